@@ -1,0 +1,113 @@
+"""The radiation integrals of Table I of Ziemann and Streun, element by element."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, dot
+from .field import LocalField, sample_fields
+from .normal_modes import mode_vectors
+from .path_length import PathLength, path_length
+from .transport import Transport
+
+#: Each integral and its unit. I0 is without Bmad's factor gamma.
+UNITS = {
+    "i0": "rad",
+    "i1": "m",
+    "i2": "1/m",
+    "i3": "1/m^2",
+    "i4a": "1/m",
+    "i4b": "1/m",
+    "i5a": "1/m",
+    "i5b": "1/m",
+    "i6a": "1/m",
+    "i6b": "1/m",
+}
+
+
+@dataclass(frozen=True)
+class ModeDispersion:
+    """The dispersion split between the modes; each array has shape (mode, node)."""
+
+    vectors: Array  #: (4, mode, node): the complex mode vectors, from S
+    amplitude: Array  #: the normalised dispersion of each mode, as a complex number
+
+    @classmethod
+    def of(cls, optics: Array, dispersion: Array) -> ModeDispersion:
+        """Project a dispersion, shape (node, 4), on the modes: the paper's S^-1 D."""
+        vectors = np.ascontiguousarray(mode_vectors(optics).transpose(1, 2, 0))
+        x, slope_x, y, slope_y = dispersion.T
+        amplitude = vectors[0] * slope_x - vectors[1] * x + vectors[2] * slope_y - vectors[3] * y
+        return cls(vectors, amplitude)
+
+    def share(self, coordinate: int) -> Array:
+        """Each mode's part of D_x (0), D_x' (1), D_y (2) or D_y' (3); the two add up to it."""
+        vector, amplitude = self.vectors[coordinate], self.amplitude
+        part: Array = vector.imag * amplitude.real - vector.real * amplitude.imag
+        return part
+
+    def beta(self, coordinate: int) -> Array:
+        """[m] each mode's beta function projected on x (0) or y (2)."""
+        return dot(self.vectors[coordinate], self.vectors[coordinate])
+
+    @property
+    def curly_h(self) -> Array:
+        """[m] the dispersion invariant of each mode."""
+        return dot(self.amplitude, self.amplitude)
+
+
+def damping_terms(field: LocalField, modes: ModeDispersion) -> Array:
+    """Each sample's part of I4 of each mode [1/m], shape (mode, node)."""
+    terms: Array = field.by_position.real * modes.share(0) + field.by_position.imag * modes.share(2)
+    if field.by_slope is not None:
+        terms += field.by_slope.real * modes.share(1) + field.by_slope.imag * modes.share(3)
+    return terms
+
+
+def integrands(field: LocalField) -> dict[str, Array]:
+    """Each sample's part of every integral but I1."""
+    modes = ModeDispersion.of(field.optics, field.dispersion)
+    h = np.sqrt(dot(field.curvature, field.curvature))
+    i0 = h * field.path
+    i2 = h * i0
+    i3 = h * i2
+    i4a, i4b = damping_terms(field, modes)
+    i5a, i5b = modes.curly_h * i3
+    i6a, i6b = (modes.beta(0) + modes.beta(2)) * i3
+    parts = {"i0": i0, "i2": i2, "i3": i3, "i4a": i4a, "i4b": i4b}
+    return parts | {"i5a": i5a, "i5b": i5b, "i6a": i6a, "i6b": i6b}
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """The integrals over each element of one period."""
+
+    shares: dict[str, Array]
+    edge_terms: dict[str, Array]  #: the part of ``i4a`` and ``i4b`` that the edges give
+    path: PathLength
+
+    def totals(self, periodicity: int) -> dict[str, float]:
+        """The integrals of the whole ring."""
+        return {name: float(share.sum()) * periodicity for name, share in self.shares.items()}
+
+
+def integrate(solved: Transport) -> Integrals:
+    """Evaluate the integrals along a solved lattice."""
+    lattice = solved.line.lattice
+    fields = list(sample_fields(solved))
+    shares = {name: np.zeros(len(lattice)) for name in UNITS}
+    edge_terms = {}
+    for field in fields:
+        for name, terms in integrands(field).items():
+            summed = np.bincount(field.element, terms, len(lattice))
+            shares[name] += summed
+            if field.is_edge and name.startswith("i4"):
+                edge_terms[name] = summed
+    # A lumped loss goes as the square of the energy, like that in a fixed field.
+    per_i2 = lattice.particle.c_gamma * lattice.energy**4 / (2 * np.pi)
+    shares["i2"] += lattice.energy_loss / (per_i2 * (1 + solved.delta) ** 2)
+    path = path_length(solved, fields)
+    shares["i1"] = path.i1
+    return Integrals(shares, edge_terms, path)

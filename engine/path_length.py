@@ -1,0 +1,70 @@
+"""The length of the orbit, and how it changes with the momentum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, dot
+from .field import LocalField
+from .given_maps import GivenMaps
+from .transport import States, Transport
+
+
+@dataclass(frozen=True)
+class PathLength:
+    """The orbit's length in one period."""
+
+    excess: float  #: [m] over the design path
+    i1: Array  #: [m] each element's integral of h_X D_x + h_Y D_y, thin kicks included
+
+
+def path_length(solved: Transport, fields: Sequence[LocalField]) -> PathLength:
+    """Integrate ``h x + (x'^2 + y'^2) / 2`` and its derivative by the momentum.
+
+    Taking ``x' D_x + y' D_y`` at an element's ends off that derivative leaves the paper's I1, by
+    partial integration. Around a ring the two have the same sum.
+    """
+    line, lattice = solved.line, solved.line.lattice
+    count, element = len(lattice), line.slices.element
+    excess, slip, sampled = 0.0, np.zeros(count), np.zeros(count, bool)
+    for field in fields:
+        if field.is_edge:
+            continue
+        angle = field.weight * lattice.angle[field.element]
+        length = field.weight * lattice.length[field.element]
+        excess += float((angle * field.x + length * dot(field.slope, field.slope) / 2).sum())
+        terms = angle * field.dispersion[:, 0] + length * dot(field.slope, field.slope_dispersion)
+        slip += np.bincount(field.element, terms, count)
+        sampled[field.element] = True
+
+    for rows, maps, states in _given_maps(solved):
+        extra, terms = maps.path(states.orbit[rows], states.dispersion[rows])
+        excess += float(extra.sum())
+        slip[element[rows]] += terms
+    if solved.on_axis:
+        return PathLength(excess, slip)
+
+    if line.given:
+        sampled[element[line.given.rows]] = True
+    free = line.bodies.length * ~sampled[element]
+    orbit, dispersion = solved.body_start.orbit, solved.body_start.dispersion
+    excess += float((free * (orbit[:, 1] ** 2 + orbit[:, 3] ** 2)).sum()) / 2
+    terms = orbit[:, 1] * dispersion[:, 1] + orbit[:, 3] * dispersion[:, 3]
+    slip += np.bincount(element, free * terms, count)
+    orbit, dispersion = solved.between.orbit, solved.between.dispersion
+    boundary = orbit[:, 1] * dispersion[:, 0] + orbit[:, 3] * dispersion[:, 2]
+    return PathLength(excess, slip - np.diff(boundary[np.append(line.slices.first, len(line))]))
+
+
+def _given_maps(solved: Transport) -> list[tuple[Array, GivenMaps, States]]:
+    """The frame changes and given maps that add path, each with the states that enter it."""
+    line = solved.line
+    entered = [(stage, solved.between) for stage in line.inlet]
+    entered += [(stage, solved.body_end) for stage in line.outlet]
+    entered += [(line.given, solved.body_start)] if line.given else []
+    return [
+        (stage.rows, stage.act, states)
+        for stage, states in entered
+        if isinstance(stage.act, GivenMaps)
+    ]

@@ -1,0 +1,91 @@
+"""What the results for a ring and for a line share: tables along the lattice, and display."""
+
+import html
+from dataclasses import dataclass
+from typing import ClassVar
+
+from . import integrals as table_one
+from .figures import PassFigures
+from .integrals import Integrals
+from .lattice import Lattice
+from .notices import Notice
+from .optics import Beam, optics_table, places
+from .table import Table, aligned, html_table
+from .transport import Transport
+from .units import format_quantity
+
+#: Beside a mode's emittance or integral, the other mode's is rounding if it is this much smaller.
+_ROUNDING = 1e-20
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(PassFigures):
+    """Figures, with the solution that they came from."""
+
+    solved: Transport
+    integrals: Integrals
+    notices: tuple[Notice, ...]
+
+    #: The summary: figures that stand alone, then those with one value a mode.
+    SINGLE: ClassVar[tuple[str, ...]]
+    BY_MODE: ClassVar[tuple[str, ...]]
+
+    @property
+    def lattice(self) -> Lattice:
+        """The lattice that was solved."""
+        return self.solved.line.lattice
+
+    @property
+    def beam(self) -> Beam | None:
+        """The emittances and spreads, if there is an equilibrium."""
+        return None
+
+    def optics(self, step: float | None = None) -> Table:
+        """Orbit, optics and beam along one period: at its start and at each element's end.
+
+        With a ``step`` [m], rows inside the elements keep neighbours no further apart than that.
+        """
+        return optics_table(places(self.solved, step), self.beam)
+
+    def contributions(self) -> Table:
+        """Each element's share of each integral, in all periods: columns add up to the figures."""
+        lattice = self.lattice
+        columns = {"name": lattice.name, "kind": lattice.kind, "s": lattice.s[1:]}
+        shares = {name: share * self.periods for name, share in self.integrals.shares.items()}
+        units = table_one.UNITS | {"s": "m", "length": "m"}
+        return Table(columns | {"length": lattice.length} | shares, units)
+
+    @property
+    def periods(self) -> int:
+        """How many times the figures count the lattice."""
+        return 1
+
+    def summary_cells(self) -> tuple[list[list[str]], list[list[str]]]:
+        """The summary as text cells: a table by mode, and pairs of label and value."""
+        labels, values = self.labels(), self.to_dict()
+        single = [[labels[n][0], format_quantity(values[n], labels[n][1])] for n in self.SINGLE]
+        modes = [mode for mode in "abe" if any(stem + mode in values for stem in self.BY_MODE)]
+        by_mode = [["", *(f"mode {mode}" for mode in modes)]]
+        for stem in self.BY_MODE:
+            label, unit = labels[stem + "a"]
+            floor = _ROUNDING * max(abs(values.get(stem + mode) or 0.0) for mode in modes)
+            cells = [label[:-1].strip()]
+            for mode in modes:
+                value = values.get(stem + mode)
+                shown = 0.0 if value is not None and abs(value) < floor else value
+                cells.append(format_quantity(shown, unit) if stem + mode in values else "")
+            by_mode.append(cells)
+        return by_mode, single
+
+    def summary(self) -> str:
+        """The figures as text with units, without the notices."""
+        return "\n\n".join(map(aligned, self.summary_cells()))
+
+    def __repr__(self) -> str:
+        notices = "".join(f"\nnotice: {notice}" for notice in self.notices)
+        return self.summary() + ("\n" + notices if notices else "")
+
+    def _repr_html_(self) -> str:
+        by_mode, single = self.summary_cells()
+        notices = "".join(f"<p>Notice: {html.escape(n.text)}</p>" for n in self.notices)
+        return html_table(by_mode) + html_table([["", "value"], *single]) + notices
