@@ -1,0 +1,1 @@
+"""One subpackage a framework: its lattice in, its own results out."""

@@ -1,0 +1,103 @@
+"""Reading a file as people save them, and telling from its content what it holds."""
+
+import codecs
+import gzip
+import hashlib
+import io
+import re
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from radint.engine.errors import InputError
+
+#: The most that a file may hold, after unpacking.
+MAX_BYTES = 1 << 30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_MADX_STATEMENT = re.compile(
+    r"^[ \t]*(?:(?:real|const|int|shared)[ \t]+)*[a-z][\w.$>-]*\s*(?:[,;(]|:?=|:\s*[a-z])",
+    re.IGNORECASE | re.MULTILINE,
+)
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file's content, unpacked."""
+
+    path: Path
+    data: bytes
+    sha256: str  #: of the file as it is stored
+
+    @classmethod
+    def read(cls, path: Path) -> "InputFile":
+        """Read a file; gzip is recognised by its content."""
+        try:
+            with path.open("rb") as stream:
+                data = stored = stream.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror or error}; check the path") from None
+        if data.startswith(b"\x1f\x8b"):
+            try:
+                data = gzip.GzipFile(fileobj=io.BytesIO(stored)).read(MAX_BYTES + 1)
+            except (OSError, EOFError, zlib.error) as error:
+                raise InputError(f"{path}: damaged gzip file ({error}); copy it again") from None
+        if len(data) > MAX_BYTES:
+            raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 30} GiB")
+        return cls(path, data, hashlib.sha256(stored).hexdigest())
+
+    @cached_property
+    def text(self) -> str:
+        """The content as text with plain line ends and spaces."""
+        try:
+            text = self.data.decode(self._encoding())
+        except UnicodeDecodeError:
+            text = self.data.decode("latin-1")
+        text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
+        if re.search(r"[\x00-\x08\x0e-\x1a]", text):
+            raise self.foreign()
+        return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").replace("\ufeff", "")
+
+    def _encoding(self) -> str:
+        for mark, encoding in _MARKS:
+            if self.data.startswith(mark):
+                return encoding
+        head = self.data[:200]
+        if head.count(0) > len(head) / 3:
+            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return "utf-8"
+
+    def foreign(self) -> InputError:
+        """The error for a file of no known format."""
+        return InputError(
+            f"{self.path}: not a lattice that radint knows; give a MAD-X script, a TFS twiss "
+            "table or a file that pyAT loads"
+        )
+
+    @cached_property
+    def format(self) -> str:
+        """One of "madx", "tfs", or the extension of a pyAT format."""
+        if self.data.startswith(b"MATLAB"):
+            return ".mat"
+        text = self.text.lstrip()
+        if not text:
+            raise InputError(f"{self.path}: the file is empty; check that it was written")
+        suffixes = [suffix.lower() for suffix in self.path.suffixes if suffix.lower() != ".gz"]
+        if suffixes and suffixes[-1] in (".lte", ".lat"):
+            return suffixes[-1]
+        if re.match(r"(?:[#!].*\n\s*)*[@*]\s", text):
+            return "tfs"
+        if re.match(r"(?:%.*\n\s*)*function\b", text):
+            return ".m"
+        if text.startswith("{"):
+            return ".repr" if re.match(r"\{\s*'", text) else ".json"
+        if ";" in text and _MADX_STATEMENT.search(text):
+            return "madx"
+        raise self.foreign()

@@ -1,0 +1,1 @@
+"""MAD-X: live cpymad sessions, scripts and TFS tables."""

@@ -1,0 +1,192 @@
+"""The element model as a MAD-X script."""
+
+from collections.abc import Iterator
+from math import factorial
+
+import numpy as np
+
+from radint.engine import frames
+from radint.engine.arrays import Array
+from radint.engine.field import radiating
+from radint.engine.lattice import Lattice
+from radint.engine.notices import Notice, about
+
+from .convert import path_conversion
+
+SEQUENCE = "ring"
+_LINE_LENGTH = 200
+
+
+def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
+    """The lattice without what MAD-X cannot hold, and notices that name it."""
+    lost = lattice.column("wiggler").astype(bool) | (lattice.energy_loss != 0)
+    notices = about(
+        "not-carried", lattice.name[lost], "MAD-X has no such element; it is a drift there"
+    )
+    mixed = [
+        name
+        for row, name in enumerate(lattice.name)
+        if lattice.length[row] > 0 and _split(lattice, row, lattice.multipoles[row])[1].any()
+    ]
+    notices += about(
+        "not-carried",
+        mixed,
+        "a thick MAD-X magnet has one kind of field; the others are thin lenses inside it, and add "
+        "nothing to its radiation",
+    )
+    return lattice.replace(wiggler=None, energy_loss=np.zeros(len(lattice))), notices
+
+
+def to_script(lattice: Lattice, slices: int = 1, sliced: Array | None = None) -> str:
+    """A script that defines and uses one period, with the magnets ``sliced`` in so many pieces."""
+    counts = np.where(np.ones(len(lattice), bool) if sliced is None else sliced, slices, 1)
+    thin = ~radiating(lattice)
+    defined: dict[str, str] = {}
+    names = [
+        defined.setdefault(definition, f"e{len(defined)}")
+        for row in range(len(lattice))
+        for definition in _definitions(lattice, row, int(counts[row]), bool(thin[row]))
+    ]
+    groups = [names[start : start + _LINE_LENGTH] for start in range(0, len(names), _LINE_LENGTH)]
+    particle = lattice.particle
+    return "\n".join(
+        [
+            *(f"{name}: {definition};" for definition, name in defined.items()),
+            *(f"part{n}: line=({', '.join(group)});" for n, group in enumerate(groups)),
+            f"{SEQUENCE}: line=({', '.join(f'part{n}' for n in range(len(groups)))});",
+            _command(
+                "beam, particle=radint",
+                mass=particle.mass / 1e9,
+                charge=particle.charge,
+                energy=lattice.energy / 1e9,
+            )
+            + ";",
+            f"use, sequence={SEQUENCE};\n",
+        ]
+    )
+
+
+def _command(head: str, **attributes: float | Array) -> str:
+    parts = [head]
+    for key, value in attributes.items():
+        if isinstance(value, np.ndarray):
+            parts.append(f"{key}={{{', '.join(map(repr, value.tolist()))}}}")
+        elif value != 0 or key.startswith("rm"):
+            parts.append(f"{key}=true" if value is True else f"{key}={float(value)!r}")
+    return ", ".join(parts)
+
+
+def _definitions(lattice: Lattice, row: int, slices: int, thin: bool) -> Iterator[str]:
+    """The MAD-X elements that make up one row."""
+    into, out, tilt = lattice.column("entry")[row], lattice.column("exit")[row], 0.0
+    framed = lattice.entry is not None and (into != np.eye(7)).any()
+    if framed and not lattice.column("matrix")[row].any():
+        roll = frames.roll_of(into[None])
+        rolled = frames.roll_change(np.concatenate([roll, -roll]))
+        if np.abs(rolled - [into, out]).max() < 1e-14:
+            into, out, tilt = np.eye(7), np.eye(7), float(roll[0])
+    yield from _matrix(lattice, into, 0.0)
+    yield from _body(lattice, row, slices, thin, tilt)
+    yield from _matrix(lattice, out, 0.0)
+
+
+def _matrix(lattice: Lattice, affine: Array, length: float) -> Iterator[str]:
+    if length == 0 and (affine == np.eye(7)).all():
+        return
+    before, after = path_conversion(lattice.particle.beta(lattice.energy), length)
+    given = after @ affine @ np.linalg.inv(before)
+    terms = {f"rm{i + 1}{j + 1}": given[i, j] for i, j in np.argwhere(given[:6, :6] != np.eye(6))}
+    yield _command("matrix", l=length, **terms, **{f"kick{i + 1}": given[i, 6] for i in range(6)})
+
+
+def _body(lattice: Lattice, row: int, slices: int, thin: bool, tilt: float) -> Iterator[str]:
+    length, scale = max(lattice.length[row], 0.0), lattice.field_scale[row]
+    strengths = lattice.multipoles[row] * scale
+    strengths[0] += (scale - 1) * lattice.angle[row]
+    is_bend = length > 0 and (lattice.angle[row] != 0 or lattice.edge_curvature[row].any())
+    if lattice.matrix is not None and lattice.matrix[row].any():
+        yield from _matrix(lattice, lattice.matrix[row], length)
+    elif lattice.rf_voltage[row]:
+        lag = 0.5 - lattice.rf_phase[row] / (2 * np.pi)
+        volt, freq = lattice.rf_voltage[row] / 1e6, lattice.rf_frequency[row] / 1e6
+        yield _command("rfcavity", l=length, volt=volt, freq=freq, lag=lag)
+    elif turn := lattice.solenoid[row] * scale:
+        reach = lattice.field_length[row]
+        yield _command(
+            "solenoid", l=length, ks=turn / reach if reach else 0.0, ksi=turn * (length == 0)
+        )
+    elif is_bend or (strengths.any() and length > 0 and not thin):
+        yield from _thick(lattice, row, strengths, slices, tilt)
+    else:
+        gap = [_command("drift", l=length / 2)] * bool(length)
+        reach = 0.0 if thin else lattice.field_length[row]
+        lens = [*_edge(lattice, row, 0, tilt), *_thin(strengths, lattice.angle[row], reach, tilt)]
+        lens += _edge(lattice, row, 1, tilt)
+        yield from [*gap, *lens, *gap] if lens else [_command("drift", l=length)] * bool(length)
+
+
+def _edge(lattice: Lattice, row: int, side: int, tilt: float) -> Iterator[str]:
+    if step := lattice.edge_curvature[row, side] * lattice.field_scale[row]:
+        angle, fint = lattice.edge_angle[row, side], lattice.fringe[row, side]
+        yield _command("dipedge", h=step, e1=angle, fint=fint, hgap=0.5, tilt=tilt)
+
+
+def _thin(strengths: Array, angle: float, reach: float, tilt: float) -> Iterator[str]:
+    knl = strengths * [float(factorial(order)) for order in range(len(strengths))]
+    kick, knl[0] = -knl[0].conjugate(), angle
+    if knl.any():
+        knl = knl[: np.flatnonzero(knl).max() + 1]
+        yield _command("multipole", knl=knl.real, ksl=knl.imag, lrad=reach, tilt=tilt)
+    if kick:
+        yield _command("kicker", hkick=kick.real, vkick=kick.imag, lrad=reach, tilt=tilt)
+
+
+def _split(lattice: Lattice, row: int, strengths: Array) -> tuple[Array, Array]:
+    """The multipoles that one thick MAD-X element can hold, and the rest."""
+    own = np.zeros(max(len(strengths), 3), complex)
+    if lattice.angle[row] != 0 or lattice.edge_curvature[row].any():
+        own.real[: len(strengths[:3])] = strengths[:3].real
+    elif orders := [order for order in (1, 2, 0) if order < len(strengths) and strengths[order]]:
+        # A sextupole with a small gradient error is still a sextupole: compare at 10 mm.
+        order = max(orders, key=lambda n: abs(strengths[n]) * 0.01**n * (n > 0))
+        own[order] = strengths[order]
+    return own, strengths - own[: len(strengths)]
+
+
+def _thick(lattice: Lattice, row: int, strengths: Array, slices: int, tilt: float) -> Iterator[str]:
+    own, rest = _split(lattice, row, strengths)
+    pieces = slices * (4 if rest.any() else 1)
+    length = lattice.length[row]
+    for piece in range(pieces):
+        if lattice.angle[row] != 0 or lattice.edge_curvature[row].any():
+            yield _bend(lattice, row, own.real, piece, pieces, tilt)
+        elif own[1]:
+            k1 = own[1] / length
+            yield _command("quadrupole", l=length / pieces, k1=k1.real, k1s=k1.imag, tilt=tilt)
+        elif own[2]:
+            k2 = 2 * own[2] / length
+            yield _command("sextupole", l=length / pieces, k2=k2.real, k2s=k2.imag, tilt=tilt)
+        else:
+            kick = own[0] / pieces
+            yield _command(
+                "kicker", l=length / pieces, hkick=-kick.real, vkick=kick.imag, tilt=tilt
+            )
+        if rest.any() and piece % 2 == 0:
+            yield from _thin(rest * 2 / pieces, 0.0, 0.0, tilt)
+
+
+def _bend(lattice: Lattice, row: int, own: Array, piece: int, pieces: int, tilt: float) -> str:
+    length, angle = lattice.length[row], lattice.angle[row]
+    steps = lattice.edge_curvature[row] * lattice.field_scale[row]
+    first, last = bool(piece == 0 and steps[0]), bool(piece == pieces - 1 and steps[1])
+    # K0 sets the field at the edges too; KTAP adds to that of the body alone.
+    k0 = (steps[0] or steps[1]) if angle else own[0] / length
+    k0 = 0.0 if abs(k0 * length - angle) <= 1e-14 * abs(angle) else k0
+    ktap = (own[0] - (k0 * length - angle if k0 else 0.0)) / angle if angle else 0.0
+    return _command(
+        "sbend", l=length / pieces, angle=angle / pieces, k0=k0, ktap=ktap, tilt=tilt,
+        k1=own[1] / length, k2=2 * own[2] / length, hgap=0.5,
+        e1=first * lattice.edge_angle[row, 0], e2=last * lattice.edge_angle[row, 1],
+        fint=first * lattice.fringe[row, 0], fintx=max(last * lattice.fringe[row, 1], 1e-30),
+        kill_ent_fringe=not first, kill_exi_fringe=not last,
+    )  # fmt: skip

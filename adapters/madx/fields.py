@@ -1,0 +1,132 @@
+"""The fields of MAD-X's elements, as columns of the element model."""
+
+from math import factorial
+
+import numpy as np
+
+from radint.engine.arrays import Array, ratio
+from radint.engine.notices import Notice, about
+from radint.engine.particle import SPEED_OF_LIGHT
+
+from .sequence import BENDS, KICKERS, Sequence, trimmed
+
+#: The field errors that TWISS applies to a thick element, as (normal orders, skew orders).
+_ERRORS_APPLIED = {
+    BENDS: ([0, 1, 2], [1]),
+    ("quadrupole",): ([1], [1]),
+    ("sextupole",): ([2], [2]),
+    ("octupole",): ([3], [3]),
+    KICKERS: ([0], [0]),
+}
+
+
+def design_path(sequence: Sequence) -> tuple[Array, Array]:
+    """Each element's bending angle, before BV, and the tilt of the plane in which it bends."""
+    thin = sequence.of_type("multipole")
+    angle = sequence["angle"] * sequence.of_type(*BENDS, "multipole")
+    # Without an ANGLE, a thin multipole's dipole terms bend the design path itself.
+    implied = thin & (angle == 0)
+    dipole = sequence.knl[:, 0] * (1 + sequence["ktap"])
+    slanted = implied & (dipole.imag != 0)
+    angle = np.where(slanted, np.abs(dipole), np.where(implied, dipole.real, angle))
+    return angle, sequence["tilt"] - np.where(slanted, np.angle(dipole), 0.0)
+
+
+def multipoles(sequence: Sequence, energy: float, notices: list[Notice]) -> Array:
+    """The integrated multipoles in each magnet's own frame, beside its design field."""
+    length, taper = sequence.length, 1 + sequence["ktap"]
+    orders = max(4, sequence.knl.shape[1], sequence.field_errors.shape[1])
+    strengths = np.zeros((len(length), orders), complex)
+    strengths[:, : sequence.knl.shape[1]] = sequence.knl * taper[:, None]
+    bend, thin = sequence.of_type(*BENDS), sequence.of_type("multipole")
+    for order in (1, 2, 3):
+        given = sequence[f"k{order}"] + 1j * sequence[f"k{order}s"]
+        strengths[:, order] += given * length * np.where(bend, 1.0, taper)
+
+    angle, tilt = design_path(sequence)
+    excess = np.where(sequence["k0"] != 0, sequence["k0"] * length - angle, 0.0)
+    excess[np.abs(excess) <= 1e-14 * np.abs(angle)] = 0.0  # K0 = ANGLE / L, but for rounding
+    strengths[:, 0] = bend * (excess + sequence["ktap"] * angle)
+    strengths[:, 0] += thin * (sequence["angle"] != 0) * (sequence.knl[:, 0] * taper - angle)
+    errors = _applied_errors(sequence, notices)
+    strengths[:, : errors.shape[1]] += errors
+    # A kicker's field error counts as a kick.
+    kicks = strengths[:, 0] + sequence["hkick"] + 1j * sequence["vkick"]
+    strengths[:, 0] = np.where(sequence.of_type(*KICKERS), -kicks.conj(), strengths[:, 0])
+    strengths *= sequence.bv / np.array([float(factorial(order)) for order in range(orders)])
+
+    beta = sequence.particle.beta(energy)
+    electric = (sequence["ex"] + 1j * sequence["ey"]) * 1e6 * length * sequence.particle.charge
+    strengths[:, 0] -= electric.conj() / (energy * beta**2)
+    if (extra := tilt - sequence["tilt"]).any():
+        strengths *= np.exp(1j * np.outer(extra, np.arange(1, orders + 1)))
+    notices += about(
+        "bend-skew",
+        sequence.names[bend & (strengths[:, 1].imag != 0)],
+        "the skew gradient of a bend counts here, though MAD-X's TWISS leaves it out",
+    )
+    return trimmed(strengths)
+
+
+def _applied_errors(sequence: Sequence, notices: list[Notice]) -> Array:
+    errors = sequence.field_errors
+    if not errors.any():
+        return errors
+    applied = errors * sequence.of_type("multipole")[:, None]
+    orders = np.arange(errors.shape[1])
+    for keywords, (normal, skew) in _ERRORS_APPLIED.items():
+        rows = sequence.of_type(*keywords)
+        applied[rows] = errors.real[rows] * np.isin(orders, normal)
+        applied[rows] += 1j * errors.imag[rows] * np.isin(orders, skew)
+    notices += about(
+        "madx-ignores",
+        sequence.names[(applied != errors).any(axis=1)],
+        "MAD-X's TWISS applies no field errors of another order than a thick magnet's own, so "
+        "they are left out here too; put them on a thin MULTIPOLE",
+    )
+    return applied
+
+
+def edges(sequence: Sequence) -> dict[str, Array]:
+    """The edge columns of bends, and of DIPEDGEs, which have an entrance only."""
+    bend, alone, bv = sequence.of_type(*BENDS), sequence.of_type("dipedge"), sequence.bv
+    half = sequence.of_type("rbend") * sequence["angle"] / 2
+    step = np.where(sequence["k0"] != 0, sequence["k0"], ratio(sequence["angle"], sequence.length))
+    steps = [
+        bend * step * (sequence["kill_ent_fringe"] == 0) + alone * sequence["h"],
+        bend * step * (sequence["kill_exi_fringe"] == 0),
+    ]
+    integrals = [
+        sequence["fint"],
+        np.where(sequence["fintx"] < 0, sequence["fint"], sequence["fintx"]),
+    ]
+    return {
+        "edge_angle": bv * np.column_stack([sequence["e1"] + half, sequence["e2"] + half]),
+        "edge_curvature": bv * np.column_stack(steps),
+        "fringe": 2 * sequence["hgap"][:, None] * np.column_stack(integrals),
+    }
+
+
+def solenoids(sequence: Sequence) -> dict[str, Array]:
+    """The columns ``solenoid`` and ``field_length``."""
+    thin, ks = sequence.length == 0, sequence["ks"]
+    stated = (sequence["lrad"] != 0) & (thin | sequence.of_type(*KICKERS))
+    field_length = np.where(stated, sequence["lrad"], sequence.length)
+    # A thin solenoid focuses by KS KSI / 4, as one of length KSI / KS does.
+    implied = np.abs(ratio(sequence["ksi"], ks))
+    return {
+        "solenoid": sequence.bv * np.where(thin, sequence["ksi"], ks * sequence.length),
+        "field_length": np.where(thin & sequence.of_type("solenoid"), implied, field_length),
+    }
+
+
+def cavities(sequence: Sequence, energy: float) -> dict[str, Array]:
+    """The RF columns. HARMON counts the waves in the sequence, and overrides FREQ."""
+    speed = sequence.particle.beta(energy) * SPEED_OF_LIGHT
+    by_harmonic = ratio(sequence["harmon"] * speed, sequence.length.sum())
+    lag = sequence["lag"] + sequence["lagtap"]
+    return {
+        "rf_voltage": sequence["volt"] * 1e6,
+        "rf_frequency": np.where(sequence["harmon"] > 0, by_harmonic, sequence["freq"] * 1e6),
+        "rf_phase": 2 * np.pi * (lag if sequence.bv < 0 else 0.5 - lag),
+    }

@@ -1,0 +1,52 @@
+"""Initial values as MAD-X states them."""
+
+import dataclasses
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from radint.engine.errors import InputError
+from radint.engine.initial import Initial
+from radint.engine.lattice import Lattice
+
+from .process import Process
+
+INITIAL_KEYS = "betx bety alfx alfy r11 r12 r21 r22 dx dpx dy dpy x px y py pt".split()
+
+
+def initial_from_values(values: Mapping[str, float], lattice: Lattice) -> Initial:
+    """From a mapping with the names of a BETA0, and DELTAP; what is left out is zero."""
+    given = defaultdict(float, {key.lower(): float(value) for key, value in values.items()})
+    if unknown := given.keys() - {*INITIAL_KEYS, "deltap"}:
+        raise InputError(
+            f"unknown initial values {sorted(unknown)}; known: {', '.join(INITIAL_KEYS)}"
+        )
+    beta = lattice.particle.beta(lattice.energy)
+    # MAD-X's R is the conjugate of the paper's C over g, and its dispersion is by PT.
+    conjugate = np.array([given["r22"], -given["r12"], -given["r21"], given["r11"]])
+    inverse_g_squared = 1 + given["r11"] * given["r22"] - given["r12"] * given["r21"]
+    if inverse_g_squared <= 0:
+        raise InputError("the initial coupling matrix R needs a determinant above -1")
+    start = Initial(
+        given["betx"],
+        given["bety"],
+        given["alfx"],
+        given["alfy"],
+        (conjugate / np.sqrt(inverse_g_squared)).tolist(),
+        [beta * given[key] for key in ("dx", "dpx", "dy", "dpy")],
+        [given[key] for key in ("x", "px", "y", "py")],
+        given["pt"] / beta,
+    ).from_canonical()
+    return dataclasses.replace(start, delta=(1 + start.delta) * (1 + given["deltap"]) - 1)
+
+
+def beta0_values(process: Process, label: str) -> dict[str, float]:
+    """The values of a BETA0 block, or of a SAVEBETA that a TWISS has filled."""
+    if re.fullmatch(r"[a-z][\w.]*", label, re.IGNORECASE | re.ASCII):
+        with process.guarded(f"reading {label}"):
+            values = {key: float(process.lib.eval(f"{label}->{key}")) for key in INITIAL_KEYS}
+        if values["betx"] > 0:
+            return values
+    raise InputError(f"{label!r} is neither a file nor a BETA0 with a positive BETX")

@@ -1,0 +1,136 @@
+"""MAD-X processes of radint's own: new ones, and copies of a session. None outlives its use."""
+
+import contextlib
+import os
+import re
+import signal
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from radint.engine.errors import FrameworkError
+
+from ..extras import require
+from . import forking
+
+#: How long [s] MAD-X may run before it is stopped.
+DEFAULT_TIMEOUT = 60.0
+CAN_FORK = hasattr(os, "fork")
+
+
+@dataclass(frozen=True)
+class Process:
+    """A running MAD-X whose working folder and log are radint's."""
+
+    service: Any  #: cpymad's connection to the process
+    folder: Path
+    kill: Callable[[], None]
+    timeout: float
+
+    @property
+    def lib(self) -> Any:
+        """A proxy of ``cpymad.libmadx`` in the process."""
+        return self.service.get_module("cpymad.libmadx")
+
+    def output(self) -> str:
+        """The last megabyte of what MAD-X has printed."""
+        with (self.folder / forking.LOG).open("rb") as log:
+            log.seek(max(0, log.seek(0, os.SEEK_END) - (1 << 20)))
+            return log.read().decode(errors="replace")
+
+    def complaint(self) -> str:
+        """MAD-X's last error message, or else its last words."""
+        lines = [" ".join(line.split()) for line in self.output().splitlines()]
+        lines = [line for line in lines if re.search("[a-z]", line, re.I)]
+        errors = [line for line in lines if re.search(r"\b(fatal|error)\b.*:", line, re.I)]
+        return (errors or lines or ["it printed nothing"])[-1].strip("+= ")[:300]
+
+    @contextlib.contextmanager
+    def guarded(self, task: str) -> Iterator[None]:
+        """Turn a crash, or running past the time limit, into an error that says so."""
+        late = threading.Event()
+
+        def stop() -> None:
+            late.set()
+            self.kill()
+
+        timer = threading.Timer(self.timeout, stop)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        except RuntimeError:  # what cpymad raises when the process is gone
+            if late.is_set():
+                raise FrameworkError(
+                    f"{task}: MAD-X did not finish in {self.timeout:g} s; look for an endless "
+                    "loop, or raise the limit with --timeout"
+                ) from None
+            raise FrameworkError(f"{task}: MAD-X stopped: {self.complaint()}") from None
+        finally:
+            timer.cancel()
+
+    def run(self, commands: str, task: str) -> None:
+        """Give MAD-X some input; an error of MAD-X's becomes one of ours."""
+        with self.guarded(task):
+            if not self.lib.input(commands):
+                raise FrameworkError(f"{task}: MAD-X failed: {self.complaint()}")
+
+
+@contextlib.contextmanager
+def new_process(timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]:
+    """A new MAD-X, in an empty folder."""
+    rpc = require("cpymad._rpc", "running MAD-X")
+    with (
+        tempfile.TemporaryDirectory(prefix="radint-") as name,
+        Path(name, forking.LOG).open("ab") as log,
+    ):
+        service, child = rpc.LibMadxClient.spawn_subprocess(
+            stdin=False, stdout=log, stderr=log, cwd=name,
+            env=os.environ | {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y"},
+        )  # fmt: skip
+        try:
+            process = Process(service, Path(name), child.kill, timeout)
+            process.lib.start()
+            process.run("option, -echo, -info;", "starting MAD-X")
+            yield process
+        finally:
+            child.kill()
+            child.wait()
+            _close(service)
+
+
+@contextlib.contextmanager
+def copy_of(service: Any, timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]:
+    """A copy of the MAD-X behind a cpymad connection. It needs ``CAN_FORK``."""
+    from minrpc.client import Client
+    from minrpc.connection import Connection
+
+    with tempfile.TemporaryDirectory(prefix="radint-") as name:
+        folder = Path(name)
+        for pipe in (forking.REQUESTS, forking.REPLIES):
+            os.mkfifo(folder / pipe)
+        pid = service.get_module(forking.__name__).serve_copy(name)
+
+        def kill() -> None:
+            os.kill(pid, signal.SIGKILL)
+
+        client = None
+        try:
+            requests = os.open(folder / forking.REQUESTS, os.O_WRONLY)
+            client = Client(
+                Connection.from_fd(os.open(folder / forking.REPLIES, os.O_RDONLY), requests)
+            )
+            yield Process(client, folder, kill, timeout)
+        finally:
+            kill()
+            service.get_module("os").waitpid(pid, 0)
+            if client is not None:
+                _close(client)
+
+
+def _close(service: Any) -> None:
+    with contextlib.suppress(OSError, RuntimeError, ValueError):
+        service.close()

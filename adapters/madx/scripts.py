@@ -1,0 +1,183 @@
+"""Running MAD-X scripts so that they neither end MAD-X nor write over the user's files.
+
+MAD-X runs plain copies of the scripts in a scratch folder. In the copies, every file that is read
+has its full path, every file that is written lies in the scratch folder, and a closing STOP is
+gone. All else is MAD-X's to interpret.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from radint.engine.errors import InputError
+from radint.engine.notices import Notice
+
+from ..files import InputFile
+from .process import Process
+
+_STRING = r""""[^"\n]*"|'[^'\n]*'"""
+_COMMENT = re.compile(rf"({_STRING})|(?:!|//)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_DELIMITER = re.compile(rf"{_STRING}|([;{{}}])")
+_COMMAND = re.compile(r"\s*(?:[\w.]+\s*:\s*)?([a-z_]\w*)\s*(?:,|$|\s(?=[a-z\"']))", re.IGNORECASE)
+_FILE = re.compile(
+    rf"\b(file|sectorfile|echo|to|dir|[cm]list|trueprofile)\s*=\s*({_STRING}|[^\s,;]+)",
+    re.IGNORECASE,
+)
+_LINE = re.compile(r"\s*([\w.$]+)\s*(\([^()]*\))?\s*:\s*line\s*:?=(.*)", re.IGNORECASE | re.DOTALL)
+_ENERGY = re.compile(r"\b(energy|pc|gamma|beta|brho)\s*:?=", re.IGNORECASE)
+_READERS = {"call", "readtable", "readmytable", "readcorr", "sxfread", "copyfile"}
+_ENDINGS = {"stop", "exit", "quit"}
+_DEEPEST_CALL = 20
+
+
+def statements(text: str) -> Iterator[tuple[str, str, int]]:
+    """A script without its comments, as (text, the delimiter after it, depth in braces)."""
+    text = _COMMENT.sub(lambda match: match[1] or " ", text)
+    start = depth = 0
+    for match in _DELIMITER.finditer(text):
+        if delimiter := match[1]:
+            yield text[start : match.start()], delimiter, depth
+            depth += {"{": 1, "}": -1}.get(delimiter, 0)
+            start = match.end()
+    yield text[start:], "", depth
+
+
+@dataclass
+class Staging:
+    """Copies of scripts in a scratch folder, and what was seen in them."""
+
+    folder: Path
+    files: list[InputFile] = field(default_factory=list)  #: every script, the called ones too
+    states_energy: bool = False
+    _lines: dict[str, str] = field(default_factory=dict)
+    _macro_lines: set[str] = field(default_factory=set)
+    _written: dict[str, str] = field(default_factory=dict)
+    _folders: list[Path] = field(default_factory=list)
+
+    @property
+    def top_lines(self) -> list[str]:
+        """The LINEs that are part of no other."""
+        parts = set(re.findall(r"[a-z][\w.$]*", " ".join(self._lines.values())))
+        return sorted(self._lines.keys() - parts - self._macro_lines)
+
+    def add(self, file: InputFile) -> str:
+        """Stage a script with all that it calls; return the name of its copy."""
+        self._folders = [file.path.absolute().parent, Path.cwd()]
+        return self._stage(file, 0)[0]
+
+    def _stage(self, file: InputFile, level: int) -> tuple[str, bool]:
+        """The name of the copy, and whether the script ends the whole run."""
+        if level > _DEEPEST_CALL:
+            raise InputError(
+                f"{file.path}: CALLs nest more than {_DEEPEST_CALL} deep; does it call itself?"
+            )
+        self.files.append(file)
+        name = f"{len(self.files)}_{re.sub(r'[^a-z0-9.]', '_', file.path.name.lower())[-30:]}"
+        kept, stopped = [], False
+        for text, delimiter, depth in statements(file.text):
+            match = _COMMAND.match(text)
+            command = match[1].lower() if match and delimiter in (";", "") else ""
+            if depth == 0 and command in {*_ENDINGS, "return"}:
+                stopped = command != "return"
+                break
+            if not delimiter and (text.strip() or depth > 0):
+                raise InputError(
+                    f"{file.path}: it ends inside a statement ({' '.join(text.split())[-40:]!r}); "
+                    "is it cut off, or is a ';' or '}' missing?"
+                )
+            if command in _ENDINGS and level == 0:
+                text = "return"
+            elif command:
+                text, stopped = self._with_paths(command, text, file, level)
+            self._note(command, text)
+            kept.append(text + delimiter)
+            if stopped := stopped and depth == 0:
+                break
+        (self.folder / name).write_text("".join(kept) + "\n", errors="surrogateescape")
+        return name, stopped
+
+    def _note(self, command: str, text: str) -> None:
+        if command == "beam" and _ENERGY.search(text):
+            self.states_energy = True
+        elif line := _LINE.match(text):
+            self._lines[line[1].lower()] = line[3].lower()
+            if line[2]:
+                self._macro_lines.add(line[1].lower())
+
+    def _with_paths(self, command: str, text: str, file: InputFile, level: int) -> tuple[str, bool]:
+        """A command with its file names replaced, and whether it calls a script that stops."""
+        if command == "call" and not _FILE.search(text):
+            text = re.sub(
+                _STRING, lambda match: f", file={match[0]}", text.replace(",", " "), count=1
+            )
+        stopped = False
+
+        def replaced(match: re.Match[str]) -> str:
+            nonlocal stopped
+            key, given = match[1].lower(), match[2].strip("\"'")
+            if key == "dir" and command == "chdir":
+                self._folders.insert(0, self._folders[0] / given)
+                given = "."
+            elif key == "file" and command in _READERS:
+                given, stopped = self._to_read(command, given, file, level)
+            elif key not in ("to", "dir", "echo") or command in (
+                "assign",
+                "copyfile",
+                "renamefile",
+            ):
+                given = given if given.lower() == "terminal" else self._to_write(given)
+            else:
+                return match[0]
+            return f'{key}="{given}"'
+
+        return _FILE.sub(replaced, text), stopped
+
+    def _to_read(self, command: str, given: str, caller: InputFile, level: int) -> tuple[str, bool]:
+        if given in self._written:
+            return self._written[given], False
+        folders = [caller.path.absolute().parent, *self._folders]
+        spellings = (given, given.replace("\\", "/"), given.lower())
+        path = next((f / s for f in folders for s in spellings if _is_file(f / s)), None)
+        if path is None:  # the script may make it; if not, MAD-X says so
+            return given, False
+        if command == "call":
+            return self._stage(InputFile.read(path), level + 1)
+        return str(path), False
+
+    def _to_write(self, given: str) -> str:
+        """A name in the scratch folder. A plain one stays, for macros may build it from parts."""
+        plain = re.fullmatch(r"[\w$][\w.$-]*", given)
+        name = (
+            given
+            if plain
+            else f"out{len(self._written)}_{re.sub(r'[^A-Za-z0-9._$]', '_', given)[-40:]}"
+        )
+        return self._written.setdefault(given, name)
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def run_scripts(process: Process, files: Sequence[InputFile], energy: float | None) -> Staging:
+    """Run scripts one after the other, after a BEAM so that they need none of their own."""
+    staging = Staging(process.folder)
+    process.run("beam;" if energy is None else f"beam, energy={energy / 1e9!r};", "BEAM")
+    for file in files:
+        process.run(f'call, file="{staging.add(file)}";', str(file.path))
+    return staging
+
+
+def warning_notices(output: str) -> list[Notice]:
+    """One notice for all of MAD-X's warnings: each may mean a statement that it skipped."""
+    warnings = re.findall(
+        r"^\+{4,} warning: (?!Both \w+ and \w+ specified)(.*)", output, re.MULTILINE
+    )
+    if not warnings:
+        return []
+    more = f" (and {len(warnings) - 1} more)" if len(warnings) > 1 else ""
+    return [Notice("madx-warning", f"MAD-X warns: {' '.join(warnings[0].split())[:200]}{more}")]

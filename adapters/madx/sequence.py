@@ -1,0 +1,116 @@
+"""A MAD-X sequence as MAD-X has it: what sessions, scripts and tables are all read into."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from radint.engine.arrays import Array
+from radint.engine.errors import InputError
+from radint.engine.notices import Notice
+from radint.engine.particle import Particle
+
+BENDS = ("sbend", "rbend")
+KICKERS = ("kicker", "tkicker", "hkicker", "vkicker")
+#: Elements without a field of their own.
+PASSIVE = tuple(
+    "drift marker monitor hmonitor vmonitor slmonitor blmonitor imonitor instrument placeholder "
+    "collimator ecollimator rcollimator sixmarker".split()
+)
+
+_BEND = "angle tilt k0 k1 k1s k2 e1 e2 fint fintx hgap ktap h1 h2 kill_ent_fringe kill_exi_fringe"
+#: The scalar attributes that radint reads, by element type.
+ATTRIBUTES = {
+    keyword: tuple(names.split())
+    for keyword, names in {
+        "sbend": _BEND,
+        "rbend": _BEND,
+        "quadrupole": "k1 k1s tilt ktap",
+        "sextupole": "k2 k2s tilt ktap",
+        "octupole": "k3 k3s tilt ktap",
+        "multipole": "angle tilt lrad ktap",
+        "dipedge": "h e1 fint hgap tilt",
+        "kicker": "hkick vkick tilt lrad",
+        "tkicker": "hkick vkick tilt lrad",
+        "hkicker": "hkick tilt lrad",
+        "vkicker": "vkick tilt lrad",
+        "elseparator": "ex ey tilt ex_l ey_l",
+        "solenoid": "ks ksi lrad xtilt",
+        "rfcavity": "volt lag lagtap freq harmon",
+        "srotation": "angle",
+        "xrotation": "angle",
+        "yrotation": "angle",
+        "translation": "dx dy ds",
+    }.items()
+}
+#: The columns of ``Sequence.alignment``, as EALIGN names them.
+ALIGNMENT = ("dx", "dy", "ds", "dphi", "dtheta", "dpsi")
+#: MAD-X keeps multipoles up to this order.
+ORDERS = 21
+
+#: MAD-X's BEAM has this energy [eV] when none was given.
+DEFAULT_ENERGY = 1e9
+
+
+@dataclass(frozen=True)
+class Sequence:
+    """The nodes of an expanded sequence. Values are MAD-X's own, before BV is applied."""
+
+    name: str
+    names: Array
+    keyword: Array
+    length: Array  #: along the arc
+    values: dict[str, Array]  #: by attribute; zero where an element has none
+    knl: Array  #: (n, orders) complex: KNL + i KSL of multipoles
+    field_errors: Array  #: (n, orders) complex: DKN + i DKS, integrated
+    alignment: Array  #: (n, 6): EALIGN errors and permanent misalignments
+    particle: Particle
+    energy: float | None  #: [eV]; None where it was never given
+    bv: int = 1
+    matrices: dict[int, Array] = field(default_factory=dict)  #: by row: RM beside KICK, 6x7
+    thin_focusing: bool = True  #: the option THIN_FOC
+    corrected: bool = False  #: whether any kick comes from CORRECT, and so lives in a node
+    delta: float = 0.0
+    notices: tuple[Notice, ...] = ()
+
+    def __getitem__(self, attribute: str) -> Array:
+        return self.values.get(attribute, np.zeros(len(self.names)))
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the sequence may hold anything that a USE would drop."""
+        return bool(self.corrected or self.alignment.any() or self.field_errors.any())
+
+    def of_type(self, *keywords: str) -> Array:
+        """A mask of the elements of these types."""
+        mask: Array = np.zeros(len(self.names), bool)
+        for keyword in keywords:
+            mask |= self.keyword == keyword
+        return mask
+
+    def energy_or(self, given: float | None) -> float:
+        """The energy to use [eV]: the given one, or the beam's."""
+        energy = given or self.energy
+        if energy is None:
+            raise InputError(
+                f"{self.name}: no energy is given, or only MAD-X's default of 1 GeV; give one, as "
+                'in --energy 2.7GeV or energy="2.7GeV"'
+            )
+        return energy
+
+
+def beam_particle(name: str, mass: float, charge: float) -> Particle:
+    """The particle of a MAD-X beam, whose mass is in GeV."""
+    return Particle(name.lower(), mass * 1e9, charge)
+
+
+def beam_energy(energy: float) -> float | None:
+    """The energy [eV] of a MAD-X beam, or None if it may be the default."""
+    return None if energy * 1e9 == DEFAULT_ENERGY else energy * 1e9
+
+
+def trimmed(strengths: Array) -> Array:
+    """Multipole columns without the empty high orders."""
+    used = np.flatnonzero(strengths.any(axis=0))
+    return strengths[:, : max(2, used.max(initial=0) + 1)]

@@ -1,0 +1,1 @@
+"""pyAT: live rings and the files that pyAT loads."""

@@ -1,0 +1,175 @@
+"""A pyAT ring as the element model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from radint.engine.arrays import Array
+from radint.engine.errors import InputError
+from radint.engine.initial import Initial
+from radint.engine.lattice import Lattice
+from radint.engine.notices import Notice, about
+from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT, Particle
+
+from . import magnets, maps
+from .attributes import Attributes
+from .pass_methods import POLYNOMIAL, Tracks
+
+_KINDS = {
+    "Dipole": "bend",
+    "RFCavity": "cavity",
+    "M66": "matrix",
+    "ThinMultipole": "multipole",
+    **{
+        name: name.lower()
+        for name in [
+            "Drift",
+            "Marker",
+            "Monitor",
+            "Quadrupole",
+            "Sextupole",
+            "Octupole",
+            "Corrector",
+            "Wiggler",
+        ]
+    },
+}
+
+
+def to_lattice(
+    source: Any, energy: float | None = None, delta: float = 0.0, start: Array | None = None
+) -> Lattice:
+    """The element model of an ``at.Lattice``, which is left as it is.
+
+    ``delta`` and ``start``, the ``(x, px, y, py)`` of an open line, matter only for elements
+    whose map must be taken from pyAT around the orbit.
+    """
+    energy = energy or float(source.energy)
+    if energy == 0:
+        raise InputError("the ring states no energy; give one, as in --energy 2.7GeV")
+    ring = Attributes(source)
+    _leave_oddities_to_pyat(ring)
+    notices: list[Notice] = about(
+        "left-out",
+        ring.names[ring.rows(Tracks.LEFT_OUT)],
+        "left out: collective, time-dependent and lumped radiation elements have no integrals",
+    )
+    strengths = magnets.multipoles(ring, notices)
+    columns = magnets.bends(ring, strengths, notices) | maps.frame_changes(ring, notices)
+    columns |= _scalar_columns(ring) | _cavities(ring)
+    types = list(map(type, ring.elements))
+    kind = np.array(list(map({t: _kind(t) for t in set(types)}.get, types)), dtype=object)
+    kind[(kind == "bend") & (columns["angle"] == 0)] = "multipole"
+    kind[ring.rows(Tracks.SOLENOID)] = "solenoid"
+    return Lattice.from_columns(
+        ring.names,
+        ring.length,
+        kind=kind,
+        multipoles=strengths,
+        wiggler=magnets.wigglers(ring),
+        matrix=maps.given_maps(source, ring, delta, start, notices),
+        energy=energy,
+        particle=_particle(source.particle),
+        periodicity=int(source.periodicity),
+        path_change=_path_change(source, ring),
+        notices=tuple(notices),
+        **columns,
+    )
+
+
+def _kind(element_type: type) -> str:
+    return next((_KINDS[t.__name__] for t in element_type.__mro__ if t.__name__ in _KINDS), "other")
+
+
+def _leave_oddities_to_pyat(ring: Attributes) -> None:
+    """Thin multipoles with a length or a bending angle, and exact bends without their fringe."""
+    thin, exact = ring.rows(Tracks.THIN_MULTIPOLE), ring.rows(Tracks.EXACT_BEND)
+    bent = [
+        row for row in ring.having("BendingAngle", thin) if np.any(ring.elements[row].BendingAngle)
+    ]
+    ring.reclassify(np.array([*thin[ring.length[thin] != 0], *bent], int), Tracks.OTHER)
+    for end in ("Entrance", "Exit"):
+        bare = exact[
+            (ring.values(f"FringeBend{end}", exact, 1) == 0)
+            & (ring.values(f"{end}Angle", exact) != 0)
+        ]
+        if bare.size:
+            raise InputError(
+                f"{ring.names[bare[0]]}: an exact bend with a turned face and no fringe field has "
+                f"no model here; set FringeBend{end} to 1"
+            )
+
+
+def _scalar_columns(ring: Attributes) -> dict[str, Array]:
+    solenoid, loss = np.zeros((2, len(ring.names)))
+    scale = np.ones(len(ring.names))
+    rows = ring.having("FieldScaling", ring.rows(*POLYNOMIAL, Tracks.CORRECTOR))
+    scale[rows] = ring.values("FieldScaling", rows)
+    rows = ring.rows(Tracks.SOLENOID)
+    solenoid[rows] = ring.values("K", rows) * ring.length[rows]
+    # Like the radiation of the magnets, a loss counts whether or not tracking has it switched on.
+    rows = ring.having("EnergyLoss")
+    loss[rows] = ring.values("EnergyLoss", rows)
+    return {"field_scale": scale, "solenoid": solenoid, "energy_loss": loss}
+
+
+def _cavities(ring: Attributes) -> dict[str, Array]:
+    """The RF columns. Cavities of a 4D ring count too, as in pyAT's ``radiation_parameters``."""
+    rows = ring.having(
+        "Voltage", ring.having("Frequency", ring.rows(Tracks.CAVITY, Tracks.IDENTITY, Tracks.DRIFT))
+    )
+    if (active := ring.rows(Tracks.CAVITY)).size:
+        rows = active
+    voltage, frequency, phase = np.zeros((3, len(ring.names)))
+    voltage[rows], frequency[rows] = ring.values("Voltage", rows), ring.values("Frequency", rows)
+    lag = 2 * np.pi * frequency[rows] * ring.values("TimeLag", rows) / SPEED_OF_LIGHT
+    phase[rows] = lag + ring.values("PhaseLag", rows)
+    return {"rf_voltage": voltage, "rf_frequency": frequency, "rf_phase": phase}
+
+
+def _path_change(source: Any, ring: Attributes) -> float | None:
+    """The extra path a turn that the lowest active RF frequency imposes, as in ``find_orbit6``."""
+    rows = ring.rows(Tracks.CAVITY)
+    frequency = ring.values("Frequency", rows)[ring.values("Voltage", rows) != 0]
+    if not (frequency > 0).any():
+        return None
+    wavelength = float(source.beta) * SPEED_OF_LIGHT / frequency[frequency > 0].min()
+    length = ring.length.sum()
+    if not np.isfinite(length):
+        return None
+    return float(round(length / wavelength) * wavelength - length) * int(source.periodicity)
+
+
+def _particle(particle: Any) -> Particle:
+    """pyAT's massless default, "relativistic", radiates as an electron."""
+    if particle.rest_energy == 0:
+        return ELECTRON
+    return Particle(particle.name, float(particle.rest_energy), float(particle.charge))
+
+
+def initial_from_twiss_in(twiss_in: Any) -> Initial:
+    """Initial values from a pyAT ``twiss_in``: a dict, or a row of the ``linopt`` functions."""
+    keys = twiss_in.keys() if isinstance(twiss_in, Mapping) else twiss_in.dtype.names
+    given = {key: np.squeeze(np.asarray(twiss_in[key], float)) for key in keys if key != "idx"}
+    orbit, dispersion = given.get("closed_orbit", np.zeros(6)), given.get("dispersion", np.zeros(4))
+    delta = float(orbit[4]) if len(orbit) > 4 else 0.0
+    if "R" in given:
+        s_matrix = np.hstack([_mode_columns(r[:4, :4]) for r in given["R"][:2]])
+        return Initial.from_s_matrix(s_matrix, dispersion, orbit[:4], delta).from_canonical()
+    if "beta" not in given or "alpha" not in given:
+        raise InputError("a twiss_in needs R, or beta and alpha")
+    coupling = given.get("C", np.zeros(4)).ravel().tolist()
+    (beta_a, beta_b), (alpha_a, alpha_b) = given["beta"].tolist(), given["alpha"].tolist()
+    return Initial(
+        beta_a, beta_b, alpha_a, alpha_b, coupling, dispersion.tolist(), orbit[:4].tolist(), delta
+    ).from_canonical()
+
+
+def _mode_columns(r_matrix: Array) -> Array:
+    """Two columns of S from their product with their own transpose, pyAT's R of one mode."""
+    values, vectors = np.linalg.eigh(r_matrix)
+    columns: Array = vectors[:, 2:] * np.sqrt(np.abs(values[2:]))
+    area = np.linalg.det(columns[:2]) + np.linalg.det(columns[2:])
+    normalised: Array = columns * [1, np.sign(area)] / np.sqrt(abs(area))
+    return normalised

@@ -1,0 +1,199 @@
+"""From whatever the user hands over to the element model."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from radint.engine.errors import FrameworkError, InputError
+from radint.engine.lattice import Lattice
+from radint.engine.units import parse_energy
+
+from .files import InputFile
+from .madx import convert, scripts, session, twiss_table
+from .madx.process import DEFAULT_TIMEOUT, Process, copy_of, new_process
+from .madx.sequence import DEFAULT_ENERGY
+from .madx.sequence import Sequence as MadxSequence
+from .madx.table_check import RebuiltFrom
+from .madx.tables import TfsTable
+from .pyat import load, ring
+
+
+class Options(TypedDict, total=False):
+    """How to read a source, beside its energy and sequence."""
+
+    #: How many times the lattice repeats in the ring.
+    periodicity: int | None
+    #: The ESAVE table that goes with a twiss table: a path, DataFrame or cpymad table.
+    errors: Any
+    #: Whether all bends get the second-order terms of a small radius, or none.
+    curvature_terms: bool | None
+    #: How long [s] MAD-X may run.
+    timeout: float | None
+
+
+@dataclass(frozen=True)
+class Source:
+    """A lattice, and the means to go back to where it came from."""
+
+    lattice: Lattice
+    label: str
+    files: tuple[InputFile, ...] = ()
+    ring: Any = None  #: the ``at.Lattice``
+    sequence: MadxSequence | None = None
+    table: RebuiltFrom | None = None
+    #: Opens a MAD-X of radint's own that holds the sequence, as the active one.
+    open_madx: Callable[[], AbstractContextManager[Process]] | None = None
+    timeout: float = DEFAULT_TIMEOUT
+    #: Whether the bends are MAD-X's, and the user has not chosen for or against curvature terms.
+    bend_model_is_open: bool = False
+
+    @property
+    def linearised(self) -> bool:
+        """Whether some maps are pyAT's, taken around an orbit."""
+        return self.ring is not None and any(n.code == "linearised" for n in self.lattice.notices)
+
+
+def read_source(
+    source: Any,
+    energy: float | str | None = None,
+    sequence: str | None = None,
+    periodic: bool = True,
+    **options: Unpack[Options],
+) -> Source:
+    """Read a source. ``periodic`` says whether a twiss table is to be checked as a ring's."""
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    timeout = DEFAULT_TIMEOUT if (given := options.get("timeout")) is None else given
+    if not 0 < timeout < 1e9:
+        raise InputError(f"the time limit is {timeout} s; give a positive one")
+    in_ev = None if energy is None else parse_energy(energy)
+    found = _dispatch(source, in_ev, sequence, options.get("errors"), timeout)
+    if options.get("errors") is not None and found.table is None:
+        raise InputError("an error table goes with a twiss table only")
+    lattice = found.lattice
+    if found.table is not None and (notices := found.table.check(lattice, periodic)):
+        lattice = lattice.replace(notices=(*lattice.notices, *notices))
+    if (periodicity := options.get("periodicity")) is not None:
+        lattice = _with_periodicity(lattice, periodicity)
+    if (curved := options.get("curvature_terms")) is not None:
+        lattice = lattice.replace(curvature_terms=(lattice.angle != 0) & curved)
+    is_open = found.sequence is not None and curved is None
+    return replace(found, lattice=lattice, timeout=timeout, bend_model_is_open=is_open)
+
+
+def _with_periodicity(lattice: Lattice, periodicity: int) -> Lattice:
+    """The same period in a ring of so many."""
+    change = lattice.path_change
+    scaled = None if change is None else change * periodicity / lattice.periodicity
+    return lattice.replace(periodicity=periodicity, path_change=scaled)
+
+
+def _is_a(source: Any, module: str, name: str) -> bool:
+    """``isinstance`` for a class of a framework, without importing the framework."""
+    return isinstance(source, getattr(sys.modules.get(module), name, ()))
+
+
+def is_table(source: Any) -> bool:
+    """Whether this is a DataFrame or a cpymad table."""
+    return _is_a(source, "pandas", "DataFrame") or _is_a(source, "cpymad.madx", "Table")
+
+
+def as_table(source: Any) -> TfsTable:
+    """A TFS table from a path, a DataFrame or a cpymad table."""
+    if isinstance(source, str | os.PathLike):
+        return TfsTable.of(InputFile.read(Path(source)))
+    if not is_table(source):
+        raise InputError(f"a {type(source).__name__} is not a table")
+    return TfsTable.of(source)
+
+
+def _dispatch(
+    source: Any, energy: float | None, name: str | None, errors: Any, timeout: float
+) -> Source:
+    if isinstance(source, Lattice):
+        return Source(source if energy is None else source.replace(energy=energy), "lattice")
+    if _is_a(source, "at", "Lattice"):
+        return Source(ring.to_lattice(source, energy), source.name or "pyAT ring", ring=source)
+    if _is_a(source, "cpymad.madx", "Madx"):
+        return _from_session(source, energy, name, timeout)
+    parts = list(source) if isinstance(source, list | tuple) else [source]
+    if not parts or not all(
+        isinstance(part, str | os.PathLike) or is_table(part) for part in parts
+    ):
+        raise InputError(
+            f"cannot read this {type(source).__name__}; give an at.Lattice, a cpymad Madx, a "
+            "radint.Lattice, a twiss table, a path or a list of paths"
+        )
+    parts = [part if is_table(part) else InputFile.read(Path(part).expanduser()) for part in parts]
+    files = tuple(part for part in parts if isinstance(part, InputFile))
+    formats = {part.format if isinstance(part, InputFile) else "tfs" for part in parts}
+    label = " + ".join(file.path.name for file in files) or "twiss table"
+    if formats == {"tfs"}:
+        tables = [*map(TfsTable.of, parts), *([] if errors is None else [as_table(errors)])]
+        return replace(_from_tables(tables, energy), label=label, files=files)
+    if formats == {"madx"}:
+        return replace(_from_scripts(files, energy, name, timeout), label=label)
+    if len(parts) > 1:
+        raise InputError(
+            f"{label}: these are not one lattice; give MAD-X scripts, or a twiss table and its "
+            "errors, or one pyAT file"
+        )
+    loaded, notices = load.load(files[0], energy, name)
+    lattice = ring.to_lattice(loaded, energy)
+    return Source(lattice.replace(notices=(*notices, *lattice.notices)), label, files, ring=loaded)
+
+
+def _from_session(madx: Any, energy: float | None, name: str | None, timeout: float) -> Source:
+    sequence = session.read_session(madx, name, timeout)
+
+    @contextlib.contextmanager
+    def open_copy() -> Iterator[Process]:
+        if not session.can_copy(madx):
+            raise FrameworkError("a live session cannot be copied without fork; give its files")
+        with copy_of(madx._service, timeout) as process:
+            session.activate(process, sequence.name)
+            yield process
+
+    lattice = convert.to_lattice(sequence, energy)
+    return Source(lattice, sequence.name, sequence=sequence, open_madx=open_copy)
+
+
+def _from_scripts(
+    files: Sequence[InputFile], energy: float | None, name: str | None, timeout: float
+) -> Source:
+    with new_process(timeout) as process:
+        staging = scripts.run_scripts(process, files, energy)
+        notices = scripts.warning_notices(process.output())
+        try:
+            active = session.activate(process, name, staging.top_lines)
+        except InputError as error:
+            raise InputError(f"{files[0].path}: {error}") from None
+        sequence = session.read_process(process, active)
+    sequence = replace(sequence, notices=(*notices, *sequence.notices))
+    if sequence.energy is None and staging.states_energy:
+        sequence = replace(sequence, energy=DEFAULT_ENERGY)
+
+    @contextlib.contextmanager
+    def run_again() -> Iterator[Process]:
+        with new_process(timeout) as process:
+            scripts.run_scripts(process, files, energy)
+            session.activate(process, active)
+            yield process
+
+    lattice = convert.to_lattice(sequence, energy)
+    return Source(lattice, active, tuple(staging.files), sequence=sequence, open_madx=run_again)
+
+
+def _from_tables(tables: list[TfsTable], energy: float | None) -> Source:
+    twiss = [table for table in tables if not table.holds_errors]
+    errors = [table for table in tables if table.holds_errors]
+    if len(twiss) != 1 or len(errors) > 1:
+        raise InputError(f"{tables[0].label}: give one twiss table, and at most one ESAVE table")
+    sequence, rows = twiss_table.to_sequence(twiss[0], errors[0] if errors else None)
+    rebuilt = RebuiltFrom(twiss[0], sequence, rows, bool(errors))
+    return Source(convert.to_lattice(sequence, energy), "", sequence=sequence, table=rebuilt)
