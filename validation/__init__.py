@@ -1,0 +1,1 @@
+"""Comparisons with the frameworks, their explanation, the report and the example rings."""

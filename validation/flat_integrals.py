@@ -1,0 +1,70 @@
+"""The classical, uncoupled integrals on radint's optics, evaluated as a framework does.
+
+These know one plane and the design field. They take the optics at each magnet's entrance and
+follow them through an ideal magnet.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radint.engine.arrays import Array
+from radint.engine.equilibrium import Equilibrium
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+
+
+@dataclass(frozen=True)
+class FlatMagnets:
+    """The magnets that a framework counts, and what it takes them for."""
+
+    rows: Array
+    length: Array
+    angle: Array
+    gradient: Array  #: k1 in the integrand of I4
+    focusing: Array  #: the strength with which the optics are followed through the magnet
+    edge_angle: Array  #: (n, 2)
+
+
+def flat_integrals(
+    found: Equilibrium,
+    magnets: FlatMagnets,
+    mode: str,
+    momentum: float = 1.0,
+    from_ends: bool = False,
+) -> dict[str, float]:
+    """I1 to I5 of the whole ring, with the Twiss functions of one mode.
+
+    The dispersion is that of x and px, by a momentum offset of which the orbit has ``momentum``
+    - 1. With ``from_ends`` its mean comes from the change of its slope across the magnet.
+    """
+    optics, rows, length = found.optics(), magnets.rows, magnets.length
+    h, k = magnets.angle / length, magnets.focusing
+    edge = h[:, None] * np.tan(magnets.edge_angle)
+    dispersion, slope = optics.dx / momentum, optics.dxp + optics.xp
+    d0, d0_slope = dispersion[rows], slope[rows] + edge[:, 0] * dispersion[rows]
+    beta = optics[f"beta_{mode}"][rows] / momentum
+    alpha = optics[f"alpha_{mode}"][rows] - edge[:, 0] * beta
+
+    s = np.append((_POINTS + 1) / 2, 1.0)[:, None] * length
+    phase = np.sqrt(k + 0j) * s
+    cosine, sine = np.cos(phase).real, s * np.sinc(phase / np.pi).real
+    versine = (s * np.sinc(phase / (2 * np.pi)).real) ** 2 / 2
+    inside = d0 * cosine + d0_slope * sine + h * versine
+    mean, at_exit = _WEIGHTS @ inside[:-1] / 2, inside[-1]
+    if from_ends:
+        at_exit = dispersion[rows + 1]
+        turned = slope[rows + 1] - edge[:, 1] * at_exit - d0_slope
+        mean = np.divide(magnets.angle - turned, k * length, out=mean, where=k != 0)
+    # The dispersion, carried back to the entrance, has the same invariant.
+    back, back_slope = d0 - h * versine, d0_slope + h * sine
+    curly_h = (back**2 + (alpha * back + beta * back_slope) ** 2) / beta
+    terms = {
+        "i1": mean * magnets.angle,
+        "i2": h**2 * length,
+        "i3": np.abs(h) ** 3 * length,
+        "i4a": mean * magnets.angle * (h**2 + 2 * magnets.gradient)
+        - h * (edge[:, 0] * d0 + edge[:, 1] * at_exit),
+        "i5a": _WEIGHTS @ curly_h[:-1] / 2 * np.abs(h) ** 3 * length,
+    }
+    return {name: float(values.sum()) * found.periods for name, values in terms.items()}
