@@ -1,0 +1,130 @@
+"""Normal-mode radiation integrals and the equilibrium beam of coupled rings.
+
+Names are imported when first used, so that ``import radint`` loads no framework, nor NumPy.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    "solving": "equilibrium forward read_lattice",
+    "comparing": "compare write_report",
+    "validating": "validate",
+    "scans": "scan Scan",
+    "ensembles": "error_study ErrorStudy",
+    "error_model": "Errors",
+    "matching": "observable register",
+    "rankings": "ranking",
+    "exports": "save load_json to_dataframe to_madx",
+    "plots": "plot",
+    "engine.lattice": "Lattice",
+    "engine.equilibrium": "Equilibrium",
+    "engine.forward": "SinglePass initial_at",
+    "engine.initial": "Initial",
+    "engine.insertion": "add_wiggler insert",
+    "engine.table": "Table",
+    "engine.particle": "Particle ELECTRON POSITRON PROTON MUON",
+    "engine.wiggler": "Harmonic",
+    "engine.notices": "Notice RadintNotice",
+    "engine.errors": "RadintError InputError MissingExtraError FrameworkError UnstableError "
+    "SumResonanceError ClosedOrbitError",
+    "validation.comparison": "Comparison",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+_SUBMODULES = {"elements": "engine.elements", "rings": "validation.rings"}
+
+if TYPE_CHECKING:
+    from radint.comparing import compare, write_report
+    from radint.engine import elements
+    from radint.engine.equilibrium import Equilibrium
+    from radint.engine.errors import (
+        ClosedOrbitError,
+        FrameworkError,
+        InputError,
+        MissingExtraError,
+        RadintError,
+        SumResonanceError,
+        UnstableError,
+    )
+    from radint.engine.forward import SinglePass, initial_at
+    from radint.engine.initial import Initial
+    from radint.engine.insertion import add_wiggler, insert
+    from radint.engine.lattice import Lattice
+    from radint.engine.notices import Notice, RadintNotice
+    from radint.engine.particle import ELECTRON, MUON, POSITRON, PROTON, Particle
+    from radint.engine.table import Table
+    from radint.engine.wiggler import Harmonic
+    from radint.ensembles import ErrorStudy, error_study
+    from radint.error_model import Errors
+    from radint.exports import load_json, save, to_dataframe, to_madx
+    from radint.matching import observable, register
+    from radint.plots import plot
+    from radint.rankings import ranking
+    from radint.scans import Scan, scan
+    from radint.solving import equilibrium, forward, read_lattice
+    from radint.validating import validate
+    from radint.validation import rings
+    from radint.validation.comparison import Comparison
+
+__all__ = [
+    "ELECTRON",
+    "MUON",
+    "POSITRON",
+    "PROTON",
+    "ClosedOrbitError",
+    "Comparison",
+    "Equilibrium",
+    "ErrorStudy",
+    "Errors",
+    "FrameworkError",
+    "Harmonic",
+    "Initial",
+    "InputError",
+    "Lattice",
+    "MissingExtraError",
+    "Notice",
+    "Particle",
+    "RadintError",
+    "RadintNotice",
+    "Scan",
+    "SinglePass",
+    "SumResonanceError",
+    "Table",
+    "UnstableError",
+    "add_wiggler",
+    "compare",
+    "elements",
+    "equilibrium",
+    "error_study",
+    "forward",
+    "initial_at",
+    "insert",
+    "load_json",
+    "observable",
+    "plot",
+    "ranking",
+    "read_lattice",
+    "register",
+    "rings",
+    "save",
+    "scan",
+    "to_dataframe",
+    "to_madx",
+    "validate",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"radint.{_SUBMODULES[name]}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'radint' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"radint.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,59 @@
+"""The entry point: parse, run, and turn every expected failure into a line and a status."""
+
+import argparse
+import importlib
+import io
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from radint.engine.errors import RadintError
+from radint.engine.notices import RadintNotice
+
+from . import parser
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def _parse(arguments: Sequence[str]) -> list[argparse.Namespace]:
+    """One set of options, or for ``compare`` one for each lattice that ``--and`` sets apart."""
+    groups: list[list[str]] = [[]]
+    for argument in arguments:
+        if argument == "--and" and arguments[0] == "compare":
+            groups.append(["compare"])
+        else:
+            groups[-1].append(argument)
+    return [parser.build().parse_args(group) for group in groups]
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line; return the exit status."""
+    options = _parse(arguments)
+    commands = importlib.import_module("radint.cli.commands")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RadintNotice)  # the commands print them
+            status: int = getattr(commands, options[0].command)(*options)
+        return status
+    except (RadintError, MemoryError) as error:
+        print(f"radint: error: {error or 'out of memory'}", file=sys.stderr)
+        return BAD_INPUT
+
+
+def main() -> int:
+    """The console script."""
+    # As an exception, a request to end unwinds through the code that stops MAD-X.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        status = run(sys.argv[1:] or ["--help"])
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status

@@ -1,0 +1,193 @@
+"""The command line's grammar. Nothing heavy is imported here, so that help comes at once."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+import radint
+
+_EPILOG = """\
+FILE is a pyAT file (.mat, .m, .json, ...), one or more MAD-X scripts, or a TFS twiss table with
+its ESAVE table. Scripts and pyAT's text formats are programs: they run with your rights.
+
+Exit status: 0 done, 1 a difference is unexplained, 2 bad input."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -5e-3 for a flag
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"radint: error: {message}; see '{self.prog} --help'\n")
+
+
+def build() -> argparse.ArgumentParser:
+    """The parser of all commands."""
+    parser = _Parser(
+        prog="radint",
+        description="The equilibrium beam of a coupled ring, from normal-mode radiation integrals.",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("--version", action="version", version=f"radint {radint.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, reads: bool = True, offsets: bool = True) -> Any:
+        sub = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=_EPILOG if reads else None
+        )
+        if reads:
+            _source_options(sub, offsets)
+        return sub
+
+    _json(
+        command("demo", "the equilibrium of a small coupled ring; needs no framework", reads=False)
+    )
+    _summary_options(command("summary", "emittances, damping times, energy spread and integrals"))
+    _compare_options(
+        command("compare", "radint beside the framework, with the differences explained")
+    )
+    _validate_options(
+        command("validate", "run the paper's examples and write their report", reads=False)
+    )
+    _forward_options(
+        command("forward", "the integrals along an open line or a range", offsets=False)
+    )
+    _rank_options(command("rank", "the elements and families that give most to an integral"))
+    _plot_options(command("plot", "draw the optics, the beam or the integrals along the ring"))
+    _export_options(command("export", "write the per-element table or the optics to a file"))
+    _scan_options(
+        command("scan", "the equilibrium along a knob, the offset or the RF", offsets=False)
+    )
+    _errors_options(command("errors", "the equilibrium over seeds of random errors", offsets=False))
+    return parser
+
+
+def _json(sub: Any) -> None:
+    sub.add_argument("--json", action="store_true", help="print JSON alone on standard output")
+
+
+def _source_options(sub: Any, offsets: bool) -> None:
+    sub.add_argument("files", nargs="+", metavar="FILE")
+    add = sub.add_argument_group("the lattice").add_argument
+    add("--energy", help="the design energy, as 2.7GeV, '2700 MeV' or 2.7e9")
+    add("--sequence", metavar="NAME", help="the MAD-X sequence, or the variable in a .mat file")
+    add("--periodicity", type=int, metavar="N", help="how often the lattice repeats in the ring")
+    add("--delta", type=float, metavar="D", help="the relative momentum offset")
+    if offsets:
+        add(
+            "--frequency-shift", type=float, metavar="HZ", help="set the offset by the RF frequency"
+        )
+        add("--path-change", type=float, metavar="M", help="set the offset by the path of a turn")
+    add(
+        "--curvature-terms",
+        action=argparse.BooleanOptionalAction,
+        help="second-order terms of bends",
+    )
+    add("--timeout", type=float, metavar="S", help="how long MAD-X may run (default: 60)")
+
+
+def _summary_options(sub: Any) -> None:
+    _json(sub)
+    sub.add_argument("--no-rf", action="store_true", help="go on if the RF voltage is too low")
+
+
+def _compare_options(sub: Any) -> None:
+    _json(sub)
+    sub.add_argument("--html", metavar="OUT", help="write a self-contained report")
+    sub.add_argument("--across", action="store_true", help="run the other framework too")
+    sub.add_argument(
+        "--and", action="store_true", help="start a further lattice: its files and options"
+    )
+
+
+def _validate_options(sub: Any) -> None:
+    sub.add_argument(
+        "sls2", nargs="?", metavar="SLS2_FILE", help="SLS 2.0 for MAD-X, for examples 2 and 4"
+    )
+    sub.add_argument(
+        "--html", metavar="OUT", default="radint-validation.html", help="default: %(default)s"
+    )
+
+
+def _forward_options(sub: Any) -> None:
+    _json(sub)
+    sub.add_argument(
+        "--initial",
+        metavar="VALUES",
+        help="'betx=10,bety=4,dx=0.1' with MAD-X's names, a twiss table, or a BETA0 of the script "
+        "(default: a table's first row, or else the periodic solution)",
+    )
+    sub.add_argument("--start", metavar="NAME", help="the first element, by name or index")
+    sub.add_argument("--end", metavar="NAME", help="the last element, by name or index")
+    sub.add_argument(
+        "--out", metavar="OUT", help="write the per-element table: .csv, .tfs or .json"
+    )
+
+
+def _rank_options(sub: Any) -> None:
+    sub.add_argument(
+        "--integral", default="i5b", help="i0 to i6b (default: i5b, the vertical emittance)"
+    )
+    sub.add_argument(
+        "--by", choices=("element", "name", "family", "kind"), help="default: family and element"
+    )
+    sub.add_argument(
+        "--top", type=int, default=10, metavar="N", help="how many to list (default: 10)"
+    )
+
+
+def _plot_options(sub: Any) -> None:
+    kinds = ("optics", "modes", "coupling", "orbit", "sizes", "emittances", "curly_h", "integrals")
+    sub.add_argument("--kind", choices=kinds, default="optics", help="default: optics")
+    sub.add_argument("--range", nargs=2, type=float, metavar=("FROM", "TO"), help="of s, in m")
+    sub.add_argument("--out", required=True, metavar="OUT", help=".png, .pdf or .svg")
+
+
+def _export_options(sub: Any) -> None:
+    sub.add_argument("--out", required=True, metavar="OUT", help=".csv, .tfs or .json")
+    sub.add_argument("--table", choices=("elements", "contributions", "optics"), default="elements")
+    sub.add_argument("--step", type=float, metavar="M", help="a finer grid for the optics")
+
+
+def _study_outputs(sub: Any, default: str) -> None:
+    sub.add_argument("--out", metavar="OUT", help="write all figures: .csv, .tfs or .json")
+    sub.add_argument("--plot", metavar="OUT", help="draw it: .png, .pdf or .svg")
+    sub.add_argument(
+        "--figure", action="append", metavar="NAME", help=f"what to draw (default: {default})"
+    )
+
+
+def _scan_options(sub: Any) -> None:
+    sub.add_argument(
+        "--knob",
+        required=True,
+        help="delta, frequency_shift, path_change, a MAD-X variable, or NAME:ATTRIBUTE as 'QF*:k1'",
+    )
+    values = sub.add_mutually_exclusive_group(required=True)
+    values.add_argument("--range", nargs=3, type=float, metavar=("FROM", "TO", "POINTS"))
+    values.add_argument("--values", nargs="+", type=float, metavar="V")
+    _study_outputs(sub, "both emittances")
+
+
+def _errors_options(sub: Any) -> None:
+    sub.add_argument(
+        "--error",
+        action="append",
+        required=True,
+        metavar="'WHERE KEY=SIGMA ...'",
+        help="a family, as 'kind:quadrupole dy=1e-6 roll=1e-4'; "
+        "keys: dx dy ds pitch yaw roll strength cut",
+    )
+    sub.add_argument("--seeds", type=int, default=100, metavar="N", help="how many (default: 100)")
+    sub.add_argument("--seed", type=int, default=0, metavar="N", help="picks the random sequence")
+    sub.add_argument(
+        "--correct", metavar="MODULE:FUNCTION", help="your correction, from Lattice to Lattice"
+    )
+    sub.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: one a core)"
+    )
+    sub.add_argument(
+        "--dask", metavar="ADDRESS", help="run on this Dask scheduler, or on a 'local' one"
+    )
+    _study_outputs(sub, "emittance_b")

@@ -1,0 +1,62 @@
+"""Option values that have a small grammar of their own."""
+
+import importlib
+import re
+import sys
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from radint.engine.errors import InputError
+from radint.error_model import QUANTITIES, Errors
+
+_ASSIGNMENT = re.compile(r"([a-z_]\w*)\s*=\s*([^\s,]*)[\s,]*", re.IGNORECASE)
+
+
+def assignments(text: str, known: Collection[str] | None = None) -> dict[str, float]:
+    """The numbers in "a=1, b=2e-3"."""
+    values = {}
+    for key, number in _ASSIGNMENT.findall(text):
+        try:
+            values[key.lower()] = float(number)
+        except ValueError:
+            raise InputError(
+                f"{key}={number}: not a number; give it in m or rad, as 1e-4"
+            ) from None
+        if known is not None and key.lower() not in known:
+            raise InputError(f"no key {key!r}; choose from {', '.join(known)}")
+    if not values or _ASSIGNMENT.sub("", text).strip():
+        raise InputError(f"cannot read {text!r}; write KEY=NUMBER pairs")
+    return values
+
+
+def error_family(text: str) -> Errors:
+    """From "WHERE KEY=SIGMA ..."."""
+    first = _ASSIGNMENT.search(text)
+    if first is None or not (where := text[: first.start()].strip(" ,")):
+        raise InputError(f"cannot read the errors {text!r}; write them as 'QF* dy=1e-5 roll=1e-4'")
+    sigmas: dict[str, Any] = assignments(text[first.start() :], (*QUANTITIES, "cut"))
+    return Errors(where, **sigmas)
+
+
+def initial_values(text: str | None) -> str | dict[str, float] | None:
+    """Assignments, or else the name of a file or a BETA0."""
+    return assignments(text) if text and "=" in text and not Path(text).exists() else text
+
+
+def element(text: str | None) -> str | int | None:
+    """An element's index, or else its name."""
+    return int(text) if text and re.fullmatch(r"-?[0-9]{1,9}", text) else text
+
+
+def user_function(text: str) -> Callable[..., Any]:
+    """The function named "module:function"; the module may lie in the working folder."""
+    module, _, name = text.rpartition(":")
+    sys.path.append(str(Path.cwd()))
+    try:
+        function: Callable[..., Any] = getattr(
+            importlib.import_module(module.removesuffix(".py")), name
+        )
+    except Exception as error:  # importing runs the user's code
+        raise InputError(f"cannot load {text!r} ({error}); write MODULE:FUNCTION") from None
+    return function

@@ -1,0 +1,63 @@
+"""radint beside the frameworks, and the report of it."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from radint.adapters.solve import solve_source
+from radint.adapters.sources import Options, read_source
+from radint.validation import report
+from radint.validation.compare import compare_source
+from radint.validation.comparison import Comparison
+
+from . import progress as progress_display
+from .canvas import picture
+from .plots import plot
+from .writing import PathLike, write_text
+
+
+def compare(
+    source: Any,
+    energy: float | str | None = None,
+    sequence: str | None = None,
+    delta: float | None = None,
+    *,
+    frequency_shift: float | None = None,
+    path_change: float | None = None,
+    across: bool = False,
+    progress: bool | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Put radint beside the framework's own output, and explain where they differ.
+
+    The frameworks run on copies, at radint's momentum offset. With ``across`` the lattice is also
+    written out for the other framework. The other arguments are those of ``equilibrium``.
+    """
+    with progress_display.steps(progress) as step:
+        step("reading the lattice")
+        found = read_source(source, energy, sequence, **options)
+        return compare_source(
+            found, solve_source(found, delta, frequency_shift, path_change), across, step
+        )
+
+
+def comparison_section(comparison: Comparison) -> report.Section:
+    """A comparison with its two plots."""
+    found = comparison.equilibrium
+    pictures = (
+        report.Picture(
+            "Mode betas and dispersion", picture(lambda ax: plot(found, "optics", ax=ax))
+        ),
+        report.Picture("Cumulative integrals", picture(lambda ax: plot(found, "integrals", ax=ax))),
+    )
+    return report.Section(comparison.label, comparison, pictures)
+
+
+def write_report(comparisons: Comparison | Sequence[Comparison], path: PathLike) -> None:
+    """Write one self-contained HTML page for one or several comparisons."""
+    chosen = [comparisons] if isinstance(comparisons, Comparison) else comparisons
+    write_text(
+        path,
+        report.render(
+            "Equilibrium beam: radint beside the frameworks", [*map(comparison_section, chosen)]
+        ),
+    )

@@ -1,0 +1,65 @@
+"""radint inside pyAT: observables for its matcher, and a method of ``at.Lattice``."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from radint.adapters.pyat.load import import_at
+from radint.adapters.solve import solve_source
+from radint.adapters.sources import read_source
+from radint.engine.arrays import Array
+from radint.engine.errors import ClosedOrbitError, UnstableError
+
+from .figure_table import check_figures
+from .solving import equilibrium
+
+
+class _RingFigures:
+    """The evaluation function of an observable."""
+
+    def __init__(self, figures: str | Sequence[str]) -> None:
+        self.figures = figures
+
+    def __call__(self, ring: Any, **conditions: Any) -> Array:
+        offsets = (conditions.get(key) for key in ("dp", "df", "dct"))
+        delta, shift, path = offsets
+        found = solve_source(read_source(ring), delta, shift, path and path * ring.periodicity)
+        names = [self.figures] if isinstance(self.figures, str) else self.figures
+        if missing := [name for name in names if getattr(found, name) is None]:
+            raise UnstableError(
+                f"the ring has no {missing[0]}: a mode is anti-damped or it lacks RF"
+            )
+        return np.array([getattr(found, name) for name in names]).reshape(np.shape(self.figures))
+
+
+@cache
+def _observable_class() -> Any:
+    """The subclass of pyAT's ``RingObservable``; made on first use, as it needs pyAT."""
+    at = import_at()
+
+    def evaluate(self: Any, *data: Any, **conditions: Any) -> Any:
+        try:
+            return at.RingObservable.evaluate(self, *data, **conditions)
+        except (UnstableError, ClosedOrbitError) as error:
+            # Handed over like pyAT's own failures, so that the matcher steps back and goes on.
+            return at.RingObservable.evaluate(self, at.AtError(str(error)))
+
+    return type("RadintObservable", (at.RingObservable,), {"evaluate": evaluate})
+
+
+def observable(figures: str | Sequence[str], name: str | None = None, **settings: Any) -> Any:
+    """A pyAT observable of one ring figure, or of several that then share one solve.
+
+    ``settings`` are those of any pyAT observable: ``target``, ``weight``, ``bounds``. The
+    ``dp``, ``df`` and ``dct`` of an ``at.ObservableList`` are honoured.
+    """
+    names = [figures] if isinstance(figures, str) else list(figures)
+    check_figures(names)
+    return _observable_class()(_RingFigures(figures), name=name or ", ".join(names), **settings)
+
+
+def register() -> None:
+    """Add ``equilibrium`` to ``at.Lattice`` as the method ``radint``."""
+    import_at().Lattice.radint = equilibrium

@@ -1,0 +1,50 @@
+"""Where an integral comes from: the elements and families that give most to it."""
+
+import re
+
+import numpy as np
+
+from radint.engine.arrays import ratio
+from radint.engine.errors import InputError
+from radint.engine.integrals import UNITS
+from radint.engine.result import Result
+from radint.engine.table import Table
+
+GROUPINGS = ("element", "name", "family", "kind")
+
+
+def ranking(
+    result: Result, integral: str = "i5b", by: str = "element", top: int | None = 10
+) -> Table:
+    """The largest contributions to an integral; I5b, the default, makes the vertical emittance.
+
+    ``by`` is "element"; "name", which adds up elements of one name; "family", which does so for
+    names that differ only in their digits; or "kind". ``share`` is of the whole integral.
+    """
+    integral = integral.lower()
+    if integral not in UNITS or by not in GROUPINGS or (top is not None and top < 1):
+        raise InputError(
+            f"rank one of {', '.join(UNITS)} by {', '.join(GROUPINGS)}, and show at least one row"
+        )
+    shares = result.contributions()
+    values = shares[integral]
+    if by == "element":
+        columns = {
+            "name": shares.name,
+            "kind": shares.kind,
+            "index": np.arange(len(values)),
+            "s": shares.s,
+        }
+    else:
+        labels = shares.kind if by == "kind" else shares.name
+        if by == "family":
+            labels = np.array([re.sub(r"\d+", "*", label) for label in labels])
+        groups, member = np.unique(labels, return_inverse=True)
+        columns = {by: groups, "count": np.bincount(member) * result.periods}
+        values = np.bincount(member, values)
+    table = Table(
+        columns | {integral: values, "share": 100 * ratio(values, values.sum())},
+        {integral: UNITS[integral], "s": "m", "share": "%"},
+    )
+    order = np.argsort(-np.abs(values), kind="stable")
+    return table.rows(order[values[order] != 0][:top])

@@ -1,0 +1,146 @@
+"""The main entry points: from any source to a lattice, an equilibrium or a single pass."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, Unpack
+
+import numpy as np
+
+from radint.adapters.madx.initial import beta0_values, initial_from_values
+from radint.adapters.madx.table_check import first_row
+from radint.adapters.pyat import ring
+from radint.adapters.solve import solve_source
+from radint.adapters.sources import Options, Source, as_table, is_table, read_source
+from radint.engine.equilibrium import Equilibrium
+from radint.engine.errors import InputError
+from radint.engine.forward import SinglePass, initial_at, solve_forward
+from radint.engine.initial import Initial
+from radint.engine.lattice import Lattice
+from radint.engine.notices import RadintNotice
+from radint.engine.result import Result
+
+_R = TypeVar("_R", bound=Result)
+
+
+def read_lattice(
+    source: Any,
+    energy: float | str | None = None,
+    sequence: str | None = None,
+    **options: Unpack[Options],
+) -> Lattice:
+    """The element model of a source, to change or to solve many times; see ``equilibrium``."""
+    return read_source(source, energy, sequence, **options).lattice
+
+
+def equilibrium(
+    source: Any,
+    energy: float | str | None = None,
+    sequence: str | None = None,
+    delta: float | None = None,
+    *,
+    frequency_shift: float | None = None,
+    path_change: float | None = None,
+    **options: Unpack[Options],
+) -> Equilibrium:
+    """The equilibrium beam of a ring, from its normal-mode radiation integrals.
+
+    Args:
+        source: an ``at.Lattice``, a cpymad ``Madx``, a ``radint.Lattice``, a twiss table, a path
+            or a list of paths. It is never changed.
+        energy: the design energy, in eV or as text like "2.7GeV". Default: the source's own.
+        sequence: the MAD-X sequence, or the variable in a .mat file.
+        delta: the relative momentum offset. Default: the one that the RF of a 6D pyAT ring sets,
+            the DELTAP of a twiss table, or else zero.
+        frequency_shift: instead of ``delta``, a change of the RF frequency [Hz] from the one
+            that suits the design path.
+        path_change: instead of ``delta``, a change of the path a turn [m].
+        **options: ``periodicity``, ``errors``, ``curvature_terms`` and ``timeout``.
+
+    Notices are kept in the result, and repeated as ``RadintNotice`` warnings.
+
+    Reference: V. Ziemann and A. Streun, "Equilibrium parameters in coupled storage ring lattices
+    and practical applications".
+    """
+    found = read_source(source, energy, sequence, **options)
+    return announced(solve_source(found, delta, frequency_shift, path_change))
+
+
+def announced(result: _R) -> _R:
+    """Repeat a result's notices as warnings at the caller of the public function."""
+    for notice in result.notices:
+        warnings.warn(notice.text, RadintNotice, stacklevel=3)
+    return result
+
+
+def forward(
+    source: Any,
+    initial: Any = None,
+    *,
+    start: str | int | None = None,
+    end: str | int | None = None,
+    energy: float | str | None = None,
+    sequence: str | None = None,
+    delta: float | None = None,
+    **options: Unpack[Options],
+) -> SinglePass:
+    """The integrals along a line, or a range of elements, from initial values.
+
+    Args:
+        source: as for ``equilibrium``; it needs no periodic solution.
+        initial: the values at the entrance of the range. A ``radint.Initial``; a result for the
+            same lattice; a pyAT ``twiss_in``; the name of a BETA0 in a MAD-X source; a dict with
+            MAD-X's names; or a twiss table, of which the first row counts. Default: the first
+            row if the source is a twiss table and there is no ``start``, else the periodic
+            solution.
+        start, end: the first and last element, by name or index; the range may wrap around.
+            With neither, the pass goes through all periods.
+        delta: the relative momentum offset, in place of that of ``initial``.
+    """
+    found = read_source(source, energy, sequence, periodic=False, **options)
+    count = len(found.lattice)
+    if initial is None and start is None and found.table is not None:
+        initial = first_row(found.table.table)
+        start = (
+            int(found.table.rows[0]) + 1
+            if found.lattice.length[: found.table.rows[0] + 1].any()
+            else None
+        )
+    first = 0 if start is None else int(found.lattice.select(start)[0])
+    ends = np.array([count - 1]) if end is None else found.lattice.select(end)
+    rows = (first + np.arange(((ends - first) % count).min() + 1)) % count
+    values = _initial(found, solve_source(found, delta) if initial is None else initial, first)
+    if delta is not None:
+        values = dataclasses.replace(values, delta=delta)
+
+    line = (
+        found.lattice
+        if start is None and end is None
+        else found.lattice[rows].replace(periodicity=1)
+    )
+    if found.linearised:
+        part = found.ring[rows.tolist()]
+        launch = np.array(values.orbit) * [1, 1 + values.delta, 1, 1 + values.delta]
+        line = line.replace(matrix=ring.to_lattice(part, line.energy, values.delta, launch).matrix)
+    return announced(solve_forward(line, values))
+
+
+def _initial(found: Source, given: Any, element: int) -> Initial:
+    if isinstance(given, Initial):
+        return given
+    if isinstance(given, Result):
+        if len(given.lattice) != len(found.lattice):
+            raise InputError("the result is of another lattice; pick its values with initial_at")
+        return initial_at(given, element)
+    if isinstance(given, str) and found.open_madx and not Path(given).exists():
+        with found.open_madx() as process:
+            given = beta0_values(process, given)
+    elif isinstance(given, str | os.PathLike) or is_table(given):
+        given = first_row(as_table(given))
+    if isinstance(given, Mapping) and "betx" in map(str.lower, given):
+        return initial_from_values(given, found.lattice)
+    if isinstance(given, Mapping) or getattr(getattr(given, "dtype", None), "names", None):
+        return ring.initial_from_twiss_in(given)
+    raise InputError(f"cannot take initial values from a {type(given).__name__}")
