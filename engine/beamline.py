@@ -97,6 +97,7 @@ def _curvature_terms(lattice: Lattice, momentum: Array, slices: Slices) -> list[
     if not curved.any():
         return []
     gradient = ratio(lattice.multipoles[:, 1].real, lattice.length) / momentum
+    gradient *= ~lattice.straight_multipoles
     element, share = _kick_shares(lattice, slices)
     chosen = curved[element]
     element, share = element[chosen], share[chosen]

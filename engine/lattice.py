@@ -33,6 +33,7 @@ COLUMNS: dict[str, tuple[Any, tuple[int, ...]]] = {
     "edge_curvature": (0.0, (2,)),
     "fringe": (0.0, (2,)),
     "curvature_terms": (False, ()),
+    "straight_multipoles": (False, ()),
     "solenoid": (0.0, ()),
     "energy_loss": (0.0, ()),
     "rf_voltage": (0.0, ()),
@@ -71,6 +72,7 @@ class Lattice:
     edge_curvature: Array  #: (n, 2) [1/m] the field step at each edge; 0 for no edge
     fringe: Array  #: (n, 2) [m] full gap times fringe integral
     curvature_terms: Array  #: whether a bend has the second-order terms of a small radius
+    straight_multipoles: Array  #: whether those terms are of its design field alone
     solenoid: Array  #: [rad] ``B_s L / (B rho)``
     energy_loss: Array  #: [eV] lost without quantum excitation
     rf_voltage: Array  #: [V]; a particle late by t gains ``V sin(phase - 2 pi f t)``

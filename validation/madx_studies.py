@@ -92,7 +92,7 @@ class _MadxStudy(Study, ABC):
     def _bend_experiments(self) -> list[Experiment]:
         lattice = self.found.lattice
         skewed = (as_twiss_tracks(lattice).multipoles != lattice.multipoles).any() and self.sequence
-        straight = (lattice.angle != 0) & ~lattice.curvature_terms
+        straight = (lattice.angle != 0) & (~lattice.curvature_terms | lattice.straight_multipoles)
         return [NO_SKEW] * bool(skewed) + [CURVED] * bool(
             straight.any() and not self.found.solved.on_axis
         )
@@ -102,7 +102,7 @@ class _MadxStudy(Study, ABC):
         if NO_SKEW.key in active:
             lattice = lattice.replace(multipoles=theirs.multipoles)
         if CURVED.key in active:
-            lattice = lattice.replace(curvature_terms=theirs.curvature_terms)
+            lattice = theirs.replace(multipoles=lattice.multipoles)
         return self.found if lattice is self.found.lattice else solve(lattice, self.found.delta)
 
 

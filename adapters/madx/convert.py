@@ -66,7 +66,9 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
 def as_twiss_tracks(lattice: Lattice) -> Lattice:
     """The lattice with MAD-X's model of a bend: curvature terms, and no skew gradient."""
     bends = (lattice.kind == "bend") & (lattice.length != 0)
-    return lattice.with_multipole(bends, 1, skew=0.0).replace(curvature_terms=lattice.angle != 0)
+    return lattice.with_multipole(bends, 1, skew=0.0).replace(
+        curvature_terms=lattice.angle != 0, straight_multipoles=np.zeros(len(lattice), bool)
+    )
 
 
 def _unmodelled(sequence: Sequence) -> list[Notice]:

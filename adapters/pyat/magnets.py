@@ -52,7 +52,7 @@ def bends(ring: Attributes, strengths: Array, notices: list[Notice]) -> dict[str
     count, rows = len(ring.names), ring.rows(*BENDS)
     if (empty := ring.length[rows] == 0).any():
         raise InputError(f"{name_list(ring.names[rows[empty]])}: a bend needs a length")
-    angle, curved = np.zeros(count), np.zeros(count, bool)
+    angle, (curved, straight) = np.zeros(count), np.zeros((2, count), bool)
     edge_angle, edge_curvature, fringe = np.zeros((3, count, 2))
     angle[rows] = ring.values("BendingAngle", rows)
     edge_curvature[rows] = ratio(angle, ring.length)[rows, None]
@@ -74,7 +74,7 @@ def bends(ring: Attributes, strengths: Array, notices: list[Notice]) -> dict[str
         "FringeBendEntrance or FringeBendExit 2 or 3 is taken as 1; they differ only off energy "
         "or on an orbit",
     )
-    curved[exact] = curved[ring.rows(Tracks.CURVED_BEND)] = True
+    straight[exact] = curved[exact] = curved[ring.rows(Tracks.CURVED_BEND)] = True
     rows = ring.rows(Tracks.CURVED_BEND)
     notices += about(
         "face-curvature",
@@ -94,6 +94,7 @@ def bends(ring: Attributes, strengths: Array, notices: list[Notice]) -> dict[str
         "edge_curvature": edge_curvature,
         "fringe": fringe,
         "curvature_terms": curved,
+        "straight_multipoles": straight,
     }
 
 

@@ -1,0 +1,112 @@
+"""Script and sequence files, run by MAD-X itself."""
+
+import psutil
+import pytest
+
+import radint
+from support import madx as mad
+from support import rings
+from support.checks import assert_same_ring, close, notice
+
+SEQUENCE = "{}: sequence, l=2; b, at=1; endsequence;\n"
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return radint.equilibrium(rings.pyat_ring())
+
+
+@pytest.fixture(autouse=True)
+def no_madx_is_left_behind():
+    before = set(psutil.Process().children(recursive=True))
+    yield
+    assert set(psutil.Process().children(recursive=True)) <= before
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "",
+        mad.BEAM,
+        mad.USE,
+        mad.BEAM + mad.USE + "twiss; STOP;",
+        "exit; kf = 0;",
+        "return;\nnotes that MAD-X never reads",
+        "if (kf > 0) { stop; } kf = 0;",
+        "/* kf = 0; stop; */ ! kf = 0;\n",
+    ],
+)
+def test_with_or_without_beam_use_and_stop(ending, tmp_path, expected):
+    path = mad.write(tmp_path / "ring.madx", mad.RING, ending)
+    assert_same_ring(radint.equilibrium(path, "1.5GeV"), expected)
+
+
+def test_calls_are_relative_to_the_file(tmp_path, expected):
+    mad.write(tmp_path / "Optics é" / "Parts" / "Ring.seq", mad.RING, "return; kf = 0;")
+    mad.write(tmp_path / "Optics é" / "Parts" / "all.madx", 'call, file="Ring.seq";', mad.BEAM)
+    main = mad.write(tmp_path / "Optics é" / "main", 'CALL, FILE="Parts/all.madx";')
+    assert_same_ring(radint.equilibrium(main), expected)
+
+
+def test_several_files_run_in_order_and_keep_their_errors(tmp_path):
+    parts = (mad.RING + mad.BEAM + mad.USE + "stop;", mad.ERRORS)
+    files = [mad.write(tmp_path / f"part{n}.madx", part) for n, part in enumerate(parts)]
+    with mad.session(mad.RING, mad.BEAM, mad.USE, mad.ERRORS) as madx:
+        assert_same_ring(radint.equilibrium(files), radint.equilibrium(madx))
+
+
+def test_a_script_writes_over_no_file(tmp_path, monkeypatch, expected):
+    monkeypatch.chdir(tmp_path)
+    kept = mad.write(tmp_path / "twiss.tfs", "the user's own")
+    outputs = f'twiss, file=twiss.tfs; twiss, file="{kept}"; readtable, file="{kept}";'
+    path = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, mad.USE, outputs)
+    assert_same_ring(radint.equilibrium(path), expected)
+    assert kept.read_text() == "the user's own"
+    assert sorted(tmp_path.iterdir()) == [path, kept]
+
+
+def test_several_rings_are_listed(tmp_path):
+    path = mad.write(tmp_path / "two.madx", mad.RING, SEQUENCE.format("booster"), mad.BEAM)
+    with pytest.raises(radint.InputError, match="several sequences: booster, ring; choose with"):
+        radint.equilibrium(path)
+    with pytest.raises(radint.InputError, match="no sequence 'rong'; the rings are: .*booster"):
+        radint.equilibrium(path, sequence="rong")
+    assert radint.equilibrium(path, sequence="RING").circumference == close(43.2)
+
+
+def test_the_energy_must_be_given_somewhere(tmp_path):
+    with pytest.raises(radint.InputError, match="no energy is given"):
+        radint.equilibrium(mad.write(tmp_path / "a.madx", mad.RING, "beam;", mad.USE))
+    stated = mad.write(tmp_path / "b.madx", mad.RING, "beam, energy=1;")
+    assert radint.equilibrium(stated).energy == 1e9
+    assert radint.equilibrium(stated, "2GeV").energy == 2e9
+
+
+def test_when_madx_dies_its_complaint_is_shown(tmp_path):
+    path = mad.write(tmp_path / "ring.madx", "q: quadrupole, l=1, k9=1;")
+    with pytest.raises(radint.FrameworkError, match=r"ring.madx: .*illegal keyword: k9"):
+        radint.equilibrium(path, "1GeV")
+
+
+def test_a_missing_called_file_is_named(tmp_path):
+    path = mad.write(tmp_path / "ring.madx", mad.RING, 'call, file="strengths.str";')
+    with pytest.raises(radint.RadintError, match=r"strengths\.str"):
+        radint.equilibrium(path, "1.5GeV")
+
+
+def test_a_statement_that_madx_skips_gets_a_notice(tmp_path):
+    path = mad.write(tmp_path / "ring.madx", mad.RING, "sett, kf=2;")
+    assert "MAD-X warns" in notice(radint.equilibrium(path, "1.5GeV"), "madx-warning")
+
+
+def test_a_script_that_never_ends(tmp_path):
+    path = mad.write(tmp_path / "loop.madx", "n = 0; while (n >= 0) { n = n + 1; }")
+    with pytest.raises(radint.FrameworkError, match="did not finish in 1 s"):
+        radint.equilibrium(path, "1GeV", timeout=1)
+
+
+def test_a_script_that_calls_itself_or_is_cut_off(tmp_path):
+    with pytest.raises(radint.InputError, match="does it call itself"):
+        radint.equilibrium(mad.write(tmp_path / "self.madx", 'call, file="self.madx";'), "1GeV")
+    with pytest.raises(radint.InputError, match="cut off"):
+        radint.equilibrium(mad.write(tmp_path / "cut.madx", mad.RING[:-12]), "1GeV")

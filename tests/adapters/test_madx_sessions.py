@@ -1,0 +1,160 @@
+"""Live cpymad sessions."""
+
+import at
+import numpy as np
+import pytest
+
+import radint
+from radint.adapters.madx import convert, session
+from radint.adapters.madx.twiss_table import SELECT_LINE
+from support import madx as mad
+from support import rings
+from support.checks import assert_same_ring, close, notice
+from support.lattices import assert_matches_reference, reference, shared
+
+CASES = ["sls2", "sls2 skews", "sls2 corrector", "clic dr", "lep", "fcc-ee z"]
+
+
+@pytest.fixture
+def madx():
+    with mad.session(mad.RING, mad.BEAM, mad.USE) as running:
+        yield running
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_reference_values_by_each_route(case, tmp_path):
+    given = reference(case)
+    files, energy = [shared(name) for name in given["files"]], given["energy"]
+    assert_matches_reference(radint.equilibrium(files, energy, given["sequence"]), case)
+    calls = [f'call, file="{path}";' for path in files]
+    beam = f"beam, particle=positron, energy={energy / 1e9};"
+    with mad.session(beam, *calls, beam, f"use, sequence={given['sequence']};") as madx:
+        assert_matches_reference(radint.equilibrium(madx), case)
+        assert madx.input(f'{SELECT_LINE} twiss, file="{tmp_path}/twiss.tfs";')
+    assert_matches_reference(radint.equilibrium(tmp_path / "twiss.tfs"), case)
+
+
+def state(madx, folder):
+    """All of a session that a user could see change."""
+    madx.input(f'esave, file="{folder}/errors"; write, table=twiss, file="{folder}/twiss";')
+    written = [
+        [line for line in (folder / name).read_text().splitlines() if not line.startswith("@ TIME")]
+        for name in ("errors", "twiss")
+    ]
+    tables = {name: dict(madx.table.summ) if name == "summ" else None for name in madx.table}
+    return repr((written, tables, madx.beam, madx.options, dict(madx.globals), madx.sequence()))
+
+
+def test_the_session_is_the_same_afterwards(madx, tmp_path):
+    madx.input(
+        f"{mad.ERRORS} other: line=(8*cell); select, flag=error, pattern=qf; option, -warn;"
+        "select, flag=twiss, class=monitor, column=name, betx; twiss;"
+    )
+    before = state(madx, tmp_path)
+    radint.equilibrium(madx, "3 GeV")
+    radint.equilibrium(madx, sequence="other")
+    radint.compare(madx)
+    radint.scan(madx, "kf", [1.7, 1.75])
+    assert state(madx, tmp_path) == before
+
+
+def test_knobs_are_read_as_they_stand(madx):
+    for strength in (1.7, 1.9):
+        madx.globals.kf = strength
+        found, summary = radint.equilibrium(madx), madx.twiss(chrom=True).summary
+        madx.input(mad.NO_RF)
+        summary = madx.twiss().summary
+        assert [found.tune_a, found.tune_b] == close([summary.q1, summary.q2])
+        assert found.momentum_compaction == close(summary.alfa, 1e-7)
+
+
+def test_errors_and_the_kicks_of_correct_give_the_closed_orbit(madx):
+    madx.input(mad.NO_RF + mad.ERRORS + "twiss;")
+    uncorrected = np.abs(radint.equilibrium(madx).optics().y).max()
+    assert madx.input("correct, plane=x, mode=svd; correct, plane=y, mode=svd;")
+    optics, theirs = radint.equilibrium(madx, curvature_terms=True).optics(), madx.twiss()
+    assert np.abs(optics.y).max() < uncorrected / 2
+    for ours, column in (("x", "x"), ("y", "y"), ("dx", "dx"), ("dy", "dy"), ("beta_a", "betx")):
+        expected = theirs[column]
+        assert optics[ours][1:] == close(expected, abs=2e-4 * np.abs(expected).max()), ours
+
+
+def test_reading_without_a_fork_gives_the_same(madx):
+    madx.input(mad.ERRORS + "qd->dy = 1e-4; twiss; correct, plane=y, mode=svd;")
+    in_place = convert.to_lattice(session.read_in_place(madx, None))
+    assert_same_ring(radint.equilibrium(in_place), radint.equilibrium(madx))
+
+
+def test_one_ring_written_for_each_framework(madx):
+    ring = rings.pyat_ring(at.ThinMultipole("skew", [0, 0.02], [0, 0]))
+    madx.input("ksq = 0.02; eoption, add=true; cv->kick = 0; b->e1 = 0.05; b->e2 = 0.02;")
+    for bend in ring["b"]:
+        bend.EntranceAngle, bend.ExitAngle = 0.05, 0.02
+    random = np.random.default_rng(0)
+    for name in ("qf", "qd", "sf", "b"):
+        for number, magnet in enumerate(ring[name], 1):
+            dx, dy, roll, dk1l = random.normal(0, [1e-4, 1e-4, 1e-3, 1e-3 * (name != "sf")])
+            madx.input(
+                f"select, flag=error, clear; select, flag=error, range={name}[{number}];"
+                f"ealign, dx={dx}, dy={dy}, dpsi={roll}; efcomp, dkn={{0, {dk1l}}};"
+            )
+            at.transform_elem(magnet, at.ReferencePoint.ENTRANCE, dx=dx, dy=dy, tilt=roll)
+            magnet.PolynomB[1] += dk1l / magnet.Length
+    from_madx, from_pyat = radint.equilibrium(madx), radint.equilibrium(ring)
+    assert from_madx.emittance_b > 1e-3 * from_madx.emittance_a
+    assert_same_ring(from_madx, from_pyat, 1e-6)
+    assert from_madx.bunch_length == close(from_pyat.bunch_length, 1e-6)
+
+
+def test_a_reflected_line_is_the_line_backwards(madx):
+    madx.input("back: line=(-ring);")
+    assert_same_ring(radint.equilibrium(madx, sequence="back"), radint.equilibrium(madx))
+
+
+def test_a_thin_ring_converges_to_the_thick_one():
+    def thin(slices):
+        with mad.session(mad.RING, mad.BEAM, "ksq = 0.02; b->e1 = 0.05;", mad.USE) as madx:
+            thick = radint.equilibrium(madx)
+            madx.input(f"select, flag=makethin, slice={slices}; makethin, sequence=ring;" + mad.USE)
+            found = radint.equilibrium(madx)
+        names = ("emittance_a", "emittance_b", "j_a", "energy_loss")
+        return np.array([getattr(found, name) / getattr(thick, name) - 1 for name in names])
+
+    coarse, fine = thin(8), thin(32)
+    assert np.abs(fine).max() < min(1e-3, np.abs(coarse).max() / 8)
+
+
+def test_a_cell_takes_a_periodicity(madx):
+    whole = radint.equilibrium(madx)
+    assert_same_ring(radint.equilibrium(madx, sequence="cell", periodicity=8), whole)
+    assert "45 degrees" in notice(radint.equilibrium(madx, sequence="cell"), "total-bend")
+
+
+def test_the_default_energy_is_never_used_silently():
+    with mad.session(mad.RING, "beam;", mad.USE) as madx:
+        with pytest.raises(radint.InputError, match="no energy is given"):
+            radint.equilibrium(madx)
+        assert radint.equilibrium(madx, "1 GeV").energy == 1e9
+
+
+def test_forward_from_a_beta0(madx):
+    madx.input(f"{mad.NO_RF} ksq = 0.05; cv->kick = 1e-5; savebeta, label=here, place=#s; twiss;")
+    found, periodic = (
+        call(madx, *first, curvature_terms=True)
+        for call, first in ((radint.forward, ["here"]), (radint.equilibrium, []))
+    )
+    for name in ("i1", "i4a", "i4b", "i5a", "i5b"):
+        assert getattr(found, name) == close(getattr(periodic, name), 1e-5), name
+
+
+def test_results_go_back_as_variables_and_as_a_table(madx, tmp_path):
+    madx.input("ksq = 0.02;")
+    found = radint.equilibrium(madx)
+    radint.to_madx(found, madx)
+    assert madx.eval("radint_emittance_b") == close(found.emittance_b)
+    assert madx.eval("radint_energy") == close(1.5)
+    radint.save(found, tmp_path / "radint.tfs")
+    assert madx.input(f'readtable, file="{tmp_path}/radint.tfs", table=ours;')
+    assert madx.table.ours.i5b.sum() == close(found.i5b)
+    assert madx.eval("table(ours, emittance_a)") == close(found.emittance_a)
+    assert madx.eval("table(ours, skew, beta_a)") == close(found.optics().beta_a[45])
