@@ -55,7 +55,9 @@ class Bodies:
     def of(cls, lattice: Lattice, momentum: Array) -> Bodies:
         """The bodies of whole elements, for a momentum given as a factor on the design one."""
         dipole, gradient = lattice.multipoles[:, 0], lattice.multipoles[:, 1]
-        bent = lattice.angle + (lattice.curvature_terms & ~lattice.straight_multipoles) * dipole.real
+        bent = (
+            lattice.angle + (lattice.curvature_terms & ~lattice.straight_multipoles) * dipole.real
+        )
         weak = lattice.curvature * bent / (2 * momentum)
         turn = lattice.solenoid / (2 * momentum)
         mean = weak + ratio(turn**2, lattice.field_length)

@@ -16,17 +16,7 @@ _KINDS = {
     **dict.fromkeys(("monitor", "hmonitor", "vmonitor"), "monitor"),
     **dict.fromkeys(("srotation", "xrotation", "yrotation", "translation"), "rotation"),
     **{
-        k: k
-        for k in [
-            "drift",
-            "marker",
-            "quadrupole",
-            "sextupole",
-            "octupole",
-            "multipole",
-            "solenoid",
-            "matrix",
-        ]
+        k: k for k in "drift marker quadrupole sextupole octupole multipole solenoid matrix".split()
     },
     "dipedge": "edge",
     "rfcavity": "cavity",
@@ -36,7 +26,7 @@ _KINDS = {
 def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
     """The element model of a sequence, at the given energy [eV] or its beam's."""
     energy = sequence.energy_or(energy)
-    notices = [*sequence.notices, *_unmodelled(sequence)]
+    notices = [*sequence.notices, *_unmodelled(sequence), *_reversed_oddly(sequence)]
     angle, tilt = fields.design_path(sequence)
     kind = np.array([_KINDS.get(keyword, "other") for keyword in sequence.keyword.tolist()], object)
     kind[angle != 0] = "bend"
@@ -95,6 +85,34 @@ def _unmodelled(sequence: Sequence) -> list[Notice]:
     ]
 
 
+def _reversed_oddly(sequence: Sequence) -> list[Notice]:
+    """Bends that MAD-X, under BV=-1, does not treat as their mirror image."""
+    if sequence.bv > 0:
+        return []
+    bent, thin = sequence["angle"] != 0, sequence.of_type("multipole")
+    turned = (sequence["e1"] != 0) | (sequence["e2"] != 0)
+    faces = np.where(sequence["k0"] != 0, turned, sequence.of_type("rbend") & bent)
+    displaced = sequence.of_type(*BENDS) & (sequence["tilt"] != 0) & sequence.alignment.any(axis=1)
+    return [
+        notice
+        for chosen, reason in (
+            (
+                faces,
+                "MAD-X gives the edge focusing of these bends the other sign, and so does radint",
+            ),
+            (
+                displaced,
+                "MAD-X misaligns these bends as if of the opposite tilt, and so does radint",
+            ),
+            (
+                thin & bent & (sequence["lrad"] != 0) & (sequence["tilt"] == 0),
+                "MAD-X reverses the weak focusing of these thin bends; radint does not",
+            ),
+        )
+        for notice in about("reversed-beam", sequence.names[chosen], f"with BV=-1 {reason}")
+    ]
+
+
 def path_conversion(lattice_beta: float, length: float) -> tuple[Array, Array]:
     """7x7 maps from radint's coordinates to MAD-X's, before and after a stretch of this length."""
     before = np.eye(7)
@@ -136,5 +154,7 @@ def _misaligned(lattice: Lattice, sequence: Sequence, tilt: Array) -> Lattice:
     rows = np.flatnonzero(sequence.alignment.any(axis=1))
     errors = sequence.alignment[rows]
     placed = frames.placement(errors[:, :3], *errors[:, 3:].T)
-    changes = frames.misalignment(placed, lattice.length[rows], lattice.angle[rows], tilt[rows])
+    # MAD-X finds the exit as its SURVEY does, where BV reverses a tilt too.
+    tilt = sequence.bv * tilt[rows]
+    changes = frames.misalignment(placed, lattice.length[rows], lattice.angle[rows], tilt)
     return lattice.framed(rows, *changes)

@@ -90,7 +90,9 @@ def _applied_errors(sequence: Sequence, notices: list[Notice]) -> Array:
 def edges(sequence: Sequence) -> dict[str, Array]:
     """The edge columns of bends, and of DIPEDGEs, which have an entrance only."""
     bend, alone, bv = sequence.of_type(*BENDS), sequence.of_type("dipedge"), sequence.bv
-    half = sequence.of_type("rbend") * sequence["angle"] / 2
+    half = sequence.of_type("rbend") * bv * sequence["angle"] / 2
+    # BV turns the field at a face with the body's only where K0 is given, and the angles never.
+    sense = np.where(sequence["k0"] != 0, 1, bv)[:, None]
     step = np.where(sequence["k0"] != 0, sequence["k0"], ratio(sequence["angle"], sequence.length))
     steps = [
         bend * step * (sequence["kill_ent_fringe"] == 0) + alone * sequence["h"],
@@ -101,7 +103,7 @@ def edges(sequence: Sequence) -> dict[str, Array]:
         np.where(sequence["fintx"] < 0, sequence["fint"], sequence["fintx"]),
     ]
     return {
-        "edge_angle": bv * np.column_stack([sequence["e1"] + half, sequence["e2"] + half]),
+        "edge_angle": sense * np.column_stack([sequence["e1"] + half, sequence["e2"] + half]),
         "edge_curvature": bv * np.column_stack(steps),
         "fringe": 2 * sequence["hgap"][:, None] * np.column_stack(integrals),
     }

@@ -27,7 +27,11 @@ _FILE = re.compile(
 _LINE = re.compile(r"\s*([\w.$]+)\s*(\([^()]*\))?\s*:\s*line\s*:?=(.*)", re.IGNORECASE | re.DOTALL)
 _ENERGY = re.compile(r"\b(energy|pc|gamma|beta|brho)\s*:?=", re.IGNORECASE)
 _READERS = {"call", "readtable", "readmytable", "readcorr", "sxfread", "copyfile"}
+_REDIRECTORS = {"assign", "copyfile", "renamefile"}
 _ENDINGS = {"stop", "exit", "quit"}
+#: A STOP inside a block sets this variable, and the rest of the script is called only without it.
+_STOPPED = "radint_stopped"
+_NEW_STATEMENT = re.compile(r"\s*(?!else(?:if)?\b)[a-z]", re.IGNORECASE)
 _DEEPEST_CALL = 20
 
 
@@ -50,6 +54,7 @@ class Staging:
     folder: Path
     files: list[InputFile] = field(default_factory=list)  #: every script, the called ones too
     states_energy: bool = False
+    _stops_in_block: bool = False
     _lines: dict[str, str] = field(default_factory=dict)
     _macro_lines: set[str] = field(default_factory=set)
     _written: dict[str, str] = field(default_factory=dict)
@@ -74,7 +79,8 @@ class Staging:
             )
         self.files.append(file)
         name = f"{len(self.files)}_{re.sub(r'[^a-z0-9.]', '_', file.path.name.lower())[-30:]}"
-        kept, stopped = [], False
+        pieces: list[list[str]] = [[]]
+        stopped = may_have_stopped = False
         for text, delimiter, depth in statements(file.text):
             match = _COMMAND.match(text)
             command = match[1].lower() if match and delimiter in (";", "") else ""
@@ -86,16 +92,25 @@ class Staging:
                     f"{file.path}: it ends inside a statement ({' '.join(text.split())[-40:]!r}); "
                     "is it cut off, or is a ';' or '}' missing?"
                 )
-            if command in _ENDINGS and level == 0:
-                text = "return"
+            if may_have_stopped and depth == 0 and _NEW_STATEMENT.match(text):
+                pieces[-1].append(f'if ({_STOPPED} == 0) {{ call, file="{name}.{len(pieces)}"; }};')
+                pieces.append([])
+                may_have_stopped = False
+            if command in _ENDINGS:
+                text, self._stops_in_block = f"{_STOPPED} = 1; return", True
             elif command:
                 text, stopped = self._with_paths(command, text, file, level)
+            if stopped and depth > 0:
+                text, stopped, self._stops_in_block = f"{text}; {_STOPPED} = 1", False, True
+            may_have_stopped |= self._stops_in_block and command in {*_ENDINGS, "call", "exec"}
             self._note(command, text)
-            kept.append(text + delimiter)
-            if stopped := stopped and depth == 0:
+            pieces[-1].append(text + delimiter)
+            if stopped:
                 break
-        (self.folder / name).write_text("".join(kept) + "\n", errors="surrogateescape")
-        return name, stopped
+        for number, piece in enumerate(pieces):
+            path = self.folder / f"{name}.{number}"
+            path.write_text("".join(piece) + "\n", errors="surrogateescape")
+        return f"{name}.0", stopped
 
     def _note(self, command: str, text: str) -> None:
         if command == "beam" and _ENERGY.search(text):
@@ -121,11 +136,7 @@ class Staging:
                 given = "."
             elif key == "file" and command in _READERS:
                 given, stopped = self._to_read(command, given, file, level)
-            elif key not in ("to", "dir", "echo") or command in (
-                "assign",
-                "copyfile",
-                "renamefile",
-            ):
+            elif key not in ("to", "dir", "echo") or command in _REDIRECTORS:
                 given = given if given.lower() == "terminal" else self._to_write(given)
             else:
                 return match[0]
@@ -168,7 +179,7 @@ def run_scripts(process: Process, files: Sequence[InputFile], energy: float | No
     staging = Staging(process.folder)
     process.run("beam;" if energy is None else f"beam, energy={energy / 1e9!r};", "BEAM")
     for file in files:
-        process.run(f'call, file="{staging.add(file)}";', str(file.path))
+        process.run(f'{_STOPPED} = 0; call, file="{staging.add(file)}";', str(file.path))
     return staging
 
 

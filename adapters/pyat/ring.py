@@ -21,19 +21,8 @@ _KINDS = {
     "RFCavity": "cavity",
     "M66": "matrix",
     "ThinMultipole": "multipole",
-    **{
-        name: name.lower()
-        for name in [
-            "Drift",
-            "Marker",
-            "Monitor",
-            "Quadrupole",
-            "Sextupole",
-            "Octupole",
-            "Corrector",
-            "Wiggler",
-        ]
-    },
+    **{n: n.lower() for n in "Drift Marker Monitor Corrector Wiggler".split()},
+    **{n: n.lower() for n in "Quadrupole Sextupole Octupole".split()},
 }
 
 

@@ -37,8 +37,8 @@ ELEMENTS = [
     "multipole, knl={0.02, 0.1}",
     "multipole, knl={0.02, 0.1}, lrad=0.4",
     "multipole, ksl={0.02}, lrad=0.4",
-    "multipole, knl={0.02}, lrad=0.4, tilt=0.5",
-    "multipole, knl={0.0201}, angle=0.02, lrad=0.4",
+    "multipole, knl={0.02}, lrad=0.4, tilt=pi/2",
+    "multipole, knl={0.02001}, angle=0.02",
     "dipedge, h=0.2, e1=0.1, hgap=0.02, fint=0.5, tilt=0.2",
     "hkicker, l=0.2, kick=1e-4",
     "vkicker, kick=1e-4, tilt=0.3",
@@ -52,7 +52,8 @@ ELEMENTS = [
     "xrotation, angle=1e-4",
     "yrotation, angle=1e-4",
     "translation, dx=1e-4, dy=-2e-4, ds=0.1",
-    "matrix, l=0.5, rm12=0.5, rm34=0.5, rm21=-0.2, rm22=0.9, rm16=0.01, kick2=1e-5",
+    "matrix, l=0.5, rm12=0.5, rm34=0.5, rm21=-0.2, rm22=0.9, rm16=0.01, rm51=-0.002, rm52=0.009",
+    "matrix, kick2=1e-5, kick3=2e-5",
     "rfcavity, l=0.5, volt=0, freq=500",
     "collimator, l=0.5",
     f"{QUADRUPOLE}, dx=1e-4, dy=-2e-4, dpsi=0.01",
@@ -80,39 +81,36 @@ def madx():
         yield session
 
 
-def assert_same_passage(madx, definition, errors="", beam="", options="", count=[0]):  # noqa: B006
-    count[0] += 1
-    name = f"e{count[0]}"
+def assert_same_passage(madx, definition, errors="", bv=1, options=""):
+    name = f"e{len(madx.sequence)}"
     assert madx.input(
         f"option, rbarc, thin_foc; {options}; {name}: {definition};"
         f"s{name}: sequence, l=2; {name}, at=1; endsequence;"
-        f"beam, sequence=s{name}, particle=electron, energy=3 {beam}; use, sequence=s{name};"
+        f"beam, sequence=s{name}, particle=electron, energy=3, bv={bv}; use, sequence=s{name};"
         f"select, flag=error, clear; select, flag=error, pattern=^{name}$; {errors};"
     )
     ours = radint.read_lattice(madx, curvature_terms=True)
     launch = dict(zip(("x", "px", "y", "py"), START, strict=True))
     theirs = madx.twiss(betx=1, bety=1, rmatrix=True, **launch)
     orbit, matrix = line_map(ours, START)
-    # MAD-X's maps end at second order in coordinates of up to 2e-4.
-    assert orbit == close([theirs[column][-1] for column in launch], abs=2e-9)
+    # MAD-X's maps end at second order in coordinates of up to 2e-4. With BV=-1 the second-order
+    # terms of its pole faces keep their sign, where ours follow the field.
+    room = 3 if bv < 0 and "bend" in definition else 1
+    assert orbit == close([theirs[column][-1] for column in launch], abs=2e-9 * room)
     expected = np.array([[theirs[f"re{i}{j}"][-1] for j in "12346"] for i in "1234"])
-    assert matrix[:4] == close(expected, abs=3e-5)
+    assert matrix[:4] == close(expected, abs=3e-5 * room)
 
 
+@pytest.mark.parametrize("bv", [1, -1])
 @pytest.mark.parametrize("definition", ELEMENTS)
-def test_elements(madx, definition):
-    assert_same_passage(madx, definition)
-
-
-@pytest.mark.parametrize("definition", ELEMENTS)
-def test_elements_met_by_a_reversed_beam(madx, definition):
-    assert_same_passage(madx, definition, beam=", bv=-1")
+def test_elements(madx, definition, bv):
+    assert_same_passage(madx, definition, bv=bv)
 
 
 @pytest.mark.parametrize("bv", [1, -1])
 @pytest.mark.parametrize(("definition", "errors"), ERRORS)
 def test_errors(madx, definition, errors, bv):
-    assert_same_passage(madx, definition, errors, f", bv={bv}")
+    assert_same_passage(madx, definition, errors, bv)
 
 
 def test_an_rbend_measured_along_its_arc(madx):
@@ -142,3 +140,8 @@ def test_an_element_without_a_model_is_named():
 def test_field_errors_that_madx_ignores_are_named():
     lattice = read(mad.USE, "select, flag=error, pattern=qf; efcomp, dkn={0, 0, 1};")
     assert notice(lattice, "madx-ignores").startswith("qf:")
+
+
+def test_edges_that_madx_reverses_are_named():
+    lattice = read("beam, bv=-1; r: rbend, l=1, angle=0.1; more: line=(r); use, period=more;")
+    assert notice(lattice, "reversed-beam").startswith("r: with BV=-1")

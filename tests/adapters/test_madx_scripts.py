@@ -8,6 +8,8 @@ from support import madx as mad
 from support import rings
 from support.checks import assert_same_ring, close, notice
 
+#: MAD-X has the electron mass of an earlier CODATA release.
+MASSES = 1e-7
 SEQUENCE = "{}: sequence, l=2; b, at=1; endsequence;\n"
 
 
@@ -32,20 +34,22 @@ def no_madx_is_left_behind():
         mad.BEAM + mad.USE + "twiss; STOP;",
         "exit; kf = 0;",
         "return;\nnotes that MAD-X never reads",
-        "if (kf > 0) { stop; } kf = 0;",
+        "if (kf > 0) { stop; } else { kd = 0; } kf = 0;",
+        "kf = 0; if (kf > 0) { stop; } kf = 1.8;",
+        "leave: macro = { quit; }; exec, leave; kf = 0;",
         "/* kf = 0; stop; */ ! kf = 0;\n",
     ],
 )
 def test_with_or_without_beam_use_and_stop(ending, tmp_path, expected):
     path = mad.write(tmp_path / "ring.madx", mad.RING, ending)
-    assert_same_ring(radint.equilibrium(path, "1.5GeV"), expected)
+    assert_same_ring(radint.equilibrium(path, "1.5GeV"), expected, MASSES)
 
 
 def test_calls_are_relative_to_the_file(tmp_path, expected):
     mad.write(tmp_path / "Optics é" / "Parts" / "Ring.seq", mad.RING, "return; kf = 0;")
     mad.write(tmp_path / "Optics é" / "Parts" / "all.madx", 'call, file="Ring.seq";', mad.BEAM)
     main = mad.write(tmp_path / "Optics é" / "main", 'CALL, FILE="Parts/all.madx";')
-    assert_same_ring(radint.equilibrium(main), expected)
+    assert_same_ring(radint.equilibrium(main), expected, MASSES)
 
 
 def test_several_files_run_in_order_and_keep_their_errors(tmp_path):
@@ -60,7 +64,7 @@ def test_a_script_writes_over_no_file(tmp_path, monkeypatch, expected):
     kept = mad.write(tmp_path / "twiss.tfs", "the user's own")
     outputs = f'twiss, file=twiss.tfs; twiss, file="{kept}"; readtable, file="{kept}";'
     path = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, mad.USE, outputs)
-    assert_same_ring(radint.equilibrium(path), expected)
+    assert_same_ring(radint.equilibrium(path), expected, MASSES)
     assert kept.read_text() == "the user's own"
     assert sorted(tmp_path.iterdir()) == [path, kept]
 
@@ -100,7 +104,7 @@ def test_a_statement_that_madx_skips_gets_a_notice(tmp_path):
 
 
 def test_a_script_that_never_ends(tmp_path):
-    path = mad.write(tmp_path / "loop.madx", "n = 0; while (n >= 0) { n = n + 1; }")
+    path = mad.write(tmp_path / "loop.madx", "n = 0; while (n > -1) { n = n + 1; };")
     with pytest.raises(radint.FrameworkError, match="did not finish in 1 s"):
         radint.equilibrium(path, "1GeV", timeout=1)
 

@@ -65,7 +65,9 @@ def test_errors_come_from_the_esave_table(madx, tmp_path):
     madx.input(f'{mad.ERRORS} select, flag=error, full; esave, file="{tmp_path}/e.tfs";')
     expected, path = radint.equilibrium(madx), twiss(madx, tmp_path / "t.tfs")
     assert_same_ring(radint.equilibrium([path, tmp_path / "e.tfs"]), expected, DIGITS)
-    assert_same_ring(radint.equilibrium(path, errors=tfs.read(tmp_path / "e.tfs")), expected, DIGITS)
+    assert_same_ring(
+        radint.equilibrium(path, errors=tfs.read(tmp_path / "e.tfs")), expected, DIGITS
+    )
     with pytest.raises(radint.InputError, match=r"orbit X is off.*ESAVE"):
         radint.equilibrium(path)
 
@@ -112,6 +114,5 @@ def test_forward_from_the_first_row(madx, tmp_path):
     found, expected = radint.forward(path), radint.forward(madx, start)
     assert [found.i5a, found.i5b] == close([expected.i5a, expected.i5b], DIGITS)
     theirs, optics = madx.table.twiss, found.optics()
-    for ours, column in (("beta_xa", "beta11"), ("beta_xb", "beta12"), ("dy", "dy")):
-        if column == "dy":
-            assert optics[ours][-1] == close(theirs[column][-1], DIGITS)
+    for ours, column in (("beta_a", "betx"), ("alpha_b", "alfy"), ("dy", "dy")):
+        assert optics[ours][10] == close(theirs[column][9], DIGITS)

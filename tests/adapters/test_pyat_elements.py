@@ -153,7 +153,9 @@ def test_a_users_own_pass_method_is_no_silent_drift(delta, monkeypatch):
     module = types.ModuleType("pyLensPass")
     module.trackFunction = track
     monkeypatch.setitem(sys.modules, "pyLensPass", module)
-    found = radint.equilibrium(rings.pyat_ring(at.Element("own", PassMethod="pyLensPass")), delta=delta)
+    found = radint.equilibrium(
+        rings.pyat_ring(at.Element("own", PassMethod="pyLensPass")), delta=delta
+    )
     twin = rings.pyat_ring(at.ThinMultipole("m", [0, 0, 0], [0, 0.05, 3]))
     assert "linearised" in codes(found)
     assert found.emittance_a == close(radint.equilibrium(twin, delta=delta).emittance_a, 1e-5)

@@ -115,7 +115,9 @@ def test_a_displaced_quadrupole_radiates_like_a_bend():
     line = el.build(el.quadrupole("q", length, k), ENERGY).misaligned("q", dx=offset)
     found = radint.forward(line, radint.Initial(5.0, 5.0))
     phase = math.sqrt(k) * length
-    assert found.i2 == close((k * offset) ** 2 * length / 2 * (1 + np.sinc(2 * phase / np.pi)), 1e-7)
+    assert found.i2 == close(
+        (k * offset) ** 2 * length / 2 * (1 + np.sinc(2 * phase / np.pi)), 1e-7
+    )
 
 
 def test_a_bend_with_a_field_profile():

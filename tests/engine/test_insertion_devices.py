@@ -24,7 +24,9 @@ def one_pass(element, start):
 @pytest.mark.parametrize(("plane", "mode"), [("x", "a"), ("y", "b")])
 def test_a_planar_wiggler(plane, mode):
     beta = 1e4  # so large that it is constant, and that the slope alone counts in curly H
-    found = one_pass(el.wiggler("w", LENGTH, PERIOD, FIELD, plane=plane), radint.Initial(beta, beta))
+    found = one_pass(
+        el.wiggler("w", LENGTH, PERIOD, FIELD, plane=plane), radint.Initial(beta, beta)
+    )
     assert found.i2 == close(H**2 * LENGTH / 2, 1e-6)
     assert found.i3 == close(4 * H**3 * LENGTH / (3 * math.pi), 1e-6)
     assert found.i1 == close(-(H**2) * LENGTH / (2 * K**2), 1e-6)

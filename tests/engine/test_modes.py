@@ -81,7 +81,9 @@ def test_nothing_is_singular_where_a_focusing_strength_is_zero(k1):
             radint.equilibrium(rings.ring(k1=centre + step, kd=-1.5)) for step in (-1e-5, k1, 1e-5)
         )
         for name in ("i1", "i4a", "i5a", "tune_a", "tune_b"):
-            assert getattr(here, name) == close((getattr(low, name) + getattr(high, name)) / 2, 1e-7)
+            assert getattr(here, name) == close(
+                (getattr(low, name) + getattr(high, name)) / 2, 1e-7
+            )
 
 
 def test_an_unstable_lattice_names_the_plane():

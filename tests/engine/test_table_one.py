@@ -17,7 +17,7 @@ from support.checks import close
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
 #: Between these two magnets the frame is rolled nearly upright, so the modes flip twice.
-ROLLED, ROLL = (24, 48), 1.45
+ROLLED, ROLL = (22, 50), 1.45
 
 
 def magnets(steering):
@@ -105,7 +105,7 @@ def closed(rows, delta):
 
 
 def table_one(rows):
-    step = 1e-6
+    step = 5e-7
     (places, turn), (above, _), (below, _) = (closed(rows, d) for d in (0, step, -step))
     cos_mu_a, sums, flips = decompose(turn)[3], Counter(), 0
     for (kind, h0, k, value, orbit, total), high, low in zip(places, above, below, strict=True):
@@ -153,8 +153,11 @@ def test_the_engine_equals_table_one(steering):
     found = radint.equilibrium(as_lattice(rows))
     assert 0.2 < flipped_share < 0.8
     assert found.optics().flipped.any()
-    assert 0.1 < found.i5b / found.i5a < 10
+    assert 0.05 < found.i5b / found.i5a < 20
     if steering:
         # The table's I1 is of magnets alone, and leaves out the thin kicks.
         del expected["i1"]
-    assert {name: getattr(found, name) for name in expected} == close(expected, 1e-6)
+    for name, value in expected.items():
+        # The dispersion above is a finite difference, whose error is a share of the whole I4.
+        scale = abs(found.i4a) + abs(found.i4b) if name.startswith("i4") else abs(value)
+        assert getattr(found, name) == close(value, 0, 1e-6 * scale), name

@@ -21,7 +21,13 @@ def fodo(kf=1.6, kd=-1.6, k1=0.0, edge=0.0, k2=0.0):
     bend = el.bend("b", 1.5, ANGLE, k1=k1, e1=edge, e2=edge)
     return [
         *(el.quadrupole("qf", 0.3, kf), el.sextupole("sf", 0.1, k2), el.drift("d", 0.5), bend, gap),
-        *(el.quadrupole("qd", 0.3, kd), el.sextupole("sd", 0.1, -k2), el.drift("d", 0.5), bend, gap),
+        *(
+            el.quadrupole("qd", 0.3, kd),
+            el.sextupole("sd", 0.1, -k2),
+            el.drift("d", 0.5),
+            bend,
+            gap,
+        ),
     ]
 
 
