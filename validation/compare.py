@@ -17,7 +17,8 @@ from radint.engine.notices import Notice
 
 from .comparison import Check, Comparison
 from .explanation import Progress, Study, run_study
-from .madx_studies import Emit, TwissIntegrals
+from .madx_emit import Emit
+from .madx_twiss import TwissIntegrals
 from .pyat_studies import OhmiEnvelope, RadiationParameters
 
 _PACKAGES = ("radint", "numpy", "accelerator-toolbox", "cpymad", "tfs-pandas")

@@ -15,7 +15,7 @@ from radint.engine.notices import name_list
 
 from .comparison import Experiment
 from .explanation import Active, Study
-from .flat_integrals import FlatMagnets, flat_integrals
+from .flat_integrals import FlatMagnets, flat_integrals, projected_twiss
 from .quantities import Values, extrapolated, modes_swapped, with_modes_swapped
 from .variants import (
     WEAK_LIMIT,
@@ -66,8 +66,8 @@ class RadiationParameters(Study):
             ),
             Experiment(
                 "flat",
-                "radint again with the classical formulas: one plane, design fields and energy, "
-                "and pyAT's estimates for wigglers",
+                "radint again with the classical formulas: the horizontal projection of one mode, "
+                "design fields and energy, and pyAT's estimates for wigglers",
                 "Trust radint: those formulas know neither coupling nor the true field on an orbit",
             ),
         ]
@@ -83,8 +83,8 @@ class RadiationParameters(Study):
         if "flat" not in active:
             counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
             return figures_of(found, radiating=counted if active else None)
-        mode = "b" if self.swapped else "a"
-        totals = flat_integrals(found, self._magnets(), mode, 1 + found.delta, from_ends=True)
+        twiss = projected_twiss(found, "b" if self.swapped else "a")
+        totals = flat_integrals(found, self._magnets(), twiss, 1 + found.delta, from_ends=True)
         lumped = self._of_class("EnergyLoss")
         totals["i2"] += (
             float(found.integrals.shares["i2"][lumped].sum())

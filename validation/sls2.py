@@ -8,12 +8,15 @@ from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import InputError
 from radint.engine.insertion import free_spaces, insert
 from radint.engine.lattice import Lattice
+from radint.engine.transport import line_map
 
 from .fitting import least_squares
 
 ENERGY = 2.7e9
 SKEWS, CORRECTORS = "*mqsk*", "*mcoy*"
 _PROBE = 1e-5  # 1/m
+#: The vertical dispersion [m] in a straight that counts as much as full coupling.
+_LEAK = 3e-3
 
 
 def check(lattice: Lattice) -> None:
@@ -31,17 +34,15 @@ def dispersion_pattern(bare: Equilibrium) -> Array:
     lattice, optics = bare.lattice, bare.optics()
     radiating = np.sqrt(np.append(0.0, bare.contributions().i3) / optics.beta_b)
     straight, geometric = np.abs(optics.dx) < 1e-4, np.sqrt(optics.beta_a * optics.beta_b)
-    wanted, unwanted = [], []
+    wanted, coupling, leak = [], [], []
     for row in lattice.select(SKEWS):
         t = solve(lattice.with_multipole(row, 1, skew=_PROBE)).optics()
         wanted.append(np.r_[t.db * radiating, (t.alpha_b * t.db + t.beta_b * t.dbp) * radiating])
-        unwanted.append(
-            np.r_[t.c12 / geometric, t.c11 * geometric / t.beta_a, 1e3 * t.dy[straight]]
-        )
-    gain, cost = (np.array(rows) @ np.array(rows).T for rows in (wanted, unwanted))
-    whiten = np.linalg.inv(
-        np.linalg.cholesky(cost + 1e-3 * cost.diagonal().mean() * np.eye(len(cost)))
-    )
+        coupling.append(np.r_[t.c12 / geometric, t.c11 * geometric / t.beta_a])
+        leak.append(t.dy[straight] / _LEAK)
+    gain, cost, open_bumps = (np.array(r) @ np.array(r).T for r in (wanted, coupling, leak))
+    strength = 0.1 * cost.diagonal().mean() * np.eye(len(cost))
+    whiten = np.linalg.inv(np.linalg.cholesky(cost + open_bumps + strength))
     levels, patterns = np.linalg.eigh(whiten @ gain @ whiten.T)
     # The twelve arcs give about as many patterns of like merit: use them all, to spread the load.
     pattern: Array = whiten.T @ patterns[:, levels > 0.5 * levels[-1]].sum(axis=1)
@@ -58,16 +59,17 @@ def with_emittance_b(lattice: Lattice, pattern: Array, wanted: float) -> tuple[E
 
 
 def with_wigglers(lattice: Lattice, field: float) -> Lattice:
-    """A wiggler in each free space over 2.5 m, its focusing undone by ideal lenses at its ends."""
+    """A wiggler in each free space over 2.5 m, its focusing undone by ideal maps at its ends."""
     for start, end in free_spaces(lattice, 2.5):
-        length, centre = min(4.0, int((end - start - 0.1) / 0.02) * 0.02), (start + end) / 2
-        lens = np.eye(4)
-        lens[3, 2] = (field / lattice.particle.rigidity(lattice.energy)) ** 2 * length / 4
+        length, centre = min(4.0, int((end - start - 0.1) / 0.04) * 0.04), (start + end) / 2
+        half_device, half_drift = (
+            line_map(el.build(half, lattice.energy), np.zeros(4))[1][:4, :4]
+            for half in (el.wiggler("", length / 2, 0.02, field), el.drift("", length / 2))
+        )
+        undo = np.linalg.inv(half_device)
         lattice = insert(lattice, el.wiggler("wiggler", length, 0.02, field), centre)
-        for side in (-1, 1):
-            lattice = insert(
-                lattice, el.linear_map("compensation", lens), centre + side * length / 2
-            )
+        for side, matrix in ((-1, undo @ half_drift), (1, half_drift @ undo)):
+            lattice = insert(lattice, el.linear_map("match", matrix), centre + side * length / 2)
     return lattice
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radint.adapters.added_rf import AddedRF
-from radint.engine.arrays import Array, as_state
+from radint.engine.arrays import Array, as_state, dot
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.field import sample_fields
 from radint.engine.figures import ring_figures
@@ -35,15 +35,13 @@ def figures_of(
     *,
     radiating: Array | None = None,
     without_edges: Array | None = None,
-    canonical: bool = False,
 ) -> dict[str, float]:
     """The figures again from the integrals, for the energy and RF of ``lattice``.
 
-    Only the elements ``radiating`` count, and those ``without_edges`` lose their edge term. If
-    ``canonical``, a photon excites through the dispersion of px and py, not of the slopes.
+    Only the elements ``radiating`` count, and those ``without_edges`` lose their edge term.
     """
-    totals, shares = {}, found.integrals.shares
-    for name, share in (shares | _canonical_excitation(found) if canonical else shares).items():
+    totals = {}
+    for name, share in found.integrals.shares.items():
         if without_edges is not None and name in found.integrals.edge_terms:
             share = share - found.integrals.edge_terms[name] * without_edges
         if radiating is not None and name != "i1":
@@ -54,14 +52,27 @@ def figures_of(
     return {name: value for name, value in figures.items() if value is not None}
 
 
-def _canonical_excitation(found: Equilibrium) -> dict[str, Array]:
-    shares = {name: np.zeros(len(found.lattice)) for name in ("i5a", "i5b")}
+def resampled(found: Equilibrium, canonical: bool, half_gradient: Array) -> Equilibrium:
+    """A result with other shares of I4 and I5, for ``figures_of``.
+
+    If ``canonical``, a photon excites through the dispersion of px and py, not of the slopes. The
+    elements ``half_gradient`` have h k in their I4 in place of 2 h k.
+    """
+    shares = {name: np.zeros(len(found.lattice)) for name in ("i4a", "i4b", "i5a", "i5b")}
     for field in sample_fields(found.solved):
-        dispersion = field.dispersion + as_state(0 * field.slope, field.slope)
-        terms = integrands(replace(field, dispersion=dispersion))
+        h, chosen = field.curvature, half_gradient[field.element] & (not field.is_edge)
+        halved = (field.by_position + h * dot(h, h) * field.path) / 2
+        damping = integrands(
+            replace(field, by_position=np.where(chosen, halved, field.by_position))
+        )
+        jump = field.dispersion + canonical * as_state(0 * field.slope, field.slope)
+        excitation = integrands(replace(field, dispersion=jump))
         for name, share in shares.items():
+            terms = damping if name.startswith("i4") else excitation
             share += np.bincount(field.element, terms[name], len(share))
-    return shares
+    return replace(
+        found, integrals=replace(found.integrals, shares=found.integrals.shares | shares)
+    )
 
 
 def without_velocity_slip(figures: Values, lattice: Lattice) -> dict[str, float]:

@@ -5,13 +5,13 @@ from math import factorial
 
 import numpy as np
 
-from radint.engine import frames
 from radint.engine.arrays import Array
 from radint.engine.field import radiating
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
 
 from .convert import path_conversion
+from .splitting import design_tilts, foreign_fields, is_bend, one_field_each
 
 SEQUENCE = "ring"
 _LINE_LENGTH = 200
@@ -23,29 +23,33 @@ def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
     notices = about(
         "not-carried", lattice.name[lost], "MAD-X has no such element; it is a drift there"
     )
-    mixed = [
-        name
-        for row, name in enumerate(lattice.name)
-        if lattice.length[row] > 0 and _split(lattice, row, lattice.multipoles[row])[1].any()
-    ]
     notices += about(
         "not-carried",
-        mixed,
+        lattice.name[foreign_fields(lattice).any(axis=1)],
         "a thick MAD-X magnet has one kind of field; the others are thin lenses inside it, and add "
         "nothing to its radiation",
     )
-    return lattice.replace(wiggler=None, energy_loss=np.zeros(len(lattice))), notices
+    return one_field_each(
+        lattice.replace(wiggler=None, energy_loss=np.zeros(len(lattice)))
+    ), notices
 
 
-def to_script(lattice: Lattice, slices: int = 1, sliced: Array | None = None) -> str:
-    """A script that defines and uses one period, with the magnets ``sliced`` in so many pieces."""
-    counts = np.where(np.ones(len(lattice), bool) if sliced is None else sliced, slices, 1)
-    thin = ~radiating(lattice)
+def to_script(lattice: Lattice, slices: int = 1, on_axis: bool = False, tilt: bool = True) -> str:
+    """A script that defines and uses one period, with each magnet in so many ``slices``.
+
+    For a beam ``on_axis`` only the bends are sliced. Without ``tilt``, a MATRIX on each side of a
+    magnet stands for its TILT.
+    """
+    lattice = one_field_each(lattice)
+    counts = np.where((lattice.angle != 0) | (not on_axis), slices, 1)
+    thin, bends, tilts = ~radiating(lattice), is_bend(lattice), tilt * design_tilts(lattice)
     defined: dict[str, str] = {}
     names = [
         defined.setdefault(definition, f"e{len(defined)}")
         for row in range(len(lattice))
-        for definition in _definitions(lattice, row, int(counts[row]), bool(thin[row]))
+        for definition in _definitions(
+            lattice, row, int(counts[row]), thin[row], bends[row], tilts[row]
+        )
     ]
     groups = [names[start : start + _LINE_LENGTH] for start in range(0, len(names), _LINE_LENGTH)]
     particle = lattice.particle
@@ -76,17 +80,13 @@ def _command(head: str, **attributes: float | Array) -> str:
     return ", ".join(parts)
 
 
-def _definitions(lattice: Lattice, row: int, slices: int, thin: bool) -> Iterator[str]:
+def _definitions(
+    lattice: Lattice, row: int, slices: int, thin: bool, bend: bool, tilt: float
+) -> Iterator[str]:
     """The MAD-X elements that make up one row."""
-    into, out, tilt = lattice.column("entry")[row], lattice.column("exit")[row], 0.0
-    framed = lattice.entry is not None and (into != np.eye(7)).any()
-    if framed and not lattice.column("matrix")[row].any():
-        roll = frames.roll_of(into[None])
-        rolled = frames.roll_change(np.concatenate([roll, -roll]))
-        if np.abs(rolled - [into, out]).max() < 1e-14:
-            into, out, tilt = np.eye(7), np.eye(7), float(roll[0])
+    into, out = (np.eye(7) if tilt else lattice.column(end)[row] for end in ("entry", "exit"))
     yield from _matrix(lattice, into, 0.0)
-    yield from _body(lattice, row, slices, thin, tilt)
+    yield from _body(lattice, row, slices, thin, bend, tilt)
     yield from _matrix(lattice, out, 0.0)
 
 
@@ -99,11 +99,12 @@ def _matrix(lattice: Lattice, affine: Array, length: float) -> Iterator[str]:
     yield _command("matrix", l=length, **terms, **{f"kick{i + 1}": given[i, 6] for i in range(6)})
 
 
-def _body(lattice: Lattice, row: int, slices: int, thin: bool, tilt: float) -> Iterator[str]:
+def _body(
+    lattice: Lattice, row: int, slices: int, thin: bool, bend: bool, tilt: float
+) -> Iterator[str]:
     length, scale = max(lattice.length[row], 0.0), lattice.field_scale[row]
-    strengths = lattice.multipoles[row] * scale
+    strengths = np.append(lattice.multipoles[row], 0) * scale
     strengths[0] += (scale - 1) * lattice.angle[row]
-    is_bend = length > 0 and (lattice.angle[row] != 0 or lattice.edge_curvature[row].any())
     if lattice.matrix is not None and lattice.matrix[row].any():
         yield from _matrix(lattice, lattice.matrix[row], length)
     elif lattice.rf_voltage[row]:
@@ -115,8 +116,10 @@ def _body(lattice: Lattice, row: int, slices: int, thin: bool, tilt: float) -> I
         yield _command(
             "solenoid", l=length, ks=turn / reach if reach else 0.0, ksi=turn * (length == 0)
         )
-    elif is_bend or (strengths.any() and length > 0 and not thin):
-        yield from _thick(lattice, row, strengths, slices, tilt)
+    elif bend:
+        yield from (_bend(lattice, row, strengths.real, n, slices, tilt) for n in range(slices))
+    elif strengths.any() and length > 0 and not thin:
+        yield from [_straight(strengths / slices, length / slices, tilt)] * slices
     else:
         gap = [_command("drift", l=length / 2)] * bool(length)
         reach = 0.0 if thin else lattice.field_length[row]
@@ -141,38 +144,13 @@ def _thin(strengths: Array, angle: float, reach: float, tilt: float) -> Iterator
         yield _command("kicker", hkick=kick.real, vkick=kick.imag, lrad=reach, tilt=tilt)
 
 
-def _split(lattice: Lattice, row: int, strengths: Array) -> tuple[Array, Array]:
-    """The multipoles that one thick MAD-X element can hold, and the rest."""
-    own = np.zeros(max(len(strengths), 3), complex)
-    if lattice.angle[row] != 0 or lattice.edge_curvature[row].any():
-        own.real[: len(strengths[:3])] = strengths[:3].real
-    elif orders := [order for order in (1, 2, 0) if order < len(strengths) and strengths[order]]:
-        # A sextupole with a small gradient error is still a sextupole: compare at 10 mm.
-        order = max(orders, key=lambda n: abs(strengths[n]) * 0.01**n * (n > 0))
-        own[order] = strengths[order]
-    return own, strengths - own[: len(strengths)]
-
-
-def _thick(lattice: Lattice, row: int, strengths: Array, slices: int, tilt: float) -> Iterator[str]:
-    own, rest = _split(lattice, row, strengths)
-    pieces = slices * (4 if rest.any() else 1)
-    length = lattice.length[row]
-    for piece in range(pieces):
-        if lattice.angle[row] != 0 or lattice.edge_curvature[row].any():
-            yield _bend(lattice, row, own.real, piece, pieces, tilt)
-        elif own[1]:
-            k1 = own[1] / length
-            yield _command("quadrupole", l=length / pieces, k1=k1.real, k1s=k1.imag, tilt=tilt)
-        elif own[2]:
-            k2 = 2 * own[2] / length
-            yield _command("sextupole", l=length / pieces, k2=k2.real, k2s=k2.imag, tilt=tilt)
-        else:
-            kick = own[0] / pieces
-            yield _command(
-                "kicker", l=length / pieces, hkick=-kick.real, vkick=kick.imag, tilt=tilt
-            )
-        if rest.any() and piece % 2 == 0:
-            yield from _thin(rest * 2 / pieces, 0.0, 0.0, tilt)
+def _straight(strengths: Array, length: float, tilt: float) -> str:
+    kick, k1, k2 = strengths[0], strengths[1] / length, 2 * strengths[2] / length
+    if k1:
+        return _command("quadrupole", l=length, k1=k1.real, k1s=k1.imag, tilt=tilt)
+    if k2:
+        return _command("sextupole", l=length, k2=k2.real, k2s=k2.imag, tilt=tilt)
+    return _command("kicker", l=length, hkick=-kick.real, vkick=kick.imag, tilt=tilt)
 
 
 def _bend(lattice: Lattice, row: int, own: Array, piece: int, pieces: int, tilt: float) -> str:

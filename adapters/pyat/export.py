@@ -82,10 +82,8 @@ def _element(at: Any, lattice: Lattice, row: int) -> Any:
             **extra,
         )
     if lattice.solenoid[row]:
-        lens = np.eye(6)
-        lens[:5, :5] = line_map(lattice[row : row + 1].replace(entry=None, exit=None), np.zeros(4))[
-            1
-        ]
+        lens, alone = np.eye(6), lattice[row : row + 1].replace(entry=None, exit=None)
+        _, lens[:5, :5] = line_map(alone, np.zeros(4))
         return at.M66(name, lens, **extra)
     if not (strengths.any() or lattice.angle[row]):
         return at.Drift(name, length, **extra) if length else at.Marker(name, **extra)

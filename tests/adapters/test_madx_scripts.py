@@ -73,7 +73,7 @@ def test_several_rings_are_listed(tmp_path):
     path = mad.write(tmp_path / "two.madx", mad.RING, SEQUENCE.format("booster"), mad.BEAM)
     with pytest.raises(radint.InputError, match="several sequences: booster, ring; choose with"):
         radint.equilibrium(path)
-    with pytest.raises(radint.InputError, match="no sequence 'rong'; the rings are: .*booster"):
+    with pytest.raises(radint.InputError, match=r"no sequence 'rong'; the rings are: .*booster"):
         radint.equilibrium(path, sequence="rong")
     assert radint.equilibrium(path, sequence="RING").circumference == close(43.2)
 

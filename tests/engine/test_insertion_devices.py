@@ -1,6 +1,7 @@
 """Wigglers and solenoids, against closed forms and against the same field in small pieces."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -57,7 +58,7 @@ def small_bends(tilt, slices=48):
     slopes = H / K * np.sin(phases)
     return [
         el.bend("pole", PERIOD / slices, after - before, e1=-before, e2=after, tilt=tilt)
-        for before, after in zip(slopes[:-1], slopes[1:], strict=False)
+        for before, after in pairwise(slopes)
     ]
 
 

@@ -1,0 +1,60 @@
+"""Cutting up the magnets that hold more kinds of field than one thick MAD-X element can."""
+
+import numpy as np
+
+from radint.engine import frames
+from radint.engine.arrays import Array, ragged
+from radint.engine.lattice import Lattice
+
+#: A magnet becomes three thick pieces, with a thin lens at each of its two Gauss points.
+_EDGE = 0.5 - 0.5 / np.sqrt(3)
+_THICK_SHARE = np.array([_EDGE, 0.0, 1 - 2 * _EDGE, 0.0, _EDGE])
+_THIN_SHARE = np.array([0.0, 0.5, 0.0, 0.5, 0.0])
+
+
+def is_bend(lattice: Lattice) -> Array:
+    """Which elements are written as an SBEND."""
+    mask: Array = (lattice.length > 0) & ((lattice.angle != 0) | lattice.edge_curvature.any(axis=1))
+    return mask
+
+
+def design_tilts(lattice: Lattice) -> Array:
+    """[rad] the TILT of each element whose frame changes are just that; zero for the others."""
+    into, out = lattice.column("entry"), lattice.column("exit")
+    roll = frames.roll_of(into)
+    other = np.abs(frames.roll_change(roll) - into) + np.abs(frames.roll_change(-roll) - out)
+    given = lattice.column("matrix").any(axis=(1, 2))
+    return np.where((other.max(axis=(1, 2)) < 1e-14) & ~given, roll, 0.0)
+
+
+def foreign_fields(lattice: Lattice) -> Array:
+    """The multipoles of thick magnets that their MAD-X element has no attribute for."""
+    strengths = lattice.multipoles_to(3)
+    # A sextupole with a small gradient error is still a sextupole: compare at 10 mm.
+    main = np.argmax(np.abs(strengths[:, :3]) * [1e-30, 1e-2, 1e-4], axis=1)
+    own = strengths * (np.arange(strengths.shape[1]) == main[:, None])
+    bends = is_bend(lattice)
+    own[bends, :3] = strengths.real[bends, :3]
+    foreign: Array = (strengths - own) * (lattice.length > 0)[:, None]
+    return foreign
+
+
+def one_field_each(lattice: Lattice) -> Lattice:
+    """The lattice with its foreign fields as thin lenses, which do not radiate."""
+    foreign = foreign_fields(lattice)
+    mixed: Array = np.asarray(foreign.any(axis=1))
+    if not mixed.any():
+        return lattice
+    rows, piece = ragged(np.where(mixed, len(_THICK_SHARE), 1))
+    cut, whole = lattice[rows], ~mixed[rows]
+    thick, thin = np.where(whole, 1.0, _THICK_SHARE[piece]), _THIN_SHARE[piece]
+    first, last = piece == 0, whole | (piece == len(_THICK_SHARE) - 1)
+    own = lattice.multipoles_to(3) - foreign
+    tilted = design_tilts(lattice)[rows] != 0  # each piece then has the TILT of the whole
+    return cut.replace(
+        **{name: getattr(cut, name) * thick for name in ("length", "field_length", "angle")},
+        multipoles=own[rows] * thick[:, None] + foreign[rows] * thin[:, None],
+        edge_curvature=cut.edge_curvature * np.column_stack([first, last]),
+        entry=np.where((first | tilted)[:, None, None], cut.column("entry"), np.eye(7)),
+        exit=np.where((last | tilted)[:, None, None], cut.column("exit"), np.eye(7)),
+    )
