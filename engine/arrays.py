@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+# glibc hands freed memory back at once, and faulting it in again takes a third of a solve. Once
+# one block of this size has been freed, it keeps twice as much.
+np.empty(30_000_000, np.uint8)
+
 #: The symplectic form of ``(x, x', y, y')``.
 J4 = np.kron(np.eye(2), [[0.0, 1.0], [-1.0, 0.0]])
 

@@ -19,6 +19,8 @@ from .transport import States, Transport
 THIN_LENS_LENGTH = 1e-4
 #: But a sliver of a bend radiates like the rest of it, up to this curvature [1/m].
 _ORDINARY_CURVATURE = 10.0
+#: Nodes are taken so many at a time, to stay in the processor's cache.
+_BLOCK = 4096
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,13 @@ def sample_fields(solved: Transport) -> Iterator[LocalField]:
         if (chosen := is_kind[owner]).any():
             plain &= ~chosen
             yield from sampler(solved, _subset(nodes, chosen), to_curvature)
-    yield _in_magnets(solved, nodes if plain.all() else _subset(nodes, plain), to_curvature)
+    nodes = nodes if plain.all() else _subset(nodes, plain)
+    for start in range(0, len(nodes.slice), _BLOCK):
+        yield _in_magnets(solved, _subset(nodes, slice(start, start + _BLOCK)), to_curvature)
     yield _at_edges(solved, to_curvature)
 
 
-def _subset(nodes: Nodes, chosen: Array) -> Nodes:
+def _subset(nodes: Nodes, chosen: Array | slice) -> Nodes:
     return Nodes(nodes.slice[chosen], nodes.place[chosen], nodes.weight[chosen])
 
 

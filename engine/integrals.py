@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import Array, dot
 from .field import LocalField, sample_fields
 from .normal_modes import mode_vectors
-from .path_length import PathLength, path_length
+from .path_length import PathLength, path_length, sampled_path
 from .transport import Transport
 
 #: Each integral and its unit. I0 is without Bmad's factor gamma.
@@ -96,18 +96,18 @@ class Integrals:
 def integrate(solved: Transport) -> Integrals:
     """Evaluate the integrals along a solved lattice."""
     lattice = solved.line.lattice
-    fields = list(sample_fields(solved))
     shares = {name: np.zeros(len(lattice)) for name in UNITS}
-    edge_terms = {}
-    for field in fields:
+    edge_terms, stretches = {}, []
+    for field in sample_fields(solved):
         for name, terms in integrands(field).items():
-            summed = np.bincount(field.element, terms, len(lattice))
-            shares[name] += summed
+            np.add.at(shares[name], field.element, terms)
             if field.is_edge and name.startswith("i4"):
-                edge_terms[name] = summed
+                edge_terms[name] = np.bincount(field.element, terms, len(lattice))
+        if not field.is_edge:
+            stretches.append(sampled_path(lattice, field))
     # A lumped loss goes as the square of the energy, like that in a fixed field.
     per_i2 = lattice.particle.c_gamma * lattice.energy**4 / (2 * np.pi)
     shares["i2"] += lattice.energy_loss / (per_i2 * (1 + solved.delta) ** 2)
-    path = path_length(solved, fields)
+    path = path_length(solved, stretches)
     shares["i1"] = path.i1
     return Integrals(shares, edge_terms, path)

@@ -14,9 +14,8 @@ from .errors import ClosedOrbitError
 from .products import Chain, fixed_point
 from .stages import SparseMaps, followed_by, run
 
-#: Newton's method squares the error, so the pass after a change this small [m, rad] is exact
-#: to about 1e-13.
-_LAST_CHANGE = 1e-8
+#: The error [m, rad] left in an orbit of 1 mm, or the same share of a larger one.
+_TOLERANCE, _MILLIMETRE = 1e-11, 1e-3
 _MOST_PASSES = 20
 _LOST = 10.0  # m or rad
 _RAMP = np.linspace(0.05, 1.0, 20)
@@ -82,6 +81,7 @@ def _newton(
     line: Beamline, parts: _AffineParts, start: Array | None, orbit: Array | None
 ) -> Array | None:
     """The converged orbit, or None. Without a guess the first pass leaves the kicks out."""
+    last_change = 0.0
     for _ in range(_MOST_PASSES):
         to_body = parts.inlet if orbit is None else _kicked(line, parts.inlet, orbit)
         chain = Chain(parts.rest @ to_body)
@@ -90,10 +90,17 @@ def _newton(
         except np.linalg.LinAlgError:
             return None
         better = chain.carry(np.append(first, 1.0)[:, None])[:, :4, 0]
-        if not np.abs(better).max() < _LOST:
+        if not (size := np.abs(better).max()) < _LOST:
             return None
-        if not line.kicks or (orbit is not None and np.abs(better - orbit).max() < _LAST_CHANGE):
+        if not line.kicks:
             return better
+        if orbit is not None:
+            # Each pass squares the error, so two changes in a row foretell the next.
+            change = np.abs(better - orbit).max()
+            foretold = change * (change / last_change) ** 2 if change < last_change else change
+            if foretold < _TOLERANCE * max(1.0, size / _MILLIMETRE):
+                return better
+            last_change = change
         orbit = better
     return None
 

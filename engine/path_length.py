@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, dot
 from .field import LocalField
 from .given_maps import GivenMaps
+from .lattice import Lattice
 from .transport import States, Transport
 
 
@@ -19,24 +21,36 @@ class PathLength:
     i1: Array  #: [m] each element's integral of h_X D_x + h_Y D_y, thin kicks included
 
 
-def path_length(solved: Transport, fields: Sequence[LocalField]) -> PathLength:
-    """Integrate ``h x + (x'^2 + y'^2) / 2`` and its derivative by the momentum.
+class Stretches(NamedTuple):
+    """The path at the samples of a field."""
 
-    Taking ``x' D_x + y' D_y`` at an element's ends off that derivative leaves the paper's I1, by
+    element: Array
+    excess: float  #: [m] of all together
+    slip: Array  #: [m] the derivative of each one's length by the momentum
+
+
+def sampled_path(lattice: Lattice, field: LocalField) -> Stretches:
+    """``h x + (x'^2 + y'^2) / 2`` and its derivative, times the length that each stands for."""
+    angle = field.weight * lattice.angle[field.element]
+    length = field.weight * lattice.length[field.element]
+    excess = float((angle * field.x + length * dot(field.slope, field.slope) / 2).sum())
+    slip = angle * field.dispersion[:, 0] + length * dot(field.slope, field.slope_dispersion)
+    return Stretches(field.element, excess, slip)
+
+
+def path_length(solved: Transport, stretches: Sequence[Stretches]) -> PathLength:
+    """The path in the fields, with that in free space and in given maps.
+
+    Taking ``x' D_x + y' D_y`` at an element's ends off its derivative leaves the paper's I1, by
     partial integration. Around a ring the two have the same sum.
     """
     line, lattice = solved.line, solved.line.lattice
     count, element = len(lattice), line.slices.element
     excess, slip, sampled = 0.0, np.zeros(count), np.zeros(count, bool)
-    for field in fields:
-        if field.is_edge:
-            continue
-        angle = field.weight * lattice.angle[field.element]
-        length = field.weight * lattice.length[field.element]
-        excess += float((angle * field.x + length * dot(field.slope, field.slope) / 2).sum())
-        terms = angle * field.dispersion[:, 0] + length * dot(field.slope, field.slope_dispersion)
-        slip += np.bincount(field.element, terms, count)
-        sampled[field.element] = True
+    for stretch in stretches:
+        excess += stretch.excess
+        np.add.at(slip, stretch.element, stretch.slip)
+        sampled[stretch.element] = True
 
     for rows, maps, states in _given_maps(solved):
         extra, terms = maps.path(states.orbit[rows], states.dispersion[rows])

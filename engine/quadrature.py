@@ -16,6 +16,8 @@ for _count in range(1, _MOST_NODES + 1):
 #: The phase advances [rad] beyond which a bend needs a fourth, fifth and sixth node. Three
 #: nodes are exact for curly H where there is no focusing.
 _PHASE_LIMITS = np.array([0.01, 0.25, 0.9])
+#: Below this phase advance two nodes give the path of an orbit to 1e-5.
+_GENTLE_PHASE = 0.2
 
 
 @dataclass(frozen=True)
@@ -30,21 +32,21 @@ class Nodes:
 def gauss_nodes(solved: Transport) -> Nodes:
     """Nodes that integrate each element to about 1e-7 of the ring's integrals."""
     line, lattice, element = solved.line, solved.line.lattice, solved.line.slices.element
-    bodies = line.bodies
-    counts = np.searchsorted(_PHASE_LIMITS, bodies.phase()) + 3
+    phase = line.bodies.phase()
+    counts = np.searchsorted(_PHASE_LIMITS, phase) + 3
     has_field = lattice.angle != 0
     if lattice.wiggler is not None:
         has_field |= lattice.wiggler.astype(bool)
     if not solved.on_axis:
         has_field |= lattice.multipoles.any(axis=1) | (lattice.solenoid != 0)
-        counts = _for_orbit(solved, counts)
+        counts = _for_orbit(solved, counts, phase)
     counts = np.where(has_field[element] & (line.slices.fraction > 0), counts, 0)
     rows, number = ragged(counts)
     place, weight = _RULES[:, counts[rows], number]
     return Nodes(rows, place, weight * line.slices.fraction[rows])
 
 
-def _for_orbit(solved: Transport, counts: Array) -> Array:
+def _for_orbit(solved: Transport, counts: Array, phase: Array) -> Array:
     """More nodes where |h|^3 has a kink that matters, and fewer in fields too weak to matter."""
     bodies = solved.line.bodies
     ends = [
@@ -55,5 +57,6 @@ def _for_orbit(solved: Transport, counts: Array) -> Array:
     cubed = strongest**3 / np.maximum(bodies.length, 1e-3) ** 2
     share = cubed / (cubed.sum() or 1.0)
     kinked = np.abs(ends[1] - ends[0]) > 0.7 * strongest
-    counts = np.where((share < 1e-6) & (counts > 3), counts - 1, counts)
+    counts = np.where(share < 1e-6, np.maximum(counts - 1, 3), counts)
+    counts = np.where((share < 1e-6) & (phase < _GENTLE_PHASE) & (bodies.angle == 0), 2, counts)
     return np.where(kinked & (share > 1e-8), np.where(share > 1e-6, _MOST_NODES, 6), counts)

@@ -48,9 +48,9 @@ def kick_steps(lattice: Lattice, bodies: Bodies, amplitude: float | Array) -> Ar
     linear_phase = bodies.phase()
     nonlinear_phase_squared = gradient_slope * lattice.length
     weight = ratio(nonlinear_phase_squared, nonlinear_phase_squared + linear_phase**2)
+    weight *= ratio(gradient_slope, gradient_slope.max())  # beside the ring's strongest
     weight = np.minimum(weight + curved * np.abs(lattice.curvature), 1.0)
-    # A straight field-free body is exact between the kicks, so feed-down costs fewer steps.
-    phase = np.sqrt(linear_phase**2 + 0.5 * nonlinear_phase_squared * amplitude)
+    phase = np.sqrt(linear_phase**2 + 2.5 * nonlinear_phase_squared * amplitude)
     steps = np.ceil(np.maximum(phase * weight**0.25 / _STEP_PHASE, linear_phase / MAX_PHASE))
     return np.where(nonlinear, np.clip(steps, 1, 200), 0).astype(int)
 

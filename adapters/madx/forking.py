@@ -1,4 +1,4 @@
-"""Making a copy of a running MAD-X. This runs inside MAD-X's own process.
+"""Making copies of a running MAD-X. This runs inside MAD-X's own process.
 
 A fork has the whole state of the session, errors and corrector settings included, and whatever
 is done to it leaves the original as it was.
@@ -6,9 +6,16 @@ is done to it leaves the original as it was.
 
 import ctypes
 import os
+import pickle
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 LOG, REQUESTS, REPLIES = "madx.log", "requests", "replies"
+CAN_FORK = hasattr(os, "fork")
+
+_First = TypeVar("_First")
+_Second = TypeVar("_Second")
 
 
 def serve_copy(folder: str) -> int:
@@ -30,3 +37,24 @@ def serve_copy(folder: str) -> int:
         Service(Connection.from_fd(requests, replies)).run()
     finally:
         os._exit(0)
+
+
+def both(first: Callable[[], _First], second: Callable[[], _Second]) -> tuple[_First, _Second]:
+    """The results of two calls. The second runs meanwhile in a copy, so it must change nothing."""
+    if not CAN_FORK:
+        return first(), second()
+    answer, question = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.close(answer)
+            with os.fdopen(question, "wb") as stream:
+                pickle.dump(second(), stream)
+        finally:
+            os._exit(0)
+    os.close(question)
+    try:
+        with os.fdopen(answer, "rb") as stream:
+            own, sent = first(), stream.read()
+    finally:
+        os.waitpid(child, 0)
+    return own, pickle.loads(sent) if sent else second()  # if it failed there, let it fail here

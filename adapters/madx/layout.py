@@ -25,12 +25,18 @@ class Layout:
     names: Array
     keyword: Array
     length: Array
+
+
+@dataclass(frozen=True)
+class NodeErrors:
+    """The columns of ``Sequence`` of these names."""
+
     field_errors: Array
     alignment: Array
 
 
-def from_tables(madx: Any, sequence: str) -> Layout:
-    """In bulk, from SURVEY and ETABLE. It overwrites tables and a selection: not for a user's."""
+def surveyed(madx: Any, sequence: str) -> Layout:
+    """In bulk, from SURVEY. It overwrites that table: not for a user's session."""
     madx.input("survey;")
     nodes, keyword, length = _columns(madx, "survey", "name", "keyword", "l")
     # A survey may go on into further passes or sequences; under USE, RANGE it starts inside.
@@ -38,13 +44,18 @@ def from_tables(madx: Any, sequence: str) -> Layout:
     rows = slice(ends[0] + 1 if ends.size else None)
     nodes, keyword, length = nodes[rows], keyword[rows], length[rows]
     offset = madx.get_expanded_element_index(sequence, madx.name_from_internal(nodes[0]))
-    alignment = _permanent_alignment(madx, keyword)
-    field_errors = _add_errors(madx, nodes, alignment)
     names = np.array([node.rpartition(":")[0] for node in nodes.tolist()], object)
-    return Layout(offset, names, keyword, length, field_errors, alignment)
+    return Layout(offset, names, keyword, length)
 
 
-def from_nodes(madx: Any, sequence: str) -> Layout:
+def tabled_errors(madx: Any, layout: Layout) -> NodeErrors:
+    """In bulk, right after ``surveyed``. It overwrites tables and a selection."""
+    nodes = _columns(madx, "survey", "name")[0][: len(layout.names)]
+    alignment = _permanent_alignment(madx, layout.keyword)
+    return NodeErrors(_add_errors(madx, nodes, alignment), alignment)
+
+
+def from_nodes(madx: Any, sequence: str) -> tuple[Layout, NodeErrors]:
     """Node by node, changing nothing. It cannot see a DX or the like given beside an AT alone."""
     count = madx.get_expanded_element_count(sequence)
     nodes = [madx.get_expanded_element(sequence, row) for row in range(count)]
@@ -59,14 +70,8 @@ def from_nodes(madx: Any, sequence: str) -> Layout:
     names, keyword, length = (
         [node[key] for node in nodes] for key in ("name", "base_type", "length")
     )
-    return Layout(
-        0,
-        np.array(names, object),
-        np.array(keyword),
-        np.array(length),
-        trimmed(field_errors),
-        alignment,
-    )
+    layout = Layout(0, np.array(names, object), np.array(keyword), np.array(length))
+    return layout, NodeErrors(trimmed(field_errors), alignment)
 
 
 def _columns(madx: Any, table: str, *names: str) -> list[Array]:

@@ -4,6 +4,9 @@ The attributes of each distinct element are evaluated by MAD-X's expression pars
 time. ``madx`` is ``cpymad.libmadx``, or a proxy of it.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,43 +14,72 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.notices import about
 
-from .layout import Layout, from_tables
+from .forking import both
+from .layout import Layout, NodeErrors, from_nodes, surveyed, tabled_errors
 from .sequence import ATTRIBUTES, KICKERS, ORDERS, Sequence, beam_energy, beam_particle, trimmed
 
 #: How many attributes one expression may test for being zero.
 _BATCH = 64
 
 
+@dataclass(frozen=True)
+class _NodeValues:
+    """What no expression gives, so that it must be fetched a node at a time."""
+
+    corrections: dict[str, Array]  #: the kicks that CORRECT found, as "hkick" and "vkick"
+    knl: Array
+    matrices: dict[int, Array]
+    curved: list[int]  #: the rows of matrices with second-order terms
+
+
 def read_here(name: str) -> Sequence:
     """Read the active sequence of the MAD-X in this process, which must be radint's own."""
     from cpymad import libmadx
 
-    return read(libmadx, name, from_tables(libmadx, name))
+    layout = surveyed(libmadx, name)
+
+    def in_bulk() -> tuple[NodeErrors, dict[str, Array]]:
+        return tabled_errors(libmadx, layout), _attributes(libmadx, layout)
+
+    bulk, in_nodes = both(in_bulk, partial(_node_values, libmadx, name, layout))
+    return _sequence(libmadx, name, layout, *bulk, in_nodes)
 
 
-def read(madx: Any, name: str, layout: Layout) -> Sequence:
-    """The sequence that has this layout."""
-    names, keyword, offset = layout.names, layout.keyword, layout.offset
-    values = _attributes(madx, names, keyword)
-    corrected = _add_corrector_settings(madx, name, offset, keyword, values)
-    matrices, curved = _matrices(madx, name, offset, keyword)
+def read_in_place(madx: Any, name: str) -> Sequence:
+    """Read an expanded sequence without any change to the session. This is slow."""
+    layout, errors = from_nodes(madx, name)
+    return _sequence(
+        madx, name, layout, errors, _attributes(madx, layout), _node_values(madx, name, layout)
+    )
+
+
+def _sequence(
+    madx: Any,
+    name: str,
+    layout: Layout,
+    errors: NodeErrors,
+    values: dict[str, Array],
+    in_nodes: _NodeValues,
+) -> Sequence:
+    kicks = {key: values.get(key, 0.0) + added for key, added in in_nodes.corrections.items()}
+    curved = layout.names[in_nodes.curved]
     beam = _parameters(madx.get_sequence_beam(name))
     return Sequence(
         name=name,
-        names=names,
-        keyword=keyword,
+        names=layout.names,
+        keyword=layout.keyword,
         length=layout.length,
-        values=values,
-        knl=_multipoles(madx, name, offset, names, keyword),
-        field_errors=layout.field_errors,
-        alignment=layout.alignment,
+        values=values | kicks,
+        knl=in_nodes.knl,
+        field_errors=errors.field_errors,
+        alignment=errors.alignment,
         particle=beam_particle(beam["particle"], beam["mass"], beam["charge"]),
         energy=beam_energy(beam["energy"]),
         bv=int(beam["bv"]),
-        matrices=matrices,
-        corrected=corrected,
+        matrices=in_nodes.matrices,
+        corrected=any(added.any() for added in in_nodes.corrections.values()),
         thin_focusing=bool(_parameters(madx.get_options())["thin_foc"]),
-        notices=tuple(about("given-map", names[curved], "the second-order terms TM are left out")),
+        notices=tuple(about("given-map", curved, "the second-order terms TM are left out")),
     )
 
 
@@ -55,7 +87,8 @@ def _parameters(command: dict[str, Any]) -> dict[str, Any]:
     return {key: parameter.value for key, parameter in command["data"].items()}
 
 
-def _attributes(madx: Any, names: Array, keyword: Array) -> dict[str, Array]:
+def _attributes(madx: Any, layout: Layout) -> dict[str, Array]:
+    names, keyword = layout.names, layout.keyword
     values: dict[str, Array] = {}
     for element_type in set(keyword.tolist()) & ATTRIBUTES.keys():
         rows = np.flatnonzero(keyword == element_type)
@@ -80,25 +113,31 @@ def _evaluate(madx: Any, elements: list[str], attribute: str) -> list[float]:
     return found
 
 
-def _add_corrector_settings(
-    madx: Any, sequence: str, offset: int, keyword: Array, values: dict[str, Array]
-) -> bool:
-    """Add the kicks that CORRECT found, which live in the nodes; return whether there are any."""
-    found = False
+def _node_values(madx: Any, sequence: str, layout: Layout) -> _NodeValues:
+    def node(row: int) -> Any:
+        return madx.get_expanded_element(sequence, row + layout.offset)
+
+    keyword = layout.keyword
+    return _NodeValues(
+        _corrections(node, keyword), _multipoles(node, layout), *_matrices(node, keyword)
+    )
+
+
+def _corrections(node: Callable[[int], Any], keyword: Array) -> dict[str, Array]:
+    kicks = {"hkick": np.zeros(len(keyword)), "vkick": np.zeros(len(keyword))}
     for row in np.flatnonzero(np.isin(keyword, KICKERS)).tolist():
-        node = madx.get_expanded_element(sequence, row + offset)
-        for attribute in {"hkick", "vkick"}.intersection(ATTRIBUTES[keyword[row]]):
-            values[attribute][row] += node["c" + attribute]
-            found |= node["c" + attribute] != 0
-    return found
+        found = node(row)
+        for attribute in kicks.keys() & ATTRIBUTES[keyword[row]]:
+            kicks[attribute][row] = found["c" + attribute]
+    return kicks
 
 
-def _multipoles(madx: Any, sequence: str, offset: int, names: Array, keyword: Array) -> Array:
-    rows = np.flatnonzero(keyword == "multipole")
+def _multipoles(node: Callable[[int], Any], layout: Layout) -> Array:
+    names, rows = layout.names, np.flatnonzero(layout.keyword == "multipole")
     _, first, index = np.unique(names[rows].astype(str), return_index=True, return_inverse=True)
     distinct = np.zeros((len(first), ORDERS), complex)
     for strengths, row in zip(distinct, rows[first].tolist(), strict=True):
-        given = madx.get_expanded_element(sequence, row + offset)["data"]
+        given = node(row)["data"]
         normal, skew = given["knl"].value[:ORDERS], given["ksl"].value[:ORDERS]
         strengths.real[: len(normal)], strengths.imag[: len(skew)] = normal, skew
     distinct = trimmed(distinct)
@@ -107,13 +146,11 @@ def _multipoles(madx: Any, sequence: str, offset: int, names: Array, keyword: Ar
     return knl
 
 
-def _matrices(
-    madx: Any, sequence: str, offset: int, keyword: Array
-) -> tuple[dict[int, Array], list[int]]:
+def _matrices(node: Callable[[int], Any], keyword: Array) -> tuple[dict[int, Array], list[int]]:
     """The linear part of each MATRIX, and the rows of those with second-order terms."""
     matrices, curved = {}, []
     for row in np.flatnonzero(keyword == "matrix").tolist():
-        given = _parameters(madx.get_expanded_element(sequence, row + offset))
+        given = _parameters(node(row))
         matrices[row] = np.array(
             [[*(given[f"rm{i}{j}"] for j in "123456"), given[f"kick{i}"]] for i in "123456"]
         )

@@ -18,7 +18,6 @@ from . import forking
 
 #: How long [s] MAD-X may run before it is stopped.
 DEFAULT_TIMEOUT = 60.0
-CAN_FORK = hasattr(os, "fork")
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ def new_process(timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]:
 
 @contextlib.contextmanager
 def copy_of(service: Any, timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]:
-    """A copy of the MAD-X behind a cpymad connection. It needs ``CAN_FORK``."""
+    """A copy of the MAD-X behind a cpymad connection. It needs ``forking.CAN_FORK``."""
     from minrpc.client import Client
     from minrpc.connection import Connection
 

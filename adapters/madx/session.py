@@ -6,8 +6,9 @@ from typing import Any
 
 from radint.engine.errors import FrameworkError, InputError
 
-from . import layout, nodes
-from .process import CAN_FORK, Process, copy_of
+from . import nodes
+from .forking import CAN_FORK
+from .process import Process, copy_of
 from .sequence import Sequence
 
 
@@ -31,7 +32,7 @@ def read_in_place(madx: Any, sequence: str | None) -> Sequence:
     active = _in_use(madx._libmadx)
     if active is None or (sequence and sequence.lower() != active):
         raise InputError("without fork only the sequence in use can be read; USE it first")
-    return nodes.read(madx._libmadx, active, layout.from_nodes(madx._libmadx, active))
+    return nodes.read_in_place(madx._libmadx, active)
 
 
 def read_process(process: Process, name: str) -> Sequence:

@@ -1,11 +1,12 @@
 """The attributes of a ring's elements, read a column at a time."""
 
-from itertools import compress
+from itertools import repeat
+from operator import contains, itemgetter
 from typing import Any
 
 import numpy as np
 
-from radint.engine.arrays import Array, ragged
+from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 
 from .pass_methods import PASS_METHODS, Tracks
@@ -18,12 +19,12 @@ class Attributes:
 
     def __init__(self, ring: Any) -> None:
         self.elements: list[Any] = list(ring)
-        self._dicts: list[dict[str, Any]] = [vars(element) for element in self.elements]
+        self._dicts = np.fromiter(map(vars, self.elements), object, len(self.elements))
         self._present: set[str] = set().union(*self._dicts)
-        self.names = np.array([d["FamName"] for d in self._dicts], object)
-        self.length = np.array([d["Length"] for d in self._dicts], float)
-        other = Tracks.OTHER.value
-        self._codes = np.array([_CODES.get(d["PassMethod"], other) for d in self._dicts], int)
+        self.names = np.fromiter(map(itemgetter("FamName"), self._dicts), object)
+        self.length = np.fromiter(map(itemgetter("Length"), self._dicts), float)
+        methods = map(itemgetter("PassMethod"), self._dicts)
+        self._codes = np.fromiter(map(_CODES.get, methods, repeat(Tracks.OTHER.value)), int)
 
     def rows(self, *tracks: Tracks) -> Array:
         """The elements that are tracked in one of these ways."""
@@ -39,18 +40,21 @@ class Attributes:
         """The elements, among ``rows``, that have this attribute."""
         if name not in self._present:
             return np.zeros(0, int)
-        chosen = range(len(self._dicts)) if rows is None else rows.tolist()
-        return np.array(list(compress(chosen, [name in self._dicts[i] for i in chosen])), int)
+        rows = np.arange(len(self._dicts)) if rows is None else rows
+        return rows.compress(np.fromiter(map(contains, self._dicts[rows], repeat(name)), bool))
+
+    def _fetch(self, name: str, rows: Array, default: Any) -> list[Any]:
+        return list(map(dict.get, self._dicts[rows], repeat(name), repeat(default)))
 
     def values(self, name: str, rows: Array, default: float = 0.0) -> Array:
         """A scalar attribute of these elements."""
         if name not in self._present:
             return np.full(len(rows), default)
-        return self._floats(name, [self._dicts[i].get(name, default) for i in rows.tolist()], ())
+        return self._floats(name, self._fetch(name, rows, default), ())
 
     def arrays(self, name: str, rows: Array, shape: tuple[int, ...]) -> Array:
         """An array attribute, which all these elements have."""
-        return self._floats(name, [self._dicts[i][name] for i in rows.tolist()], shape)
+        return self._floats(name, self._fetch(name, rows, None), shape)
 
     @staticmethod
     def _floats(name: str, values: list[Any], shape: tuple[int, ...]) -> Array:
@@ -59,11 +63,12 @@ class Attributes:
         except (TypeError, ValueError):
             raise InputError(f"{name} must hold numbers of shape {shape} in each element") from None
 
-    def polynomials(self, name: str, rows: Array, orders: int) -> Array:
-        """PolynomA or PolynomB of these elements, cut or padded to so many orders."""
-        table = np.zeros((len(rows), orders))
-        if polynomials := [self._dicts[i].get(name, ()) for i in rows.tolist()]:
-            row, order = ragged(np.array(list(map(len, polynomials))))
-            kept = order < orders
-            table[row[kept], order[kept]] = np.concatenate(polynomials)[kept]
+    def polynomials(self, name: str, rows: Array, highest: Array, orders: int) -> Array:
+        """PolynomA or PolynomB of these elements up to their highest order, padded with zeros."""
+        polynomials = self._fetch(name, rows, ())
+        sizes = np.fromiter(map(len, polynomials), int, len(rows))[:, None]
+        order = np.arange(orders)
+        index = np.cumsum(sizes)[:, None] - sizes + order
+        padded = np.concatenate([*polynomials, [0.0]])
+        table: Array = padded[np.where((order < sizes) & (order <= highest[:, None]), index, -1)]
         return table

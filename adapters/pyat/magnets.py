@@ -19,11 +19,10 @@ def multipoles(ring: Attributes, notices: list[Notice]) -> Array:
     highest = ring.values("MaxOrder", rows)
     orders = max(int(highest.max(initial=1)), 1) + 1
     strengths = np.zeros((len(ring.names), orders), complex)
-    tracked = np.arange(orders) <= highest[:, None]
-    strengths.real[rows] = np.where(tracked, ring.polynomials("PolynomB", rows, orders), 0.0)
-    strengths.imag[rows] = np.where(tracked, ring.polynomials("PolynomA", rows, orders), 0.0)
+    strengths.real[rows] = ring.polynomials("PolynomB", rows, highest, orders)
+    strengths.imag[rows] = ring.polynomials("PolynomA", rows, highest, orders)
     if (linear := ring.rows(Tracks.LINEAR_BEND, Tracks.LINEAR_QUADRUPOLE)).size:
-        strengths[linear, 1] = ring.polynomials("PolynomB", linear, 2)[:, 1]
+        strengths[linear, 1] = ring.polynomials("PolynomB", linear, np.ones(len(linear)), 2)[:, 1]
     weight = ring.length.copy()
     weight[thin] = 1.0
     strengths *= weight[:, None]
