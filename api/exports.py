@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -114,13 +115,10 @@ def _write_tfs(path: Path, table: Table, what: Any) -> None:
         headers[name] /= 1e9  # GeV, as everywhere in MAD-X
     for number, notice in enumerate(getattr(what, "notices", ()), 1):
         headers[f"NOTICE_{number}"] = re.sub(r"[^ !#-&(-~]", " ", notice.text)[:300]
-    tfs.write(
-        path,
-        tfs.TfsDataFrame(columns, headers=headers),
-        colwidth=24,
-        headerswidth=24,
-        validate=None,
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # between tfs-pandas and pandas
+        frame = tfs.TfsDataFrame(columns, headers=headers)
+        tfs.write(path, frame, colwidth=24, headerswidth=24, validate=None)
 
 
 def _write_json(path: Path, table: Table, what: Any) -> None:

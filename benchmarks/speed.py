@@ -23,6 +23,7 @@ from measuring import (
 )
 
 import radint
+from radint.engine.equilibrium import solve
 
 
 def row(case, peer, source, theirs, expected, **settings):
@@ -55,13 +56,17 @@ def pyat_rows(folder):
         yield row(
             f"`{name}`, {len(ring):,}", "`get_radiation_integrals`", ring, integrals, expected
         )
-    # The envelope runs at the offset that the RF sets, so radint is given the same 6D ring.
     radiating = ring.enable_6d(copy=True)
-    expected = radint.engine.equilibrium.solve(radint.read_lattice(radiating), refine=8).emittance_a
-    yield row(
-        "`err.mat`, 6D", "`ohmi_envelope`", radiating,
-        lambda: radiating.ohmi_envelope()[1].mode_emittances[0], expected,
-    )  # fmt: skip
+    converged = solve(radint.read_lattice(radiating), refine=8)
+
+    def envelope():
+        return radiating.ohmi_envelope()[1].mode_emittances[0]
+
+    for case, delta in (("offset given", converged.delta), ("offset found from the RF", None)):
+        yield row(
+            f"`err.mat`, {case}", "`ohmi_envelope`", radiating, envelope, converged.emittance_a,
+            delta=delta,
+        )  # fmt: skip
 
 
 def madx_rows(folder):

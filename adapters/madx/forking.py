@@ -5,6 +5,7 @@ is done to it leaves the original as it was.
 """
 
 import ctypes
+import importlib
 import os
 import pickle
 from collections.abc import Callable
@@ -18,8 +19,12 @@ _First = TypeVar("_First")
 _Second = TypeVar("_Second")
 
 
-def serve_copy(folder: str) -> int:
-    """Fork a copy that answers on two named pipes in ``folder``; return its process id."""
+def serve_copy(folder: str, module: str) -> int:
+    """Fork a copy that answers on two named pipes in ``folder``; return its process id.
+
+    The ``module`` that will work in it is imported first, so that later copies have it at once.
+    """
+    importlib.import_module(module)
     ctypes.CDLL(None).fflush(None)  # or the copy would write the session's buffered output again
     if child := os.fork():
         return child

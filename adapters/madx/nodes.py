@@ -6,7 +6,7 @@ time. ``madx`` is ``cpymad.libmadx``, or a proxy of it.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -37,20 +37,20 @@ def read_here(name: str) -> Sequence:
     from cpymad import libmadx
 
     layout = surveyed(libmadx, name)
+    stored = _store_corrections(libmadx, layout)
 
-    def in_bulk() -> tuple[NodeErrors, dict[str, Array]]:
-        return tabled_errors(libmadx, layout), _attributes(libmadx, layout)
+    def elements() -> tuple[dict[str, Array], _NodeValues]:
+        return _attributes(libmadx, layout), _node_values(libmadx, name, layout, stored)
 
-    bulk, in_nodes = both(in_bulk, partial(_node_values, libmadx, name, layout))
-    return _sequence(libmadx, name, layout, *bulk, in_nodes)
+    errors, found = both(partial(tabled_errors, libmadx, layout), elements)
+    return _sequence(libmadx, name, layout, errors, *found)
 
 
 def read_in_place(madx: Any, name: str) -> Sequence:
     """Read an expanded sequence without any change to the session. This is slow."""
     layout, errors = from_nodes(madx, name)
-    return _sequence(
-        madx, name, layout, errors, _attributes(madx, layout), _node_values(madx, name, layout)
-    )
+    in_nodes = _node_values(madx, name, layout, np.zeros(len(layout.names), bool))
+    return _sequence(madx, name, layout, errors, _attributes(madx, layout), in_nodes)
 
 
 def _sequence(
@@ -113,23 +113,36 @@ def _evaluate(madx: Any, elements: list[str], attribute: str) -> list[float]:
     return found
 
 
-def _node_values(madx: Any, sequence: str, layout: Layout) -> _NodeValues:
+def _store_corrections(madx: Any, layout: Layout) -> Array:
+    """Copy the kicks of CORRECT from the nodes to their elements, where expressions see them.
+
+    Returns for which nodes that can be relied on: those that share their element with no other.
+    """
+    if madx.get_sequence_count() > 1 or "csave" not in madx.get_defined_command("save")["data"]:
+        return np.zeros(len(layout.names), bool)
+    madx.input("option, -warn; save, csave; option, warn;")  # without a file it saves nothing
+    _, index, counts = np.unique(layout.names.astype(str), return_inverse=True, return_counts=True)
+    alone: Array = counts[index] == 1
+    return alone
+
+
+def _node_values(madx: Any, sequence: str, layout: Layout, stored: Array) -> _NodeValues:
     def node(row: int) -> Any:
         return madx.get_expanded_element(sequence, row + layout.offset)
 
-    keyword = layout.keyword
-    return _NodeValues(
-        _corrections(node, keyword), _multipoles(node, layout), *_matrices(node, keyword)
-    )
-
-
-def _corrections(node: Callable[[int], Any], keyword: Array) -> dict[str, Array]:
-    kicks = {"hkick": np.zeros(len(keyword)), "vkick": np.zeros(len(keyword))}
-    for row in np.flatnonzero(np.isin(keyword, KICKERS)).tolist():
+    @cache
+    def corrections(row: int) -> dict[str, float]:
         found = node(row)
-        for attribute in kicks.keys() & ATTRIBUTES[keyword[row]]:
-            kicks[attribute][row] = found["c" + attribute]
-    return kicks
+        return {"hkick": found["chkick"], "vkick": found["cvkick"]}
+
+    keyword, kicks = layout.keyword, {}
+    for attribute in ("hkick", "vkick"):
+        kickers = np.isin(keyword, [k for k in KICKERS if attribute in ATTRIBUTES[k]])
+        rows, others = np.flatnonzero(kickers & stored), np.flatnonzero(kickers & ~stored)
+        kicks[attribute] = column = np.zeros(len(keyword))
+        column[rows] = _evaluate(madx, layout.names[rows].tolist(), "c" + attribute)
+        column[others] = [corrections(row)[attribute] for row in others.tolist()]
+    return _NodeValues(kicks, _multipoles(node, layout), *_matrices(node, keyword))
 
 
 def _multipoles(node: Callable[[int], Any], layout: Layout) -> Array:

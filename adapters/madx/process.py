@@ -14,7 +14,7 @@ from typing import Any
 from radint.engine.errors import FrameworkError
 
 from ..extras import require
-from . import forking
+from . import forking, nodes
 
 #: How long [s] MAD-X may run before it is stopped.
 DEFAULT_TIMEOUT = 60.0
@@ -111,7 +111,7 @@ def copy_of(service: Any, timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]
         folder = Path(name)
         for pipe in (forking.REQUESTS, forking.REPLIES):
             os.mkfifo(folder / pipe)
-        pid = service.get_module(forking.__name__).serve_copy(name)
+        pid = service.get_module(forking.__name__).serve_copy(name, nodes.__name__)
 
         def kill() -> None:
             os.kill(pid, signal.SIGKILL)

@@ -68,7 +68,12 @@ def test_knobs_are_read_as_they_stand(madx):
         assert found.momentum_compaction == close(summary.alfa, 1e-7)
 
 
-def test_errors_and_the_kicks_of_correct_give_the_closed_orbit(madx):
+@pytest.mark.parametrize("own_names", [False, True])
+def test_errors_and_the_kicks_of_correct_give_the_closed_orbit(madx, own_names):
+    if own_names:
+        steerers = "".join(f"h{n}: hkicker; v{n}: vkicker; k{n}: kicker;" for n in range(8))
+        cells = ", ".join(f"h{n}, v{n}, cell, k{n}" for n in range(8))
+        madx.input(f"{steerers} ring: line=(skew, {cells}); {mad.USE}")
     madx.input(mad.NO_RF + mad.ERRORS + "twiss;")
     uncorrected = np.abs(radint.equilibrium(madx).optics().y).max()
     assert madx.input("correct, plane=x, mode=svd; correct, plane=y, mode=svd;")
