@@ -11,8 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from radint.engine.arrays import Array
-from radint.engine.equilibrium import Equilibrium
+from radint.engine.errors import RadintError
+from radint.engine.field import radiating
+from radint.engine.forward import initial_at, solve_forward
+from radint.engine.initial import Initial
+from radint.engine.lattice import Lattice
 from radint.engine.optics import places
+from radint.engine.result import Result
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
@@ -36,31 +41,31 @@ class Twiss(NamedTuple):
     alpha: Array
 
 
-def _s_matrices(found: Equilibrium) -> Array:
+def _s_matrices(found: Result) -> Array:
     return places(found.solved).states.optics[:, :4, :4]
 
 
-def mode_twiss(found: Equilibrium, mode: str) -> Twiss:
+def mode_twiss(found: Result, mode: str) -> Twiss:
     """The Edwards-Teng functions of one mode."""
     optics = found.optics()
     return Twiss(optics[f"beta_{mode}"], optics[f"alpha_{mode}"])
 
 
-def projected_twiss(found: Equilibrium, mode: str) -> Twiss:
+def projected_twiss(found: Result, mode: str) -> Twiss:
     """One mode projected on the horizontal plane, as pyAT's ``linopt6`` has it."""
     first = 2 * "ab".index(mode)
     position, slope = _s_matrices(found)[:, :2, first : first + 2].transpose(1, 0, 2)
     return Twiss((position**2).sum(axis=1), -(position * slope).sum(axis=1))
 
 
-def horizontal_block(found: Equilibrium) -> Array:
+def horizontal_block(found: Result) -> Array:
     """The 2x2 horizontal block of the map of one period."""
     first, last = _s_matrices(found)[[0, -1]]
     block: Array = (last @ np.linalg.inv(first))[:2, :2]
     return block
 
 
-def block_twiss(found: Equilibrium, mode: str) -> Twiss:
+def block_twiss(found: Result, mode: str) -> Twiss:
     """From the horizontal blocks of the maps alone, as in MAD-X's chromatic pass."""
     beta, alpha = (float(values[0]) for values in mode_twiss(found, mode))
     (m11, m12), (m21, m22) = horizontal_block(found).tolist()
@@ -79,7 +84,7 @@ def block_twiss(found: Equilibrium, mode: str) -> Twiss:
 
 
 def flat_integrals(
-    found: Equilibrium,
+    found: Result,
     magnets: FlatMagnets,
     twiss: Twiss,
     momentum: float = 1.0,
@@ -120,3 +125,36 @@ def flat_integrals(
         "i5a": _WEIGHTS @ curly_h[:-1] / 2 * np.abs(h) ** 3 * length,
     }
     return {name: float(values.sum()) * found.periods for name, values in terms.items()}
+
+
+def check_flat_limit(found: Result) -> None:
+    """Raise unless radint has the classical integrals on this lattice made flat and ideal.
+
+    Without this, the classical formulas would explain away any fault in radint's own.
+    """
+    lattice, start = found.lattice, initial_at(found)
+    bends = (lattice.angle != 0) & (lattice.length > 0) & radiating(lattice)
+    flat = Lattice.from_columns(
+        lattice.name,
+        lattice.length,
+        angle=lattice.angle * bends,
+        multipoles=lattice.multipoles[:, :2].real * [0, 1],
+        edge_angle=lattice.edge_angle * bends[:, None],
+        edge_curvature=np.column_stack([lattice.curvature * bends] * 2),
+        energy=lattice.energy,
+    )
+    dispersion = (*start.dispersion[:2], 0.0, 0.0)
+    passed = solve_forward(flat, Initial(start.beta_a, 1.0, start.alpha_a, dispersion=dispersion))
+    rows = np.flatnonzero(bends)
+    length, angle = flat.length[rows], flat.angle[rows]
+    gradient = flat.multipoles[rows, 1].real / length
+    magnets = FlatMagnets(
+        rows, length, angle, gradient, gradient + (angle / length) ** 2, flat.edge_angle[rows]
+    )
+    for name, classical in flat_integrals(passed, magnets, mode_twiss(passed, "a")).items():
+        scale = np.abs(passed.integrals.shares[name]).sum() + passed.i2 * (name == "i4a")
+        if not abs(getattr(passed, name) - classical) <= 1e-5 * scale:
+            raise RadintError(
+                f"without coupling or orbit, radint's {name} is {getattr(passed, name):.6g} and "
+                f"the classical one {classical:.6g}; they must agree"
+            )

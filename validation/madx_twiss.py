@@ -10,7 +10,14 @@ from radint.engine.errors import FrameworkError
 
 from .comparison import Experiment
 from .explanation import Active
-from .flat_integrals import FlatMagnets, block_twiss, flat_integrals, horizontal_block, mode_twiss
+from .flat_integrals import (
+    FlatMagnets,
+    block_twiss,
+    check_flat_limit,
+    flat_integrals,
+    horizontal_block,
+    mode_twiss,
+)
 from .madx_study import NO_DELTAP, SLICED, SLICES, MadxStudy, Opener, on_its_orbit
 from .quantities import Values, extrapolated, modes_swapped, with_modes_swapped
 from .variants import figures_of
@@ -90,6 +97,7 @@ class TwissIntegrals(MadxStudy):
         figures = figures_of(found)
         if "flat" not in active:
             return figures
+        check_flat_limit(found)
         as_twiss = "formula" in active
         twiss = (block_twiss if as_twiss and self.has_beta else mode_twiss)(
             found, "b" if self.swapped else "a"

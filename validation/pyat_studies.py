@@ -15,7 +15,7 @@ from radint.engine.notices import name_list
 
 from .comparison import Experiment
 from .explanation import Active, Study
-from .flat_integrals import FlatMagnets, flat_integrals, projected_twiss
+from .flat_integrals import FlatMagnets, check_flat_limit, flat_integrals, projected_twiss
 from .quantities import Values, extrapolated, modes_swapped, with_modes_swapped
 from .variants import (
     WEAK_LIMIT,
@@ -83,6 +83,7 @@ class RadiationParameters(Study):
         if "flat" not in active:
             counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
             return figures_of(found, radiating=counted if active else None)
+        check_flat_limit(found)
         twiss = projected_twiss(found, "b" if self.swapped else "a")
         totals = flat_integrals(found, self._magnets(), twiss, 1 + found.delta, from_ends=True)
         lumped = self._of_class("EnergyLoss")
