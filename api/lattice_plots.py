@@ -141,7 +141,10 @@ def _pair(
     ):
         _curves(each, t.s, f"{label} {name}", "m", {name: (t[column], colour, "-")})
         each.yaxis.label.set_color(colour)
-        each.set_ylim(0, room * (each.get_lines()[0].get_ydata().max() or 1))
+        top = each.get_lines()[0].get_ydata().max() or 1
+        each.set_ylim(-0.02 * room * top, room * top)
+        if not t[column].any():
+            each.set_yticks([0])
     return axes
 
 
@@ -200,9 +203,8 @@ def _magnet_strip(ax: Any, lattice: Lattice, start: float, end: float) -> None:
     """Boxes for the magnets: focusing quadrupoles above the line, and a tick for a thin one."""
     strip, s = ax.inset_axes([0, 1.01, 1, 0.08], sharex=ax), lattice.s
     gradient = lattice.multipoles[:, 1]
-    powered = (lattice.kind != "quadrupole") & (
-        lattice.kind != "sextupole"
-    ) | lattice.multipoles.any(axis=1)
+    powered = lattice.multipoles.any(axis=1) | (lattice.angle != 0)
+    powered |= ~np.isin(lattice.kind, ["bend", "quadrupole", "sextupole"])
     visible = (s[1:] >= start) & (s[:-1] <= end) & powered
     strip.axhline(0, color="k", linewidth=0.5)
     for kind, (colour, height) in _STRIP.items():
