@@ -8,6 +8,7 @@ import numpy as np
 from radint.engine import frames
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
+from radint.engine.field import THIN_LENS_LENGTH
 from radint.engine.lattice import Lattice
 
 #: What can be in error, in the order in which it is drawn.
@@ -20,8 +21,8 @@ class Errors:
 
     ``where`` is a choice as for ``Lattice.select``: "QF*", "kind:quadrupole". The sigmas, of the
     Gaussian before the cut, are in m and rad; ``strength`` is relative, and scales all fields of
-    a magnet. Magnets turn about their entrance. Chosen elements of one kind that touch are the
-    slices of one magnet and share its errors, unless ``join_slices`` is false.
+    a magnet. Magnets turn about their entrance. Chosen elements of one kind and sign that touch
+    are the slices of one magnet and share its errors, unless ``join_slices`` is false.
     """
 
     where: str
@@ -66,7 +67,12 @@ class ErrorModel:
         """The chosen rows, and for each the number of the magnet that it is part of."""
         ring, rows = self.ring, self.ring.select(family.where)
         s, kind = ring.s, ring.kind[rows]
-        touching = (s[rows[1:]] - s[rows[:-1] + 1] < 1e-9) & (kind[1:] == kind[:-1])
+        touching = (s[rows[1:]] - s[rows[:-1] + 1] <= THIN_LENS_LENGTH) & (kind[1:] == kind[:-1])
+        # A doublet is two magnets, and so is a bend beside a reverse bend.
+        field = np.where(ring.angle != 0, ring.angle, ring.multipoles.real[:, 1:3].sum(axis=1))[
+            rows
+        ]
+        touching &= field[1:] * field[:-1] >= 0
         return rows, np.append(0, np.cumsum(~(touching & family.join_slices)))
 
     def machine(self, number: int) -> Lattice:

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from math import factorial
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ import numpy as np
 from radint.adapters.madx import convert, session
 from radint.adapters.solve import solve_source
 from radint.adapters.sources import Source
+from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
@@ -62,16 +64,10 @@ def _element_knob(lattice: Lattice, where: str, attribute: str) -> Callable[[flo
     if attribute in _DISPLACEMENTS:
         return lambda value: lattice.misaligned(rows, **{attribute: value})
     if attribute == "scale":
-        chosen = np.isin(np.arange(len(lattice)), rows)
-        return lambda value: lattice.replace(
-            field_scale=lattice.field_scale * np.where(chosen, value, 1)
-        )
+        return partial(_scaled, lattice, np.isin(np.arange(len(lattice)), rows))
     if attribute in ("hkick", "vkick"):
-        order, skew, factor = (
-            0,
-            attribute == "vkick",
-            np.full(len(rows), 1 if attribute == "vkick" else -1),
-        )
+        order, skew = 0, attribute == "vkick"
+        factor = np.full(len(rows), 1 if skew else -1)
     elif match := _STRENGTH.fullmatch(attribute):
         order, skew = int(match[1]), bool(match[2])
         factor = (np.ones(len(rows)) if match[3] else lattice.length[rows]) / factorial(order)
@@ -86,4 +82,15 @@ def _element_knob(lattice: Lattice, where: str, attribute: str) -> Callable[[flo
         )
     return lambda value: lattice.with_multipole(
         rows, order, **{"skew" if skew else "normal": value * factor}
+    )
+
+
+def _scaled(lattice: Lattice, chosen: Array, value: float) -> Lattice:
+    """Straight magnets have their strengths scaled, so that they can be switched off."""
+    straight = (lattice.angle == 0) & ~lattice.column("wiggler").astype(bool)
+    factor = np.where(chosen & straight, value, 1.0)
+    return lattice.replace(
+        multipoles=lattice.multipoles * factor[:, None],
+        solenoid=lattice.solenoid * factor,
+        field_scale=lattice.field_scale * np.where(chosen & ~straight, value, 1.0),
     )

@@ -46,7 +46,15 @@ def _observable_class() -> Any:
             # Handed over like pyAT's own failures, so that the matcher steps back and goes on.
             return at.RingObservable.evaluate(self, at.AtError(str(error)))
 
-    return type("RadintObservable", (at.RingObservable,), {"evaluate": evaluate})
+    members = {"evaluate": evaluate, "__module__": __name__}
+    return type("RadintObservable", (at.RingObservable,), members)
+
+
+def __getattr__(name: str) -> Any:
+    """Lets pickle find the class, for pyAT's worker processes."""
+    if name != "RadintObservable":
+        raise AttributeError(name)
+    return _observable_class()
 
 
 def observable(figures: str | Sequence[str], name: str | None = None, **settings: Any) -> Any:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from . import frames
-from .arrays import J4, Array, ratio
+from .arrays import J4, Array
 from .field import THIN_LENS_LENGTH, radiating
 from .integrals import Integrals
 from .lattice import Lattice
 from .notices import Notice, about
 from .rf import RFSystem
+from .sawtooth import is_tapered, sawtooth
 from .transport import Transport
 from .units import format_quantity
 
@@ -94,10 +95,8 @@ def ring_notices(
             "their emittances differ from these",
         )
     yield from _rf_notices(lattice, ring)
-    if (
-        ring["energy_spread"]
-        and (swing := _sawtooth(lattice, integrals, ring)) > ring["energy_spread"]
-    ):
+    swing = _sawtooth(lattice, integrals, ring)
+    if swing > (ring["energy_spread"] or math.inf) and not is_tapered(lattice):
         yield Notice(
             "sawtooth",
             f"the energy swings by +-{swing:.2g} between cavities, more than the energy spread "
@@ -158,7 +157,5 @@ def _rf_notices(lattice: Lattice, ring: Mapping[str, Any]) -> Iterator[Notice]:
 
 def _sawtooth(lattice: Lattice, integrals: Integrals, ring: Mapping[str, Any]) -> float:
     """Half the range of the relative energy along the ring; without cavities, for one a period."""
-    lost = integrals.shares["i2"] / integrals.shares["i2"].sum()
-    voltage = np.abs(lattice.rf_voltage)
-    balance = np.cumsum(ratio(voltage, voltage.sum()) - lost)
+    balance = sawtooth(lattice, integrals.shares["i2"])
     return float(np.ptp(balance) * ring["energy_loss"] / (2 * lattice.energy * lattice.periodicity))

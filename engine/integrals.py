@@ -106,8 +106,7 @@ def integrate(solved: Transport) -> Integrals:
         if not field.is_edge:
             stretches.append(sampled_path(lattice, field))
     # A lumped loss goes as the square of the energy, like that in a fixed field.
-    per_i2 = lattice.particle.c_gamma * lattice.energy**4 / (2 * np.pi)
-    shares["i2"] += lattice.energy_loss / (per_i2 * (1 + solved.delta) ** 2)
+    shares["i2"] += lattice.energy_loss / (lattice.loss_per_i2 * (1 + solved.delta) ** 2)
     path = path_length(solved, stretches)
     shares["i1"] = path.i1
     return Integrals(shares, edge_terms, path)

@@ -167,6 +167,11 @@ class Lattice:
         """[1/m] of the design path."""
         return ratio(self.angle, self.field_length)
 
+    @property
+    def loss_per_i2(self) -> float:
+        """[eV m] the energy loss of the design particle for each unit of I2."""
+        return self.particle.c_gamma * self.energy**4 / (2 * np.pi)
+
     def column(self, column: str) -> Array:
         """A column by name, with an optional one written out in full."""
         values: Array | None = getattr(self, column)

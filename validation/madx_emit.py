@@ -12,6 +12,7 @@ from radint.engine.equilibrium import Equilibrium
 from radint.engine.field import radiating
 from radint.engine.lattice import Lattice
 from radint.engine.rf import RFSystem
+from radint.engine.sawtooth import is_tapered
 from radint.engine.transport import line_map
 
 from .comparison import Experiment
@@ -143,7 +144,9 @@ class Emit(MadxStudy):
             if zero_errors:
                 results.zero_kicker_errors(process)
             delay = sequence.bv * self._delay(self.setup)
-            return results.emit(process, self.setup.lattice, self.found.delta, delay)
+            return results.emit(
+                process, self.setup.lattice, self.found.delta, delay, is_tapered(self.found.lattice)
+            )
 
     def _exported(self, setup: Setup, slices: int, active: Active) -> Values:
         lattice = self._exportable.replace(energy=setup.lattice.energy)

@@ -7,6 +7,7 @@ from radint.adapters.madx.sequence import Sequence
 from radint.engine.arrays import ratio
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import FrameworkError
+from radint.engine.sawtooth import is_tapered
 
 from .comparison import Experiment
 from .explanation import Active
@@ -114,11 +115,12 @@ class TwissIntegrals(MadxStudy):
         length, angle = lattice.length[rows], lattice.angle[rows]
         gradient = lattice.multipoles[rows, 1].real / length
         if as_twiss and sequence:
-            gradient = (sequence["k1"] * (1 + sequence["ktap"]))[rows]
+            taper = 1 + sequence["ktap"] * (not is_tapered(lattice))
+            gradient = (sequence["k1"] * taper)[rows]
             length = length * np.where(
                 sequence.keyword[rows] == "rbend", np.sinc(angle / (2 * np.pi)), 1
             )
-            angle = (sequence["angle"] * (1 + sequence["ktap"]))[rows]
+            angle = (sequence["angle"] * taper)[rows]
         focusing = ratio(angle, length) ** 2 + gradient * (1 + as_twiss)
         faces = lattice.edge_angle[rows] * np.sign(angle * lattice.angle[rows])[:, None]
         if sequence is None:  # a face without a field step was not written out

@@ -74,7 +74,9 @@ class RadiationParameters(Study):
 
     def theirs(self, active: Active) -> Values:
         copy = results.working_copy(self.ring, self.found.lattice, _MORE_STEPS if active else 1)
-        figures = results.radiation_parameters(copy, self.found.delta)
+        figures = results.radiation_parameters(
+            results.remove_taper(copy, self.found.lattice), self.found.delta
+        )
         self.swapped = modes_swapped(figures, self.claimed(), self.found.periods)
         return figures
 
@@ -189,7 +191,11 @@ class OhmiEnvelope(Study):
         results.switch_on_radiation(copy)
         if "thin" in active:
             results.silence(copy, self._thin_lenses())
-        figures = results.ohmi_envelope(copy, found.delta, setup.rf, "eigenvalues" in active)
+        if weak:
+            results.remove_taper(copy, found.lattice)
+        figures = results.ohmi_envelope(
+            copy, found.lattice, found.delta, setup.rf, "eigenvalues" in active
+        )
         if not weak:
             return figures
         at_weak, at_own = (

@@ -1,11 +1,14 @@
 """A MAD-X sequence as the element model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from radint.engine import frames
 from radint.engine.arrays import Array, identities
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
+from radint.engine.sawtooth import taper_notices
 
 from . import fields
 from .sequence import ATTRIBUTES, BENDS, KICKERS, PASSIVE, Sequence
@@ -45,6 +48,10 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
         **fields.solenoids(sequence),
         **fields.cavities(sequence, energy),
     )
+    if taper := taper_notices(lattice, sequence["ktap"], "KTAP"):
+        values = {name: v for name, v in sequence.values.items() if name != "ktap"}
+        plain = replace(sequence, values=values, notices=(*sequence.notices, *taper))
+        return to_lattice(plain, energy)
     if not sequence.thin_focusing:
         lattice = _without_thin_focusing(lattice)
     rows = np.flatnonzero(tilt)

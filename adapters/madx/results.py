@@ -10,10 +10,11 @@ from radint.engine.errors import FrameworkError
 from radint.engine.figures import ring_figures
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
+from radint.engine.sawtooth import is_tapered
 
 from ..added_rf import AddedRF
 from .process import Process, new_process
-from .sequence import KICKERS, Sequence
+from .sequence import ATTRIBUTES, KICKERS, Sequence
 
 _INTEGRALS = {"i1": "synch_1", "i2": "synch_2", "i3": "synch_3", "i4a": "synch_4", "i5a": "synch_5"}
 _FROM_INTEGRALS = [
@@ -72,14 +73,14 @@ def _set_beam(process: Process, lattice: Lattice, radiate: bool) -> None:
     process.run(f"beam{own}, energy={energy!r}, bv={bv}, radiate={str(radiate).lower()};", "BEAM")
 
 
-def _cavities(process: Process) -> list[str]:
+def _named(process: Process, *keywords: str) -> list[str]:
     process.run("survey;", "SURVEY")
     names, keyword = (process.lib.get_table_column("survey", c) for c in ("name", "keyword"))
-    return sorted({name.rpartition(":")[0] for name in names[keyword == "rfcavity"].tolist()})
+    return sorted({name.rpartition(":")[0] for name in names[np.isin(keyword, keywords)].tolist()})
 
 
 def _switch_off_rf(process: Process) -> None:
-    for name in _cavities(process):
+    for name in _named(process, "rfcavity"):
         process.run(f"{name}->volt = 0;", "switching the RF off")
 
 
@@ -99,6 +100,9 @@ def twiss(process: Process, lattice: Lattice, delta: float) -> dict[str, float]:
     """TWISS, CHROM of the active sequence without RF or radiation, at a momentum offset."""
     _set_beam(process, lattice, radiate=False)
     _switch_off_rf(process)
+    if is_tapered(lattice):
+        magnets = _named(process, *(k for k, own in ATTRIBUTES.items() if "ktap" in own))
+        process.run("".join(f"{name}->ktap = 0;" for name in magnets), "removing the taper")
     return header_figures(_twiss(process, delta, ", chrom"), lattice)
 
 
@@ -122,7 +126,9 @@ def zero_kicker_errors(process: Process) -> None:
     )
 
 
-def emit(process: Process, lattice: Lattice, delta: float, delay: float) -> dict[str, float]:
+def emit(
+    process: Process, lattice: Lattice, delta: float, delay: float, tapered: bool = False
+) -> dict[str, float]:
     """EMIT of the active sequence at a momentum offset.
 
     All cavities are shifted together by ``delay`` [s], the time at which the bunch is stable.
@@ -130,8 +136,8 @@ def emit(process: Process, lattice: Lattice, delta: float, delay: float) -> dict
     lib, cells = process.lib, lattice.periodicity
     _set_beam(process, lattice, radiate=False)
     turn_frequency = SPEED_OF_LIGHT * lattice.particle.beta(lattice.energy) / lattice.length.sum()
-    deltap = delta - _offset_from_rf(process, lattice, delta)
-    for name in _cavities(process):
+    deltap = delta - (0.0 if tapered else _offset_from_rf(process, lattice, delta))
+    for name in _named(process, "rfcavity"):
         frequency = lib.eval(f"{name}->harmon") * turn_frequency or lib.eval(f"{name}->freq") * 1e6
         lag = float(lib.eval(f"{name}->lag") + frequency * delay)
         process.run(f"{name}->lag = {lag!r};", "phasing the RF")
@@ -160,7 +166,7 @@ def emit(process: Process, lattice: Lattice, delta: float, delay: float) -> dict
 
 def _offset_from_rf(process: Process, lattice: Lattice, delta: float) -> float:
     """The momentum offset by which the RF makes up for the length of a distorted orbit."""
-    voltages = {name: process.lib.eval(f"{name}->volt") for name in _cavities(process)}
+    voltages = {name: process.lib.eval(f"{name}->volt") for name in _named(process, "rfcavity")}
     _switch_off_rf(process)
     found = _twiss(process, delta, "")
     for name, voltage in voltages.items():

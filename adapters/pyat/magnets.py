@@ -46,6 +46,12 @@ def multipoles(ring: Attributes, notices: list[Notice]) -> Array:
     return strengths
 
 
+def exact_bends(ring: Attributes) -> Array:
+    """The bends that one of the Exact pass methods tracks."""
+    rows = ring.rows(Tracks.EXACT_BEND, Tracks.STRAIGHT_BEND)
+    return rows.compress([ring.elements[row].PassMethod.startswith("Exact") for row in rows])
+
+
 def bends(ring: Attributes, strengths: Array, notices: list[Notice]) -> dict[str, Array]:
     """The columns that describe the design path and the edges."""
     count, rows = len(ring.names), ring.rows(*BENDS)
@@ -56,7 +62,7 @@ def bends(ring: Attributes, strengths: Array, notices: list[Notice]) -> dict[str
     angle[rows] = ring.values("BendingAngle", rows)
     edge_curvature[rows] = ratio(angle, ring.length)[rows, None]
     gap, plain = ring.values("FullGap", rows), ring.rows(Tracks.BEND)
-    exact = ring.rows(Tracks.EXACT_BEND, Tracks.STRAIGHT_BEND)
+    exact, rectangles = exact_bends(ring), ring.rows(Tracks.STRAIGHT_BEND)
     approximate: list[Any] = []
     for side, end in enumerate(("Entrance", "Exit")):
         edge_angle[rows, side] = ring.values(f"{end}Angle", rows)
@@ -64,28 +70,33 @@ def bends(ring: Attributes, strengths: Array, notices: list[Notice]) -> dict[str
         model = ring.values(f"FringeBend{end}", plain, 1.0)
         fringe[plain[model == 0], side] = 0.0
         approximate += list(ring.names[plain[model > 1]])
-        if exact.size:
-            own = np.array([ring.elements[i].PassMethod.startswith("Exact") for i in exact])
-            fringe[exact[own], side] = ring.values("gK", exact[own])
+        fringe[exact, side] = ring.values("gK", exact)
     notices += about(
         "fringe-model",
         approximate,
         "FringeBendEntrance or FringeBendExit 2 or 3 is taken as 1; they differ only off energy "
         "or on an orbit",
     )
-    straight[exact] = curved[exact] = curved[ring.rows(Tracks.CURVED_BEND)] = True
+    straight[exact] = straight[rectangles] = True
+    curved[straight] = curved[ring.rows(Tracks.CURVED_BEND)] = True
     rows = ring.rows(Tracks.CURVED_BEND)
     notices += about(
         "face-curvature",
         ring.names[rows[(ring.values("H1", rows) != 0) | (ring.values("H2", rows) != 0)]],
         "the curvature of the pole faces (H1, H2), a weak sextupole, is left out",
     )
-    rows = ring.rows(Tracks.STRAIGHT_BEND)
     notices += about(
         "straight-bend",
-        ring.names[rows[strengths[rows].any(axis=1)]],
-        "a straight magnet's gradient is taken as following the arc, which is off by about the "
-        "square of its angle; radint compare shows the effect on the tunes",
+        ring.names[rectangles[strengths[rectangles].any(axis=1)]],
+        "a straight magnet's gradient is taken as following the arc, with X0ref tuned; that is off "
+        "by about the square of its angle, and radint compare shows the effect on the tunes",
+    )
+    rows = np.setdiff1d(rectangles, exact)
+    notices += about(
+        "straight-bend",
+        ring.names[rows[np.abs(edge_angle[rows] - angle[rows, None] / 2).max(axis=1) > 1e-6]],
+        "the faces are not at half the angle, so pyAT's tracking leaves the design path; radint "
+        "keeps to it",
     )
     return {
         "angle": angle,

@@ -12,6 +12,7 @@ from radint.engine.arrays import Array
 from radint.engine.errors import FrameworkError, RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
+from radint.engine.sawtooth import is_tapered
 
 from ..added_rf import AddedRF
 from .load import import_at
@@ -41,6 +42,13 @@ def working_copy(ring: Any, lattice: Lattice, more_steps: int = 1) -> Any:
             for steps in ("NumIntSteps", "Nstep"):
                 if steps in vars(element):
                     setattr(element, steps, getattr(element, steps) * more_steps)
+    return copy
+
+
+def remove_taper(copy: Any, lattice: Lattice) -> Any:
+    """Take off a working copy the taper that ``lattice`` has left out, if it has; return it."""
+    for element in copy if is_tapered(lattice) else ():
+        vars(element).pop("FieldScaling", None)
     return copy
 
 
@@ -78,7 +86,7 @@ def wiggler_integrals(ring: Any, lattice: Lattice, delta: float) -> dict[str, fl
     rows = np.flatnonzero(lattice.column("wiggler"))
     if not rows.size:
         return {}
-    copy = working_copy(ring, lattice)
+    copy = remove_taper(working_copy(ring, lattice), lattice)
     with _running("get_radiation_integrals"):
         copy.disable_6d()
         optics = copy.get_optics(refpts=range(len(copy) + 1), dp=delta)[2]
@@ -106,7 +114,7 @@ def silence(copy: Any, rows: Array) -> None:
 
 
 def ohmi_envelope(
-    copy: Any, delta: float, rf: AddedRF | None, from_eigenvalues: bool = False
+    copy: Any, lattice: Lattice, delta: float, rf: AddedRF | None, from_eigenvalues: bool = False
 ) -> dict[str, float]:
     """``ohmi_envelope`` of a radiating copy, with its RF frequency set for a momentum offset.
 
@@ -114,7 +122,7 @@ def ohmi_envelope(
     """
     at = import_at()
     with _running("ohmi_envelope"):
-        _set_rf(at, copy, delta, rf)
+        _set_rf(at, copy, lattice, delta, rf)
         start, beam, _ = copy.ohmi_envelope()
         emittances = beam.mode_emittances[:2]
         if from_eigenvalues:
@@ -136,9 +144,9 @@ def ohmi_envelope(
     return {name: float(value) for name, value in figures.items()}
 
 
-def _set_rf(at: Any, copy: Any, delta: float, rf: AddedRF | None) -> None:
+def _set_rf(at: Any, copy: Any, lattice: Lattice, delta: float, rf: AddedRF | None) -> None:
     length = copy.circumference / copy.periodicity
-    still = copy.disable_6d(copy=True)
+    still = remove_taper(working_copy(copy, lattice), lattice).disable_6d(copy=True)
     path = length + still.track(still.find_orbit4(dp=delta)[0])[0][5].item()
     cavities = [element for element in copy if isinstance(element, at.RFCavity)]
     if rf is not None:

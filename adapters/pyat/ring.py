@@ -11,6 +11,7 @@ from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
 from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT, Particle
+from radint.engine.sawtooth import taper_notices
 
 from . import magnets, maps
 from .attributes import Attributes
@@ -51,7 +52,7 @@ def to_lattice(
     kind = np.array(list(map({t: _kind(t) for t in set(types)}.get, types)), dtype=object)
     kind[(kind == "bend") & (columns["angle"] == 0)] = "multipole"
     kind[ring.rows(Tracks.SOLENOID)] = "solenoid"
-    return Lattice.from_columns(
+    lattice = Lattice.from_columns(
         ring.names,
         ring.length,
         kind=kind,
@@ -65,6 +66,9 @@ def to_lattice(
         notices=tuple(notices),
         **columns,
     )
+    if taper := taper_notices(lattice, lattice.field_scale - 1, "FieldScaling"):
+        return lattice.replace(field_scale=np.ones(len(lattice)), notices=(*notices, *taper))
+    return lattice
 
 
 def _kind(element_type: type) -> str:
@@ -73,7 +77,7 @@ def _kind(element_type: type) -> str:
 
 def _leave_oddities_to_pyat(ring: Attributes) -> None:
     """Thin multipoles with a length or a bending angle, and exact bends without their fringe."""
-    thin, exact = ring.rows(Tracks.THIN_MULTIPOLE), ring.rows(Tracks.EXACT_BEND)
+    thin, exact = ring.rows(Tracks.THIN_MULTIPOLE), magnets.exact_bends(ring)
     bent = [
         row for row in ring.having("BendingAngle", thin) if np.any(ring.elements[row].BendingAngle)
     ]
@@ -139,6 +143,8 @@ def _particle(particle: Any) -> Particle:
 
 def initial_from_twiss_in(twiss_in: Any) -> Initial:
     """Initial values from a pyAT ``twiss_in``: a dict, or a row of the ``linopt`` functions."""
+    if getattr(twiss_in, "ndim", 0):
+        twiss_in = twiss_in[0]  # of several places, the first
     keys = twiss_in.keys() if isinstance(twiss_in, Mapping) else twiss_in.dtype.names
     given = {key: np.squeeze(np.asarray(twiss_in[key], float)) for key in keys if key != "idx"}
     orbit, dispersion = given.get("closed_orbit", np.zeros(6)), given.get("dispersion", np.zeros(4))

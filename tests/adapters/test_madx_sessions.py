@@ -166,3 +166,17 @@ def test_results_go_back_as_variables_and_as_a_table(madx, tmp_path):
     assert madx.eval("table(ours, skew, beta_a)") == close(
         found.optics().beta_a[found.lattice.select("skew")[0] + 1]
     )
+
+
+def test_a_taper_is_left_out_with_the_sawtooth_that_it_cancels():
+    line = "qf{0}: qf; qd{0}: qd; a{0}: b; b{0}: b;"
+    line += "c{0}: line=(qf{0}, d1, a{0}, d2, qd{0}, d1, b{0}, d2);"
+    cells = "".join(line.format(f"_{n}") for n in range(8))
+    ring = f"ring: line=(rf, {', '.join(f'c_{n}' for n in range(8))}); rf->volt = 20;"
+    with mad.session(mad.RING, cells, ring, "beam, energy=4, radiate;", mad.USE) as madx:
+        plain = radint.equilibrium(madx)
+        madx.input("rf->lag = 0.452; twiss, tapering;")
+        found, comparison = radint.equilibrium(madx), radint.compare(madx)
+    assert notice(found, "tapered").startswith("KTAP follows the energy sawtooth")
+    assert_same_ring(found, plain)
+    assert {check.verdict for check in comparison.checks} <= {"agrees", "explained"}

@@ -169,3 +169,11 @@ def test_an_unknown_pass_method_is_an_error():
 def test_collective_elements_are_named():
     ring = rings.pyat_ring(at.SimpleQuantDiff("diffusion"))
     assert notice(radint.equilibrium(ring), "left-out").startswith("diffusion:")
+
+
+def test_straight_bends_that_leave_the_model_are_named():
+    askew = at.Dipole("askew", 0.8, 0.05, PassMethod="BndStrMPoleSymplectic4Pass")
+    assert notice(radint.read_lattice(rings.pyat_ring(askew)), "straight-bend").startswith("askew:")
+    bare = bend(PassMethod="ExactRectangularBendPass", FringeBendEntrance=0, **FACES)
+    with pytest.raises(radint.InputError, match="b: an exact bend with a turned face"):
+        radint.read_lattice(rings.pyat_ring(bare))

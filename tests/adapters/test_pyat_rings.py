@@ -189,3 +189,15 @@ def test_forward_from_a_twiss_in(method, delta):
     assert found.added_emittance_a == close(periodic.emittance_a * damping, 1e-4)
     damping *= 2 * periodic.j_e / periodic.j_a  # in a ring, half of it goes to the bunch length
     assert found.added_energy_spread**2 == close(periodic.energy_spread**2 * damping, 1e-4)
+
+
+def test_a_taper_is_left_out_with_the_sawtooth_that_it_cancels():
+    ring = rings.pyat_ring(energy=8e9, voltage=2e8)
+    plain = radint.equilibrium(ring)
+    ring.enable_6d()
+    ring.tapering(niter=3)
+    found, comparison = radint.equilibrium(ring, delta=0), radint.compare(ring)
+    assert notice(found, "tapered").startswith("FieldScaling follows the energy sawtooth")
+    assert "sawtooth" in set(codes(plain)) - set(codes(found))
+    assert_same_ring(found, plain)
+    assert {check.verdict for check in comparison.checks} <= {"agrees", "explained"}

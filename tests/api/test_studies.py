@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -34,7 +35,7 @@ def test_pyats_matcher_sets_skew_quadrupoles_for_a_wanted_emittance():
 
 def test_observables_of_several_figures_off_energy_and_on_an_unstable_ring():
     ring = rings.pyat_ring()
-    both = at.ObservableList([radint.observable(["j_a", "tune_b"])])
+    both = at.ObservableList([pickle.loads(pickle.dumps(radint.observable(["j_a", "tune_b"])))])
     both.evaluate(ring, dp=0.002)
     expected = radint.equilibrium(ring, delta=0.002)
     assert both.flat_values == close([expected.j_a, expected.tune_b])
@@ -161,3 +162,16 @@ def test_ctrl_c_keeps_the_finished_seeds(tmp_path):
 def test_progress_shows_on_request(capsys):
     radint.error_study(rings.ring(), ERRORS, 2, workers=1, progress=True)
     assert "seed" in capsys.readouterr().err
+
+
+def test_a_family_can_be_scanned_down_to_zero():
+    table = radint.scan(rings.ring(k2=3.0), "s?:scale", [1, 0], delta=0.005).table
+    assert table.tune_a[1] == close(radint.equilibrium(rings.ring(), delta=0.005).tune_a)
+
+
+def test_a_doublet_is_two_magnets_and_a_thin_lens_does_not_part_one():
+    half, lens = el.quadrupole("half", 0.1, 0.5), el.sextupole("lens", 1e-8, 1e8)
+    lattice = rings.ring(el.drift("d", 0.1), half, lens, half, el.quadrupole("other", 0.2, -0.5))
+    study = radint.error_study(lattice, radint.Errors("half,other", strength=1e-3), 1, workers=1)
+    first, second, other = study.machine(0).field_scale[lattice.select("half,other")]
+    assert first == second != other
