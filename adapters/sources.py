@@ -11,6 +11,7 @@ from typing import Any, TypedDict, Unpack
 
 from radint.engine.errors import FrameworkError, InputError
 from radint.engine.lattice import Lattice
+from radint.engine.notices import Notice
 from radint.engine.units import parse_energy
 
 from .files import InputFile
@@ -169,20 +170,23 @@ def _from_scripts(
     with new_process(timeout) as process:
         staging = scripts.run_scripts(process, files, energy)
         notices = scripts.warning_notices(process.output())
+        if staging.edited_since_use:
+            text = "a SEQEDIT follows the last USE, so USE was run again; that drops any errors"
+            notices.append(Notice("used-again", text))
         try:
-            active = session.activate(process, name, staging.top_lines)
+            active = session.activate(process, name, staging.top_lines, staging.edited_since_use)
         except InputError as error:
             raise InputError(f"{files[0].path}: {error}") from None
         sequence = session.read_process(process, active)
     sequence = replace(sequence, notices=(*notices, *sequence.notices))
-    if sequence.energy is None and staging.states_energy:
+    if sequence.energy is None and staging.states_one_gev:
         sequence = replace(sequence, energy=DEFAULT_ENERGY)
 
     @contextlib.contextmanager
     def run_again() -> Iterator[Process]:
         with new_process(timeout) as process:
             scripts.run_scripts(process, files, energy)
-            session.activate(process, active)
+            session.activate(process, active, stale=staging.edited_since_use)
             yield process
 
     lattice = convert.to_lattice(sequence, energy)

@@ -35,6 +35,8 @@ def compare(
     with progress_display.steps(progress) as step:
         step("reading the lattice")
         found = read_source(source, energy, sequence, **options)
+        if found.table is not None and (delta, frequency_shift, path_change) == (None,) * 3:
+            delta = found.table.offset
         return compare_source(
             found, solve_source(found, delta, frequency_shift, path_change), across, step
         )

@@ -9,6 +9,7 @@ from radint.adapters.madx.sequence import KICKERS, Sequence
 from radint.adapters.madx.splitting import design_tilts
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium
+from radint.engine.errors import FrameworkError
 from radint.engine.field import radiating
 from radint.engine.lattice import Lattice
 from radint.engine.rf import RFSystem
@@ -18,11 +19,13 @@ from radint.engine.transport import line_map
 from .comparison import Experiment
 from .explanation import Active
 from .madx_study import NO_DELTAP, SLICED, SLICES, MadxStudy, Opener, on_its_orbit
-from .quantities import Values, extrapolated
+from .quantities import Values, extrapolated, paired
 from .variants import WEAK_LIMIT, Setup, figures_of, no_edge_term, resampled, scaled_back
 
 #: The relative loss a turn of the weak limit.
 _WEAK_LOSS = 3e-6
+#: No sawtooth or sampling moves a tune this far.
+_OTHER_RING = 0.1
 
 _KICKERS = Experiment(
     "kickers",
@@ -42,9 +45,10 @@ _TILTS = Experiment(
 )
 _THIN = Experiment(
     "thin",
-    "radint again with half the gradient term of I4 in the thin multipoles",
-    "Trust radint: the loss goes as the square of the field, and EMIT leaves that factor of 2 out "
-    "of a MULTIPOLE",
+    "radint again with the thin multipoles as EMIT has them: half the gradient term of I4, and I5 "
+    "from the two sides of the kick",
+    "Trust radint: the loss goes as the square of the field, and EMIT leaves that factor of 2 out; "
+    "its I5 converges with more slices",
 )
 _CANONICAL = Experiment(
     "canonical",
@@ -76,10 +80,10 @@ class Emit(MadxStudy):
         self._run = cache(self._run_anew)
         #: The sequence that EMIT can run. Installing a cavity takes a USE, which drops errors.
         self.native = sequence
-        if sequence and self.setup.rf and sequence.has_errors:
+        if sequence and self.setup.rf and sequence.changes_on_use:
             self.native = None
             self.notes.append(
-                "to take a cavity and keep its errors, the ring was written out again"
+                "to take a cavity and keep its errors and range, the ring was written out again"
             )
 
     def claimed(self) -> Values:
@@ -104,7 +108,8 @@ class Emit(MadxStudy):
     def _thin_magnets(self) -> Array:
         lattice = self.found.lattice
         mask: Array = (lattice.length == 0) & radiating(lattice) & (lattice.solenoid == 0)
-        return mask & lattice.multipoles[:, 1:].any(axis=1)
+        mask &= lattice.multipoles[:, 1:].any(axis=1) | (lattice.angle != 0)
+        return mask
 
     def theirs(self, active: Active) -> Values:
         figures = self._run(active - {_SUM_RULE.key})
@@ -116,6 +121,8 @@ class Emit(MadxStudy):
     def _run_anew(self, active: Active) -> Values:
         if self.native and active <= {"kickers"}:
             return self._native(self.native, bool(active))
+        if self.native:
+            self._check_same_ring(self._run(active & {_KICKERS.key}))
         if not active & {SLICED.key, WEAK_LIMIT.key}:
             return self._exported(self.setup, 1, active)
         weak = WEAK_LIMIT.key in active
@@ -128,6 +135,13 @@ class Emit(MadxStudy):
         return scaled_back(
             figures, *(figures_of(self.found, s.lattice) for s in (setup, self.setup))
         )
+
+    def _check_same_ring(self, native: Values) -> None:
+        """An exported ring can stand for the user's only if EMIT ran that one to begin with."""
+        claimed = self.claimed()
+        theirs = paired(native, claimed, self.found.periods)
+        if any(abs(theirs[name] - claimed[name]) > _OTHER_RING for name in ("tune_a", "tune_b")):
+            raise FrameworkError("EMIT's own tunes are those of another ring")
 
     def _delay(self, setup: Setup) -> float:
         """[s] when the bunch is stable in this setup."""

@@ -62,8 +62,9 @@ class TwissIntegrals(MadxStudy):
             Experiment(
                 "formula",
                 "radint again as TWISS follows the optics for its integrals: with h^2 + 2 k1 for "
-                "the focusing of a bend, along the chord of an RBEND, and blind to coupling",
-                "Trust radint: MAD-X's own maps, and its ALFA, have h^2 + k1 and the coupling",
+                "the focusing of a bend, along the chord of an RBEND, blind to coupling, and "
+                "counting a misaligned bend three times",
+                "Trust radint: MAD-X's own maps, and its ALFA, have none of these faults",
             ),
             *[NO_DELTAP] * bool(self.opener and self.found.delta),
             *[SLICED] * (self.opener is not None),
@@ -125,4 +126,10 @@ class TwissIntegrals(MadxStudy):
         faces = lattice.edge_angle[rows] * np.sign(angle * lattice.angle[rows])[:, None]
         if sequence is None:  # a face without a field step was not written out
             faces *= lattice.edge_curvature[rows] != 0
-        return FlatMagnets(rows, length, angle, gradient, focusing, faces)
+        columns = [rows, length, angle, gradient, focusing, faces]
+        if as_twiss and sequence:
+            # TWISS counts a misaligned bend at its two frame changes as well as in its body.
+            again = np.flatnonzero(sequence.alignment[rows].any(axis=1))
+            columns = [column[np.r_[: len(rows), again, again]] for column in columns]
+            columns[0][len(rows) + len(again) :] += 1
+        return FlatMagnets(*columns)

@@ -10,7 +10,7 @@ from radint.engine.arrays import Array, as_state, dot
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.field import sample_fields
 from radint.engine.figures import ring_figures
-from radint.engine.integrals import integrands
+from radint.engine.integrals import ModeDispersion, integrands
 from radint.engine.lattice import Lattice
 from radint.engine.units import format_quantity
 
@@ -52,21 +52,27 @@ def figures_of(
     return {name: value for name, value in figures.items() if value is not None}
 
 
-def resampled(found: Equilibrium, canonical: bool, half_gradient: Array) -> Equilibrium:
+def resampled(found: Equilibrium, canonical: bool, thin: Array) -> Equilibrium:
     """A result with other shares of I4 and I5, for ``figures_of``.
 
     If ``canonical``, a photon excites through the dispersion of px and py, not of the slopes. The
-    elements ``half_gradient`` have h k in their I4 in place of 2 h k.
+    elements ``thin`` have h k in their I4 in place of 2 h k, and the mean curly H of their ends.
     """
     shares = {name: np.zeros(len(found.lattice)) for name in ("i4a", "i4b", "i5a", "i5b")}
     for field in sample_fields(found.solved):
-        h, chosen = field.curvature, half_gradient[field.element] & (not field.is_edge)
+        h, chosen = field.curvature, thin[field.element] & (not field.is_edge)
         halved = (field.by_position + h * dot(h, h) * field.path) / 2
         damping = integrands(
             replace(field, by_position=np.where(chosen, halved, field.by_position))
         )
         jump = field.dispersion + canonical * as_state(0 * field.slope, field.slope)
         excitation = integrands(replace(field, dispersion=jump))
+        # Curly H is a parabola across the kick, which its chord exceeds by beta angle^2 / 6.
+        chord = chosen * found.lattice.angle[field.element] ** 2 / 6 * excitation["i3"]
+        for name, beta in zip(
+            ("i5a", "i5b"), ModeDispersion.of(field.optics, jump).beta(0), strict=True
+        ):
+            excitation[name] += chord * beta
         for name, share in shares.items():
             terms = damping if name.startswith("i4") else excitation
             share += np.bincount(field.element, terms[name], len(share))

@@ -25,6 +25,7 @@ class Layout:
     names: Array
     keyword: Array
     length: Array
+    is_range: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,12 @@ def surveyed(madx: Any, sequence: str) -> Layout:
     """In bulk, from SURVEY. It overwrites that table: not for a user's session."""
     madx.input("survey;")
     nodes, keyword, length = _columns(madx, "survey", "name", "keyword", "l")
-    # A survey may go on into further passes or sequences; under USE, RANGE it starts inside.
-    ends = np.flatnonzero(nodes == f"{sequence}$end:1")
-    rows = slice(ends[0] + 1 if ends.size else None)
-    nodes, keyword, length = nodes[rows], keyword[rows], length[rows]
+    # Under USE, RANGE a survey starts inside; with ADD_PASS or NEXT_SEQU it runs past the end.
     offset = madx.get_expanded_element_index(sequence, madx.name_from_internal(nodes[0]))
+    count = madx.get_expanded_element_count(sequence)
+    nodes, keyword, length = (column[: count - offset] for column in (nodes, keyword, length))
     names = np.array([node.rpartition(":")[0] for node in nodes.tolist()], object)
-    return Layout(offset, names, keyword, length)
+    return Layout(offset, names, keyword, length, len(names) < count)
 
 
 def tabled_errors(madx: Any, layout: Layout) -> NodeErrors:

@@ -78,6 +78,7 @@ def _sequence(
         bv=int(beam["bv"]),
         matrices=in_nodes.matrices,
         corrected=any(added.any() for added in in_nodes.corrections.values()),
+        is_range=layout.is_range,
         thin_focusing=bool(_parameters(madx.get_options())["thin_foc"]),
         notices=tuple(about("given-map", curved, "the second-order terms TM are left out")),
     )

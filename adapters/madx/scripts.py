@@ -5,7 +5,9 @@ has its full path, every file that is written lies in the scratch folder, and a 
 gone. All else is MAD-X's to interpret.
 """
 
+import contextlib
 import re
+import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,7 +27,7 @@ _FILE = re.compile(
     re.IGNORECASE,
 )
 _LINE = re.compile(r"\s*([\w.$]+)\s*(\([^()]*\))?\s*:\s*line\s*:?=(.*)", re.IGNORECASE | re.DOTALL)
-_ENERGY = re.compile(r"\b(energy|pc|gamma|beta|brho)\s*:?=", re.IGNORECASE)
+_ONE_GEV = re.compile(r"\benergy\s*:?=\s*1(\.0*)?(e[-+]?0+)?\s*(,|$)", re.IGNORECASE)
 _READERS = {"call", "readtable", "readmytable", "readcorr", "sxfread", "copyfile"}
 _REDIRECTORS = {"assign", "copyfile", "renamefile"}
 _ENDINGS = {"stop", "exit", "quit"}
@@ -53,7 +55,9 @@ class Staging:
 
     folder: Path
     files: list[InputFile] = field(default_factory=list)  #: every script, the called ones too
-    states_energy: bool = False
+    states_one_gev: bool = False  #: whether a BEAM asks for what is also the default
+    edited_since_use: bool = False
+    _used: bool = False
     _stops_in_block: bool = False
     _lines: dict[str, str] = field(default_factory=dict)
     _macro_lines: set[str] = field(default_factory=set)
@@ -99,7 +103,7 @@ class Staging:
             if command in _ENDINGS:
                 text, self._stops_in_block = f"{_STOPPED} = 1; return", True
             elif command:
-                text, stopped = self._with_paths(command, text, file, level)
+                text, stopped = self._with_paths(command, text, file, level, depth > 0)
             if stopped and depth > 0:
                 text, stopped, self._stops_in_block = f"{text}; {_STOPPED} = 1", False, True
             may_have_stopped |= self._stops_in_block and command in {*_ENDINGS, "call", "exec"}
@@ -113,14 +117,19 @@ class Staging:
         return f"{name}.0", stopped
 
     def _note(self, command: str, text: str) -> None:
-        if command == "beam" and _ENERGY.search(text):
-            self.states_energy = True
+        if command == "beam" and _ONE_GEV.search(text):
+            self.states_one_gev = True
+        elif command in ("use", "endedit"):
+            self._used |= command == "use"
+            self.edited_since_use = self._used and command == "endedit"
         elif line := _LINE.match(text):
             self._lines[line[1].lower()] = line[3].lower()
             if line[2]:
                 self._macro_lines.add(line[1].lower())
 
-    def _with_paths(self, command: str, text: str, file: InputFile, level: int) -> tuple[str, bool]:
+    def _with_paths(
+        self, command: str, text: str, file: InputFile, level: int, in_block: bool
+    ) -> tuple[str, bool]:
         """A command with its file names replaced, and whether it calls a script that stops."""
         if command == "call" and not _FILE.search(text):
             text = re.sub(
@@ -135,7 +144,7 @@ class Staging:
                 self._folders.insert(0, self._folders[0] / given)
                 given = "."
             elif key == "file" and command in _READERS:
-                given, stopped = self._to_read(command, given, file, level)
+                given, stopped = self._to_read(command, given, file, level, in_block)
             elif key not in ("to", "dir", "echo") or command in _REDIRECTORS:
                 given = given if given.lower() == "terminal" else self._to_write(given)
             else:
@@ -144,17 +153,31 @@ class Staging:
 
         return _FILE.sub(replaced, text), stopped
 
-    def _to_read(self, command: str, given: str, caller: InputFile, level: int) -> tuple[str, bool]:
-        if given in self._written:
-            return self._written[given], False
+    def _to_read(
+        self, command: str, given: str, caller: InputFile, level: int, in_block: bool
+    ) -> tuple[str, bool]:
         folders = [caller.path.absolute().parent, *self._folders]
         spellings = (given, given.replace("\\", "/"), given.lower())
         path = next((f / s for f in folders for s in spellings if _is_file(f / s)), None)
-        if path is None:  # the script may make it; if not, MAD-X says so
-            return given, False
+        if given in self._written:
+            if path is not None:  # the statement that writes it may never run
+                shutil.copyfile(path, self.folder / self._written[given])
+            return self._written[given], False
+        if path is None:
+            return self._by_macro(given, folders[0]) if in_block else given, False
         if command == "call":
             return self._stage(InputFile.read(path), level + 1)
         return str(path), False
+
+    def _by_macro(self, given: str, folder: Path) -> str:
+        """A name that a macro may complete, led to the script's folder through a link.
+
+        The link's name has no letters, for MAD-X replaces a macro's arguments inside strings too.
+        """
+        link = "_" * len(self.files)
+        with contextlib.suppress(OSError):
+            (self.folder / link).symlink_to(folder, target_is_directory=True)
+        return str(Path(link, given)) if (self.folder / link).exists() else given
 
     def _to_write(self, given: str) -> str:
         """A name in the scratch folder. A plain one stays, for macros may build it from parts."""

@@ -71,6 +71,7 @@ class Sequence:
     matrices: dict[int, Array] = field(default_factory=dict)  #: by row: RM beside KICK, 6x7
     thin_focusing: bool = True  #: the option THIN_FOC
     corrected: bool = False  #: whether any kick comes from CORRECT, and so lives in a node
+    is_range: bool = False  #: whether it is in use with a RANGE
     delta: float = 0.0
     notices: tuple[Notice, ...] = ()
 
@@ -78,9 +79,10 @@ class Sequence:
         return self.values.get(attribute, np.zeros(len(self.names)))
 
     @property
-    def has_errors(self) -> bool:
-        """Whether the sequence may hold anything that a USE would drop."""
-        return bool(self.corrected or self.alignment.any() or self.field_errors.any())
+    def changes_on_use(self) -> bool:
+        """Whether a plain USE would drop something: errors, corrections or a range."""
+        errors = self.alignment.any() or self.field_errors.any()
+        return bool(errors or self.corrected or self.is_range)
 
     def of_type(self, *keywords: str) -> Array:
         """A mask of the elements of these types."""

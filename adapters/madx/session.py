@@ -16,6 +16,8 @@ def read_session(madx: Any, sequence: str | None, timeout: float) -> Sequence:
     """A sequence of a ``cpymad.madx.Madx``, read from a copy so that the session is untouched."""
     if not madx:
         raise InputError("the MAD-X session has ended; start it again")
+    if vars(madx).get("_batch"):
+        raise InputError("the session has commands waiting in batch(); call radint after the block")
     if can_copy(madx):
         with copy_of(madx._service, timeout) as process:
             return read_process(process, activate(process, sequence))
@@ -38,18 +40,28 @@ def read_in_place(madx: Any, sequence: str | None) -> Sequence:
 def read_process(process: Process, name: str) -> Sequence:
     """Read the active sequence of a process of our own."""
     with process.guarded(f"reading the sequence {name}"):
-        sequence: Sequence = process.service.get_module(nodes.__name__).read_here(name)
+        try:
+            sequence: Sequence = process.service.get_module(nodes.__name__).read_here(name)
+        except (ValueError, IndexError, KeyError) as error:
+            raise FrameworkError(
+                f"MAD-X cannot list the sequence {name} ({error}); after a SEQEDIT, USE it again"
+            ) from None
     return sequence
 
 
-def activate(process: Process, wanted: str | None, lines: Iterable[str] = ()) -> str:
-    """Make the wanted sequence, or the only ring, the active one, keeping its errors."""
+def activate(
+    process: Process, wanted: str | None, lines: Iterable[str] = (), stale: bool = False
+) -> str:
+    """Make the wanted sequence, or the only ring, the active one.
+
+    It keeps its errors, unless its expansion is ``stale``.
+    """
     lib = process.lib
     name = wanted.lower() if wanted else _in_use(lib) or _only_ring(lib, lines)
     if not re.fullmatch(r"[\w.$]+", name, re.ASCII):
         raise InputError(f"{name!r} is not a MAD-X name")
     task = f"using the sequence {name}"
-    if lib.sequence_exists(name) and lib.is_sequence_expanded(name):
+    if not stale and lib.sequence_exists(name) and lib.is_sequence_expanded(name):
         process.run(f"set, sequence={name};", task)
         return name
     if name not in lib.get_beam_names():

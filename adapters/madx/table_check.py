@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radint.engine.arrays import Array
+from radint.engine.edwards_teng import EdwardsTeng, conjugate
 from radint.engine.errors import ClosedOrbitError, InputError, UnstableError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, name_list
@@ -23,6 +24,9 @@ from .twiss_table import HOW_TO_COMPLETE, is_centred
 #: tunes of a light source by 2e-3 at 1 mm.
 _ON_AXIS, _ON_ORBIT = (1e-4, 1e-3), (5e-3, 0.05)
 _FLOOR = 1e-7  # m
+_COUPLING_FLOOR = 2e-5
+#: A sawtooth moves tunes and optics by less than this many times its own size.
+_CHROMATIC = 30.0
 
 
 @dataclass(frozen=True)
@@ -34,17 +38,24 @@ class RebuiltFrom:
     rows: Array  #: the index in the sequence of each row of the table
     has_errors: bool
 
+    @property
+    def offset(self) -> float:
+        """The table's momentum offset: its DELTAP, and the mean PT that its cavities set."""
+        return self.sequence.delta + float(self.table.numbers("pt").mean())
+
+    @property
+    def _sawtooth(self) -> float:
+        """The range of the energy in a table that was written with RADIATE."""
+        return float(np.ptp(self.table.numbers("pt")))
+
     def check(self, lattice: Lattice, periodic: bool) -> list[Notice]:
-        """Raise if the lattice does not give the table's tunes, orbit and dispersion."""
+        """Raise if the lattice does not give the table's tunes, orbit, dispersion and coupling."""
         table, model = self.table, as_twiss_tracks(lattice)
-        pt = table.numbers("pt") / lattice.particle.beta(lattice.energy)
-        if np.ptp(pt) > 1e-6:
-            return self._unchecked("its energy changes along the ring; write it without RADIATE")
         if not periodic and (self.rows[0] or not table.columns.keys() >= {"betx", "bety", "dpx"}):
             return self._unchecked("it lacks the initial values")
         try:
             if periodic:
-                solved, first = transport(model, lattice.delta + float(pt.mean())), 0
+                solved, first = transport(model, self.offset), 0
             else:
                 start = initial_from_values(first_row(table), lattice)
                 solved, first = transport(model[1:], start.delta, start.states()), 1
@@ -56,7 +67,9 @@ class RebuiltFrom:
         return [] if results else self._unchecked("it has no tunes, orbit or dispersion")
 
     def _limits(self, solved: Transport) -> tuple[float, float]:
-        return _ON_ORBIT if np.abs(solved.between.orbit).max() > 1e-6 else _ON_AXIS
+        on_orbit = max(np.abs(solved.between.orbit).max(), self._sawtooth) > 1e-6
+        tunes, functions = _ON_ORBIT if on_orbit else _ON_AXIS
+        return tunes + _CHROMATIC * self._sawtooth, functions + _CHROMATIC * self._sawtooth
 
     def _tunes(self, solved: Transport) -> Iterator[str]:
         theirs = [self.table.number(key) for key in ("q1", "q2")]
@@ -98,9 +111,25 @@ class RebuiltFrom:
                 miss, relative = np.abs(ours[:, plane] - theirs), self._limits(solved)[1]
                 other = np.abs(ours[:, 2 - plane]).max()
                 limit = relative * (np.abs(theirs).max() + 0.01 * other) + _FLOOR
+                limit += (what == "orbit") * 3 * self._sawtooth * np.abs(dispersion[:, plane]).max()
                 where = lattice.name[elements[miss.argmax()]]
                 text = f"the {what} {name.upper()} is off by {miss.max():.3g} m at {where}"
                 yield text if miss.max() > limit else ""
+        coupling = [EdwardsTeng.of(states.optics[:, :4, :4]) for states in (starts, ends)]
+        yield from self._coupling(coupling, usable, self._limits(solved)[1])
+
+    def _coupling(self, sides: list[EdwardsTeng], usable: Array, relative: float) -> Iterator[str]:
+        """The terms of R that change evenly in a drift. Near a flip the conventions differ."""
+        if sides[1].flipped.any() or (sides[1].g ** 2).min() < 0.6:
+            return
+        ours = np.mean([conjugate(side.coupling) / side.g[:, None, None] for side in sides], axis=0)
+        for name, row, column in (("r11", 0, 0), ("r21", 1, 0), ("r22", 1, 1)):
+            if name in self.table.columns:
+                theirs = self.table.numbers(name)[usable]
+                miss = np.abs(ours[:, row, column] - theirs).max()
+                # Near a coupling resonance R magnifies what the tunes may miss.
+                limit = min(10 * relative, 0.8) * np.abs(theirs).max() + _COUPLING_FLOOR
+                yield f"the coupling {name.upper()} is off by {miss:.3g}" if miss > limit else ""
 
     def _unchecked(self, reason: str) -> list[Notice]:
         text = f"the rebuilt lattice could not be checked against the table: {reason}"

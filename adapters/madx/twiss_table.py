@@ -1,6 +1,8 @@
 """Rebuilding a sequence from the columns of a twiss table."""
 
+import re
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -78,7 +80,9 @@ def to_sequence(table: TfsTable, errors: TfsTable | None) -> tuple[Sequence, Arr
         names=spread(names, "gap"),
         keyword=spread(keyword, "drift").astype(str),
         length=length,
-        values={name: spread(values) for name, values in _attributes(table, keyword, bv).items()},
+        values={
+            name: spread(values) for name, values in _attributes(table, names, keyword, bv).items()
+        },
         knl=spread(_multipoles(table) * (bv * (keyword == "multipole"))[:, None]),
         field_errors=spread(field_errors),
         alignment=spread(alignment),
@@ -128,13 +132,10 @@ def _column_notices(table: TfsTable, keyword: Array) -> list[Notice]:
     return [Notice("missing-columns", f"{table.label}: {text}. {HOW_TO_COMPLETE}")]
 
 
-def _attributes(table: TfsTable, keyword: Array, bv: int) -> dict[str, Array]:
+def _attributes(table: TfsTable, names: Array, keyword: Array, bv: int) -> dict[str, Array]:
     """The attributes of the elements; the table has them times the length and BV."""
     column, length = table.numbers, table.numbers("l")
-    values = {
-        name: column(name)
-        for name in ["tilt", "lrad", "hgap", "fint", "h2", "lag", "freq", "harmon", "ktap"]
-    }
+    values = {name: column(name) for name in "tilt lrad hgap fint h2 lag freq harmon ktap".split()}
     values |= {name: bv * column(name) for name in ("hkick", "vkick", "volt", "ksi")}
     for name in ("k0", "k1", "k1s", "k2", "k2s", "k3", "k3s"):
         values[name] = bv * ratio(column(name + "l"), length)
@@ -145,6 +146,10 @@ def _attributes(table: TfsTable, keyword: Array, bv: int) -> dict[str, Array]:
     values |= {"e1": column("e1") - half, "e2": column("e2") - half}
     values["fintx"] = column("fintx") if "fintx" in table.columns else values["fint"]
     values |= {"h": column("h1"), "h1": column("h1")}
+    # MAKETHIN moves the faces of a thick slice to DIPEDGEs, and leaves their angles in the table.
+    moved = {name[:-4] for name in names[keyword == "dipedge"] if name.endswith(("_den", "_dex"))}
+    killed = np.array([re.sub(r"(\.\.\d+|_en|_bo|_ex)$", "", name) in moved for name in names])
+    values |= {"kill_ent_fringe": killed, "kill_exi_fringe": killed}
     values["ks"] = ratio(values["ksi"], np.where(length == 0, values["lrad"], length))
     for name, given in values.items():
         values[name] = given * np.isin(keyword, [k for k, own in ATTRIBUTES.items() if name in own])
@@ -160,7 +165,10 @@ def _particle(table: TfsTable) -> Particle:
     mass, charge = table.number("mass"), table.number("charge")
     if not mass or not charge:
         return POSITRON
-    return beam_particle(str(table.header.get("particle", "particle")), mass, charge)
+    found = beam_particle(str(table.header.get("particle", "particle")), mass, charge)
+    # A short number format leaves few digits of an electron's mass in GeV.
+    is_electron = abs(found.mass / POSITRON.mass - 1) < 0.03
+    return replace(found, mass=POSITRON.mass) if is_electron else found
 
 
 def _errors(errors: TfsTable | None, names: Array) -> tuple[Array, Array]:

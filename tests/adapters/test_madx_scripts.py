@@ -6,7 +6,7 @@ import pytest
 import radint
 from support import madx as mad
 from support import rings
-from support.checks import assert_same_ring, close, notice
+from support.checks import assert_same_ring, close, codes, notice
 
 #: MAD-X has the electron mass of an earlier CODATA release.
 MASSES = 1e-7
@@ -114,3 +114,30 @@ def test_a_script_that_calls_itself_or_is_cut_off(tmp_path):
         radint.equilibrium(mad.write(tmp_path / "self.madx", 'call, file="self.madx";'), "1GeV")
     with pytest.raises(radint.InputError, match="cut off"):
         radint.equilibrium(mad.write(tmp_path / "cut.madx", mad.RING[:-12]), "1GeV")
+
+
+@pytest.mark.parametrize("edit", ["flatten; cycle, start=ch[4];", "reflect;", "flatten;"])
+@pytest.mark.parametrize("use", ["", mad.USE], ids=["stale", "used"])
+def test_an_edited_sequence_is_the_same_ring(tmp_path, edit, use):
+    before = (mad.RING, mad.BEAM, "ksq = 0.02;", mad.USE)
+    edited = mad.write(
+        tmp_path / "edited.madx", *before, f"seqedit, sequence=ring; {edit} endedit;", use
+    )
+    found = radint.equilibrium(edited)
+    assert_same_ring(found, radint.equilibrium(mad.write(tmp_path / "plain.madx", *before)), 1e-7)
+    assert ("used-again" in codes(found)) == (not use)
+
+
+@pytest.mark.parametrize("beam", ["beam, sequence=other, energy=3;", "beam, energy=1.5; resbeam;"])
+def test_the_energy_of_another_beam_is_not_this_ones(tmp_path, beam):
+    path = mad.write(tmp_path / "ring.madx", mad.RING, SEQUENCE.format("other"), beam)
+    with pytest.raises(radint.InputError, match="no energy is given"):
+        radint.equilibrium(path, sequence="ring")
+
+
+def test_a_macro_builds_the_name_of_a_file(tmp_path, expected):
+    mad.write(tmp_path / "optics" / "set7.str", "kf = 1.8;")
+    macro = 'kf = 0; load(nn): macro = { call, file="optics/setnn.str"; }; exec, load(7);'
+    path = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, macro)
+    assert_same_ring(radint.equilibrium(path), expected, MASSES)
+    assert (tmp_path / "optics" / "set7.str").exists()

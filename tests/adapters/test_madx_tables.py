@@ -116,3 +116,35 @@ def test_forward_from_the_first_row(madx, tmp_path):
     theirs, optics = madx.table.twiss, found.optics()
     for ours, column in (("beta_a", "betx"), ("alpha_b", "alfy"), ("dy", "dy")):
         assert optics[ours][10] == close(theirs[column][9], DIGITS)
+
+
+def test_coupling_that_the_table_cannot_explain(madx, tmp_path):
+    # A skew gradient where there is no dispersion changes neither the orbit nor the dispersion.
+    madx.input("ksq = 0.002;")
+    frame = tfs.read(twiss(madx, tmp_path / "t.tfs")).drop(columns="DY").assign(K1SL=0.0)
+    with pytest.raises(radint.InputError, match="coupling R11 is off"):
+        radint.equilibrium(frame)
+
+
+def test_a_table_with_radiation_is_checked_too(madx, tmp_path):
+    expected = radint.equilibrium(madx)
+    madx.input("rf->volt = 0.3; rf->lag = 0.436; beam, radiate;")
+    assert_same_ring(radint.equilibrium(twiss(madx, tmp_path / "t.tfs")), expected, DIGITS)
+    madx.input(mad.ERRORS)
+    with pytest.raises(radint.InputError, match="orbit Y is off"):
+        radint.equilibrium(twiss(madx, tmp_path / "t.tfs"))
+
+
+def test_a_short_number_format_does_not_round_the_electrons_mass(madx, tmp_path):
+    madx.input('set, format="10.5f";')
+    found = radint.equilibrium(twiss(madx, tmp_path / "t.tfs"))
+    assert found.emittance_a == close(radint.equilibrium(madx).emittance_a, 1e-4)  # five decimals
+
+
+@pytest.mark.parametrize("slices", [1, 3])
+def test_thick_slices_of_makethin(madx, tmp_path, slices):
+    madx.input(f"b->e1 = 0.05; select, flag=makethin, class=sbend, thick=true, slice={slices};")
+    madx.input("select, flag=makethin, class=quadrupole, thick=true; makethin, sequence=ring;")
+    madx.input(mad.USE)
+    found = radint.equilibrium(twiss(madx, tmp_path / "t.tfs"))
+    assert_same_ring(found, radint.equilibrium(madx), DIGITS)

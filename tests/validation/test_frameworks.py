@@ -52,7 +52,7 @@ def test_emit_off_energy(delta):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("select, flag=makethin, slice=8; makethin, sequence=ring;" + mad.USE, "thin"),
+        ("select, flag=makethin, slice=2; makethin, sequence=ring;" + mad.USE, "thin"),
         ("sol: solenoid, l=0.3, ks=0.3; more: line=(ring, sol); use, period=more;", "solenoids"),
         ("b->tilt = 0.3;", "tilts"),
         (mad.ERRORS, "sliced"),
@@ -95,3 +95,25 @@ def test_across_from_madx_with_errors():
 def test_a_strongly_coupled_ring_with_an_orbit_in_both_frameworks():
     lattice = rings.random_ring(0)
     assert [check.verdict for check in radint.compare(lattice).checks] == ["explained"] * 4
+
+
+def test_twiss_counts_a_misaligned_bend_three_times():
+    errors = "select, flag=error, class=sbend; ealign, dpsi:=2e-4*gauss();"
+    with mad.session(mad.RING, mad.BEAM, mad.USE, errors) as madx:
+        twiss = radint.compare(madx).checks[0]
+    assert row(twiss, "i2").framework == close(3 * row(twiss, "i2").radint, 1e-4)
+    assert twiss.verdict == "explained"
+
+
+def test_a_range_in_use_is_what_emit_runs():
+    with mad.session(mad.RING, mad.BEAM, mad.NO_RF, "use, period=ring, range=#s/d2[8];") as madx:
+        emit = radint.compare(madx, periodicity=2).checks[1]
+    assert [row(emit, name).verdict for name in ("tune_a", "energy_loss")] == ["agrees"] * 2
+
+
+def test_a_table_is_compared_at_the_offset_that_its_cavity_set():
+    with mad.session(mad.RING, mad.BEAM, mad.USE, "ch->kick = 2e-4;") as madx:
+        table = madx.twiss()
+        comparison = radint.compare(table)
+        assert comparison.equilibrium.delta == close(table.pt[0])
+    assert comparison.verdict != "unexplained"
