@@ -98,6 +98,6 @@ class InputFile:
             return ".m"
         if text.startswith("{"):
             return ".repr" if re.match(r"\{\s*'", text) else ".json"
-        if ";" in text and _MADX_STATEMENT.search(text):
+        if ";" in text and not text.startswith("<") and _MADX_STATEMENT.search(text):
             return "madx"
         raise self.foreign()

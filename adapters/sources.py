@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from radint.engine.errors import FrameworkError, InputError
+from radint.engine.errors import FrameworkError, InputError, RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice
 from radint.engine.units import parse_energy
@@ -59,6 +59,18 @@ class Source:
         return self.ring is not None and any(n.code == "linearised" for n in self.lattice.notices)
 
 
+@contextlib.contextmanager
+def naming(files: Sequence[InputFile], notices: Sequence[Notice] = ()) -> Iterator[None]:
+    """Let an error name the first file, and what MAD-X warned of, which is often the cause."""
+    try:
+        yield
+    except RadintError as error:
+        if not files:
+            raise
+        hints = "".join(f". {n.text}" for n in notices if n.code in ("madx-warning", "unset"))
+        raise type(error)(f"{files[0].path}: {error}{hints}") from None
+
+
 def read_source(
     source: Any,
     energy: float | str | None = None,
@@ -73,7 +85,8 @@ def read_source(
     if not 0 < timeout < 1e9:
         raise InputError(f"the time limit is {timeout} s; give a positive one")
     in_ev = None if energy is None else parse_energy(energy)
-    found = _dispatch(source, in_ev, sequence, options.get("errors"), timeout)
+    name = getattr(sequence, "name", sequence)  # cpymad has objects for its sequences
+    found = _dispatch(source, in_ev, name, options.get("errors"), timeout)
     if options.get("errors") is not None and found.table is None:
         raise InputError("an error table goes with a twiss table only")
     lattice = found.lattice
@@ -145,7 +158,8 @@ def _dispatch(
             "errors, or one pyAT file"
         )
     loaded, notices = load.load(files[0], energy, name)
-    lattice = ring.to_lattice(loaded, energy)
+    with naming(files):
+        lattice = ring.to_lattice(loaded, energy)
     return Source(lattice.replace(notices=(*notices, *lattice.notices)), label, files, ring=loaded)
 
 
@@ -173,11 +187,10 @@ def _from_scripts(
         if staging.edited_since_use:
             text = "a SEQEDIT follows the last USE, so USE was run again; that drops any errors"
             notices.append(Notice("used-again", text))
-        try:
+        with naming(files, notices):
             active = session.activate(process, name, staging.top_lines, staging.edited_since_use)
-        except InputError as error:
-            raise InputError(f"{files[0].path}: {error}") from None
         sequence = session.read_process(process, active)
+        notices += staging.unset_notices(process)
     sequence = replace(sequence, notices=(*notices, *sequence.notices))
     if sequence.energy is None and staging.states_one_gev:
         sequence = replace(sequence, energy=DEFAULT_ENERGY)
@@ -189,7 +202,8 @@ def _from_scripts(
             session.activate(process, active, stale=staging.edited_since_use)
             yield process
 
-    lattice = convert.to_lattice(sequence, energy)
+    with naming(files):
+        lattice = convert.to_lattice(sequence, energy)
     return Source(lattice, active, tuple(staging.files), sequence=sequence, open_madx=run_again)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 from radint.adapters.solve import solve_source
-from radint.adapters.sources import Options, read_source
+from radint.adapters.sources import Options, naming, read_source
 from radint.validation import report
 from radint.validation.compare import compare_source
 from radint.validation.comparison import Comparison
@@ -37,9 +37,9 @@ def compare(
         found = read_source(source, energy, sequence, **options)
         if found.table is not None and (delta, frequency_shift, path_change) == (None,) * 3:
             delta = found.table.offset
-        return compare_source(
-            found, solve_source(found, delta, frequency_shift, path_change), across, step
-        )
+        with naming(found.files, found.lattice.notices):
+            solved = solve_source(found, delta, frequency_shift, path_change)
+        return compare_source(found, solved, across, step)
 
 
 def comparison_section(comparison: Comparison) -> report.Section:

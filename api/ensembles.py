@@ -46,9 +46,8 @@ class _Job:
     def _outcome(self, model: ErrorModel, number: int) -> Outcome:
         try:
             machine = model.machine(number)
-            if self.correct is not None and not isinstance(
-                machine := self.correct(machine), Lattice
-            ):
+            machine = machine if self.correct is None else self.correct(machine)
+            if not isinstance(machine, Lattice):
                 raise TypeError("the correction must return a radint.Lattice")
             found = solve(machine, self.delta)
         except RadintError as error:
@@ -77,11 +76,14 @@ class ErrorStudy:
         """The ring with the errors of one seed, before any correction."""
         return ErrorModel(self._job.lattice, self._job.errors, self._job.seed).machine(seed)
 
-    def percentiles(self, levels: Sequence[float] = PERCENTILES) -> Table:
+    def percentiles(self, levels: float | Sequence[float] = PERCENTILES) -> Table:
         """A row for each level, a column for each figure, over the seeds that did not fail."""
+        levels = np.atleast_1d(levels).tolist()
         good = self.table.rows(self.table.status == OK)
         columns = {
-            name: np.percentile(values, levels) if len(values) else np.full(len(levels), np.nan)
+            name: np.percentile(values, levels)
+            if len(values)
+            else np.full(np.shape(levels), np.nan)
             for name, values in good.items()
             if name not in ("seed", "status")
         }
@@ -140,8 +142,11 @@ def error_study(
     Ctrl-C returns the seeds that have finished.
     """
     families = (families,) if isinstance(families, Errors) else tuple(families)
-    if not families or seeds < 1 or seed < 0 or (workers is not None and workers < 1):
-        raise InputError("give at least one error family, seed and worker, and no negative seed")
+    if not families or not all(isinstance(family, Errors) for family in families):
+        raise InputError('give at least one family of errors, as radint.Errors("QF*", dy=1e-5)')
+    for name, value, least in (("seeds", seeds, 1), ("seed", seed, 0), ("workers", workers, 1)):
+        if value is not None and not (isinstance(value, int | np.integer) and value >= least):
+            raise InputError(f"{name} is {value!r}; give a whole number from {least} up")
     job = _Job(
         read_source(source, energy, sequence, **options).lattice, families, seed, delta, correct
     )

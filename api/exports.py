@@ -37,8 +37,10 @@ def as_table(what: Any, table: str = "elements", step: float | None = None) -> T
         if not isinstance(found, Table):
             raise InputError(f"a {type(what).__name__} has no table; give a result, scan or study")
         return found
-    if table not in TABLES or (step is not None and table != "optics"):
-        raise InputError(f"choose a table from {', '.join(TABLES)}; only the optics take a step")
+    if table not in TABLES:
+        raise InputError(f"no table {table!r}; choose from {', '.join(TABLES)}")
+    if step is not None and table != "optics":
+        raise InputError(f"the table {table!r} has a row an element; a step needs the table optics")
     if table == "optics":
         return what.optics(step)
     shares = what.contributions()

@@ -1,6 +1,7 @@
 """What a scan can vary, as functions from a value to an equilibrium."""
 
 import contextlib
+import difflib
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -42,8 +43,10 @@ def solver(source: Source, knob: str, delta: float | None) -> Iterator[Solver]:
         )
     else:
         with source.open_madx() as process:
-            if knob.lower() not in process.lib.get_globals():
-                raise InputError(f"MAD-X has no variable {knob!r}")
+            if knob.lower() not in (variables := process.lib.get_globals()):
+                near = difflib.get_close_matches(knob.lower(), variables)
+                mend = f"did you mean {' or '.join(near)}?" if near else "check the scripts"
+                raise InputError(f"MAD-X has no variable {knob!r}; {mend}")
             name = process.lib.get_active_sequence_name()
 
             def at_value(value: float) -> Equilibrium:

@@ -97,7 +97,10 @@ def _modes(ax: Any, t: Table) -> list[Any]:
         r"$\beta_{ya}$": (t.beta_ya, _B, ":"),
     }
     right = _curves(ax.twinx(), t.s, "det C", "", {"det C": (1 - t.g**2, "k", "-")})
-    return [_betas(ax, t, projected), right]
+    _betas(ax, t, projected)
+    if t.beta_b.max() > 100 * np.median(t.beta_b):  # an interaction region would flatten the rest
+        ax.set_yscale("symlog", linthresh=1.0)
+    return [ax, right]
 
 
 def _coupling(ax: Any, t: Table) -> list[Any]:
@@ -172,18 +175,9 @@ def _cumulative(result: Result) -> Table:
 
 
 def _integrals(ax: Any, t: Table) -> list[Any]:
-    colours = {
-        "i1": "0.5",
-        "i2": "k",
-        "i3": "tab:orange",
-        "i4a": _X,
-        "i4b": _Y,
-        "i5a": _A,
-        "i5b": _B,
-    }
-    curves = {
-        name.capitalize(): (t[name], colour, "-") for name, colour in colours.items() if name in t
-    }
+    looks = {"i1": ("0.5", "-"), "i2": ("k", "--"), "i3": ("tab:orange", ":")}
+    looks |= {"i4a": (_X, "-."), "i4b": (_Y, "-."), "i5a": (_A, "--"), "i5b": (_B, "-")}
+    curves = {name.capitalize(): (t[name], *look) for name, look in looks.items() if name in t}
     return [_curves(ax, t.s, "Running sum over its largest value", "", curves)]
 
 

@@ -22,10 +22,12 @@ def ranking(
     names that differ only in their digits; or "kind". ``share`` is of the whole integral.
     """
     integral = integral.lower()
-    if integral not in UNITS or by not in GROUPINGS or (top is not None and top < 1):
-        raise InputError(
-            f"rank one of {', '.join(UNITS)} by {', '.join(GROUPINGS)}, and show at least one row"
-        )
+    if integral not in UNITS:
+        raise InputError(f"no integral {integral!r}; choose from {', '.join(UNITS)}")
+    if by not in GROUPINGS:
+        raise InputError(f"cannot rank by {by!r}; choose from {', '.join(GROUPINGS)}")
+    if top is not None and top < 1:
+        raise InputError(f"top is {top}; give 1 or more")
     shares = result.contributions()
     values = shares[integral]
     if by == "element":

@@ -95,6 +95,8 @@ def scan(
                 outcomes.append(str(error))
             counter.update()
     notices = merged_notices([f"{value:g}" for value in points], outcomes)
+    if len(set(points)) > 1 and outcomes.count(outcomes[0]) == len(points):
+        notices += (Notice("flat-scan", f"{knob} changes nothing; does the lattice use it?"),)
     return Scan(knob, figure_table({knob: points}, outcomes), notices)
 
 

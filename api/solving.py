@@ -13,13 +13,13 @@ from radint.adapters.madx.initial import beta0_values, initial_from_values
 from radint.adapters.madx.table_check import first_row
 from radint.adapters.pyat import ring
 from radint.adapters.solve import solve_source
-from radint.adapters.sources import Options, Source, as_table, is_table, read_source
+from radint.adapters.sources import Options, Source, as_table, is_table, naming, read_source
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
 from radint.engine.forward import SinglePass, initial_at, solve_forward
 from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
-from radint.engine.notices import RadintNotice
+from radint.engine.notices import Notice, RadintNotice
 from radint.engine.result import Result
 
 _R = TypeVar("_R", bound=Result)
@@ -65,7 +65,9 @@ def equilibrium(
     and practical applications".
     """
     found = read_source(source, energy, sequence, **options)
-    return announced(solve_source(found, delta, frequency_shift, path_change))
+    with naming(found.files, found.lattice.notices):
+        solved = solve_source(found, delta, frequency_shift, path_change)
+    return announced(solved)
 
 
 def announced(result: _R) -> _R:
@@ -120,11 +122,21 @@ def forward(
         if start is None and end is None
         else found.lattice[rows].replace(periodicity=1)
     )
+    if first and (is_table(initial) or _is_path(found, initial)):
+        text = f"the table's first row is taken as the values at {found.lattice.name[first]}"
+        line = line.replace(notices=(*line.notices, Notice("first-row", text)))
     if found.linearised:
         part = found.ring[rows.tolist()]
         launch = np.array(values.orbit) * [1, 1 + values.delta, 1, 1 + values.delta]
         line = line.replace(matrix=ring.to_lattice(part, line.energy, values.delta, launch).matrix)
     return announced(solve_forward(line, values))
+
+
+def _is_path(found: Source, given: Any) -> bool:
+    """Text is a path, unless it is no file and may be a BETA0 of the source."""
+    if isinstance(given, str):
+        return found.open_madx is None or Path(given).exists()
+    return isinstance(given, os.PathLike)
 
 
 def _initial(found: Source, given: Any, element: int) -> Initial:
@@ -134,11 +146,11 @@ def _initial(found: Source, given: Any, element: int) -> Initial:
         if len(given.lattice) != len(found.lattice):
             raise InputError("the result is of another lattice; pick its values with initial_at")
         return initial_at(given, element)
-    if isinstance(given, str) and found.open_madx and not Path(given).exists():
+    if is_table(given) or _is_path(found, given):
+        given = first_row(as_table(given))
+    elif isinstance(given, str) and found.open_madx:
         with found.open_madx() as process:
             given = beta0_values(process, given)
-    elif isinstance(given, str | os.PathLike) or is_table(given):
-        given = first_row(as_table(given))
     if isinstance(given, Mapping) and "betx" in map(str.lower, given):
         return initial_from_values(given, found.lattice)
     if isinstance(given, Mapping) or getattr(getattr(given, "dtype", None), "names", None):

@@ -1,5 +1,6 @@
 """Plots of scans and error studies."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,7 +27,8 @@ def draw_scan(ax: Any, scan: Scan, figures: Sequence[str]) -> None:
     for name in figures:
         ax.plot(table[scan.knob], table[name] * factor, ".-", label=labels[name][0])
     mark_unstable(ax, scan)
-    ax.set(xlabel=plain(scan.knob), ylabel=f"[{unit}]" if unit else "")
+    shared = ", ".join(dict.fromkeys(re.sub(r" [abe]$", "", labels[name][0]) for name in figures))
+    ax.set(xlabel=plain(scan.knob), ylabel=f"{shared} [{unit}]" if unit else shared)
     ax.legend()
     ax.grid(alpha=0.3)
 
@@ -64,4 +66,6 @@ def draw_histogram(ax: Any, study: ErrorStudy, figure: str) -> None:
     )
     ax.axvline(median, color="k", label=f"median: {median:.5g} {unit}")
     ax.set(xlabel=f"{label} [{unit}]" if unit else label, ylabel="Seeds")
+    ax.set_ylim(top=1.3 * ax.get_ylim()[1])  # room for the legend
+    ax.locator_params(axis="y", integer=True)
     ax.legend(title=f"{study.table.row_count} seeds, {len(study.failed)} failed")

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from radint.adapters.sources import read_source
+from radint.adapters.sources import naming, read_source
 from radint.engine.equilibrium import Equilibrium
 from radint.validation import examples, report, rings, sls2
-from radint.validation.examples import Example
+from radint.validation.claims import Example
 
 from . import progress as progress_display
 from .canvas import picture
@@ -27,16 +27,15 @@ def validate(
     """
     with progress_display.steps(progress) as step:
         source = None if sls2_path is None else read_source(sls2_path, sls2.ENERGY)
+        if source is not None:
+            with naming(source.files):
+                sls2.check(source.lattice)
         step("example 3: the scan of the Moebius tuner")
         tuner = scan(rings.moebius_racetrack, "excitation", np.linspace(0, 1.5, 61), progress=False)
         done = [examples.spiral(step), examples.racetrack(tuner.table, step)]
         if source is not None:
-            done = [
-                done[0],
-                examples.light_source(source, step),
-                done[1],
-                examples.moebius_insertion(source, step),
-            ]
+            done.insert(1, examples.light_source(source, step))
+            done.append(examples.moebius_insertion(source, step))
         if html is not None:
             step("drawing the report")
             sections = [
@@ -83,7 +82,7 @@ def _tuner(ax: Any, tuner: Scan) -> None:
         tune = table[f"tune_{mode}"]
         top.plot(table.excitation, tune % 1, ".-", label=f"mode {mode}, from {tune[0]:.3f}")
     plot(tuner, ax=middle)
-    middle.set(xlabel="", ylabel=f"Emittance {middle.get_ylabel()}")
+    middle.set_xlabel("")
     bottom.plot(table.excitation, table.tune_a % 1 + table.tune_b % 1, ".-", label="sum")
     bottom.plot(
         table.excitation, np.abs(table.tune_a % 1 - table.tune_b % 1), ".-", label="difference"

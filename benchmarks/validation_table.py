@@ -16,7 +16,8 @@ def emittances(values):
     """[pm] of mode a, and of mode b where it has one."""
     first, second = (values.get(f"emittance_{mode}") for mode in "ab")
     shown = [first, second] if second and second > 1e-7 * first else [first]
-    return " / ".join(f"{value * 1e12:,.{3 if value < 1e-10 else 1}f}" for value in shown)
+    formats = (".3f" if value < 1e-10 else ",.1f" if value < 1e-6 else ".1e" for value in shown)
+    return " / ".join(map(format, (value * 1e12 for value in shown), formats))
 
 
 def cell(check):

@@ -197,6 +197,10 @@ def wiggler(
     plane: str = "x",
 ) -> Element:
     """An insertion device, by its peak field [T] and ``plane`` (x, y or helical), or harmonics."""
+    if period > length:
+        raise InputError(
+            f"{name}: the period, {period:g} m, is longer than the device; give it in m"
+        )
     if isinstance(field, Sequence):
         harmonics = tuple(field)
     elif plane == "helical":

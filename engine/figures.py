@@ -127,3 +127,10 @@ def ring_figures(lattice: Lattice, delta: float, integrals: Mapping[str, float])
         "synchrotron_tune": tune,
         "bunch_length": length,
     }
+
+
+def classical_figures(lattice: Lattice, integrals: Mapping[str, float]) -> dict[str, float]:
+    """The figures that exist at the design energy, given I1, I2, I3, I4a and I5a alone."""
+    absent = dict.fromkeys(("i0", "i4b", "i5b", "i6a", "i6b"), 0.0)
+    found = ring_figures(lattice, 0.0, absent | dict(integrals))
+    return {name: value for name, value in found.items() if value is not None}

@@ -19,7 +19,7 @@ from .particle import ELECTRON, Particle
 from .units import check_energy
 
 #: Elements, by name pattern, indices or mask.
-Where: TypeAlias = str | int | Sequence[int] | Array
+Where: TypeAlias = str | int | Sequence[int] | Sequence[str] | Array
 
 #: The most elements that a lattice may hold.
 MAX_ELEMENTS = 2_000_000
@@ -184,8 +184,10 @@ class Lattice:
         """The indices of the elements meant.
 
         Text is a name with ``*`` and ``?`` wildcards in any case, or ``"kind:quadrupole"``;
-        commas join several. A choice that matches nothing is an error.
+        commas or a list join several. A choice that matches nothing is an error.
         """
+        if isinstance(where, list | tuple) and where and isinstance(where[0], str):
+            where = ",".join(map(str, where))
         if not isinstance(where, str):
             try:
                 return np.atleast_1d(np.arange(len(self))[np.asarray(where)])

@@ -6,8 +6,8 @@ import re
 from .errors import InputError
 from .particle import ELECTRON, Particle
 
-_PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
-_SCALED_UNITS = {"m": (-15, 0), "s": (-9, 0), "eV": (-3, 12), "V": (0, 9), "Hz": (0, 9)}
+_PREFIXES = {-12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
+_SCALED_UNITS = {"m": (-12, 0), "s": (-9, 0), "eV": (-3, 12), "V": (0, 9), "Hz": (0, 9)}
 _ENERGY_UNITS = {"": 1.0, "ev": 1.0, "kev": 1e3, "mev": 1e6, "gev": 1e9, "tev": 1e12}
 _ENERGY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)\s*", re.IGNORECASE)
 

@@ -91,13 +91,8 @@ class Check:
         for row in self.rows:
             lines.append([row.label, *row.cells(), row.verdict])
             for step in row.steps:
-                lines.append(
-                    [
-                        f"  after [{self.experiments.index(step.experiment) + 1}]",
-                        *row.cells(step),
-                        "",
-                    ]
-                )
+                number = self.experiments.index(step.experiment) + 1
+                lines.append([f"  after [{number}]", *row.cells(step), ""])
         return lines
 
     def explanations(self) -> list[str]:

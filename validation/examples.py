@@ -1,7 +1,6 @@
 """The four examples of Ziemann and Streun, each with the published figures that can be checked."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,69 +9,18 @@ from radint.adapters.pyat.load import import_at
 from radint.adapters.sources import Source
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import MissingExtraError
-from radint.engine.table import Table, aligned
-from radint.engine.units import format_quantity
+from radint.engine.table import Table
 
 from . import rings, sls2
+from .claims import Claim, Example
 from .compare import compare_source
-from .comparison import UNEXPLAINED, Comparison
+from .comparison import Comparison
 from .explanation import Progress
 from .pyat_studies import OhmiEnvelope
 
 
-@dataclass(frozen=True)
-class Claim:
-    """A figure of the paper, or of another code, beside radint's."""
-
-    what: str
-    expected: float
-    found: float | None
-    tolerance: float  #: absolute; half a unit of the last printed digit unless ``what`` says more
-    unit: str = ""
-
-    @property
-    def holds(self) -> bool:
-        """Whether radint's value is within the tolerance."""
-        return self.found is not None and abs(self.found - self.expected) <= self.tolerance
-
-
-@dataclass(frozen=True, repr=False)
-class Example:
-    """One example: what was done, what the paper says of it, and what came out."""
-
-    number: int
-    title: str
-    description: str
-    claims: tuple[Claim, ...]
-    shown: Equilibrium  #: the ring to draw
-    comparison: Comparison | None = None
-    s_range: tuple[float, float] | None = None
-    curve: Table | None = None
-
-    @property
-    def holds(self) -> bool:
-        """Whether all claims hold, and no difference to a framework is left unexplained."""
-        explained = self.comparison is None or self.comparison.verdict != UNEXPLAINED
-        return explained and all(claim.holds for claim in self.claims)
-
-    def cells(self) -> list[list[str]]:
-        """The claims as a table."""
-        return [["", "expected", "radint", "within", ""]] + [
-            [
-                claim.what,
-                *(format_quantity(v, claim.unit, 5) for v in (claim.expected, claim.found)),
-                format_quantity(claim.tolerance, claim.unit, 3),
-                "holds" if claim.holds else "fails",
-            ]
-            for claim in self.claims
-        ]
-
-    def __repr__(self) -> str:
-        lines = [f"== {self.title}", *[aligned(self.cells())] * bool(self.claims)]
-        if self.comparison:
-            lines.append(f"Beside the frameworks: {self.comparison.headline}")
-            lines += [f"{c.code}: {c.failure}" for c in self.comparison.checks if c.failure]
-        return "\n".join(lines)
+def _in_pm(what: str, expected: float, found: float | None, tolerance: float = 0.5) -> Claim:
+    return Claim(what, expected / 1e12, found, tolerance / 1e12, "m")
 
 
 def _against_both(found: Equilibrium, label: str, progress: Progress) -> Comparison:
@@ -132,7 +80,6 @@ def racetrack(scan: Table, progress: Progress) -> Example:
 
 def light_source(source: Source, progress: Progress) -> Example:
     """Example 2."""
-    sls2.check(source.lattice)
     progress("example 2: the skew quadrupoles")
     bare = solve(source.lattice)
     pattern = sls2.dispersion_pattern(bare)
@@ -146,45 +93,18 @@ def light_source(source: Source, progress: Progress) -> Example:
     progress("example 2: one vertical corrector, and ohmi_envelope")
     curve = _corrector_curve(bare)
     claims = [
-        Claim("Emittance", 158e-12, bare.emittance_a, 0.5e-12, "m"),
         Claim("Partition number", 1.828, bare.j_a, 0.0005),
-        Claim("Emittance b with the skews set for it", 10e-12, skewed.emittance_b, 0.05e-12, "m"),
-        Claim(
-            "Projected vertical emittance in the straights: little coupling",
-            10e-12,
-            projected,
-            0.5e-12,
-            "m",
-        ),
-        Claim(
-            "Emittance a with the wigglers set for it", 134e-12, loaded.emittance_a, 0.5e-12, "m"
-        ),
-        Claim(
-            "Emittance b then; 4 %, as the devices are not the paper's",
-            7.7e-12,
-            loaded.emittance_b,
-            0.3e-12,
-            "m",
-        ),
-        Claim(
-            "Emittance b with the skews scaled by the root of I2",
-            10e-12,
-            rescaled.emittance_b,
-            0.5e-12,
-            "m",
-        ),
+        _in_pm("Emittance", 158, bare.emittance_a),
+        _in_pm("Emittance b with the skews set for it", 10, skewed.emittance_b, 0.05),
+        _in_pm("Projected vertical emittance in the straights: little coupling", 10, projected),
+        _in_pm("Emittance a with the wigglers set for it", 134, loaded.emittance_a),
+        _in_pm("Emittance b then; 4 %, as the devices are ours", 7.7, loaded.emittance_b, 0.3),
+        _in_pm("Emittance b with the skews scaled by the root of I2", 10, rescaled.emittance_b),
     ]
-    claims += [
-        Claim(
-            f"Emittance b at a kick of {kick * 1e6:g} urad: ohmi_envelope's, to 1 %",
-            theirs,
-            ours,
-            0.01 * theirs,
-            "m",
-        )
-        for kick, ours, theirs in zip(curve.kick, curve.radint, curve.envelope, strict=True)
-        if np.isfinite(theirs)
-    ]
+    for kick, ours, theirs in zip(curve.kick, curve.radint, curve.envelope, strict=True):
+        if np.isfinite(theirs):
+            what = f"Emittance b at a kick of {kick * 1e6:g} urad: ohmi_envelope's, to 1 %"
+            claims.append(Claim(what, theirs, ours, 0.01 * theirs, "m"))
     return Example(
         2,
         "Example 2: SLS 2.0",
@@ -227,30 +147,17 @@ def _corrector_curve(bare: Equilibrium) -> Table:
 
 def moebius_insertion(source: Source, progress: Progress) -> Example:
     """Example 4."""
-    sls2.check(source.lattice)
     progress("example 4: the Moebius insertion")
     lattice, (start, end) = sls2.moebius_insertion(solve(source.lattice))
     found = solve(lattice)
     outside = found.optics().rows(slice(1))
     claims = (
-        Claim("Emittance a", 102e-12, found.emittance_a, 0.5e-12, "m"),
-        Claim("Emittance b", 102e-12, found.emittance_b, 0.5e-12, "m"),
+        _in_pm("Emittance a", 102, found.emittance_a),
+        _in_pm("Emittance b", 102, found.emittance_b),
         Claim("Partition number a", 1.414, found.j_a, 0.0005),
         Claim("Partition number b", 1.414, found.j_b, 0.0005),
-        Claim(
-            "Projected emittance x outside the insertion",
-            102e-12,
-            outside.emittance_x[0],
-            0.5e-12,
-            "m",
-        ),
-        Claim(
-            "Projected emittance y outside the insertion",
-            102e-12,
-            outside.emittance_y[0],
-            0.5e-12,
-            "m",
-        ),
+        _in_pm("Projected emittance x outside the insertion", 102, outside.emittance_x[0]),
+        _in_pm("Projected emittance y outside the insertion", 102, outside.emittance_y[0]),
         Claim("det C outside the insertion", 0.5, 1 - outside.g[0] ** 2, 1e-6),
     )
     return Example(

@@ -10,7 +10,7 @@ from radint.adapters.pyat.load import import_at
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.field import radiating
-from radint.engine.figures import ring_figures
+from radint.engine.figures import classical_figures
 from radint.engine.notices import name_list
 
 from .comparison import Experiment
@@ -30,6 +30,11 @@ from .variants import (
 _MORE_STEPS = 8
 #: The relative loss a turn of the weak limit: well above the noise of pyAT's differences.
 _WEAK_LOSS = 5e-5
+_TAPERED = Experiment(
+    "tapered",
+    "pyAT again with the magnets tapered to the energy sawtooth",
+    "Trust radint for a tapered ring, and pyAT for one that is not",
+)
 
 
 def _left_out(found: Equilibrium, counted: Array, why: str) -> list[Experiment]:
@@ -48,13 +53,13 @@ class RadiationParameters(Study):
     def __init__(self, found: Equilibrium, ring: Any) -> None:
         super().__init__(found)
         self.ring, self.swapped = ring, False
+        self._counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
 
     def _of_class(self, *names: str) -> Array:
         classes = tuple(getattr(import_at(), name) for name in names)
         return np.array([isinstance(element, classes) for element in self.ring])
 
     def experiments(self) -> list[Experiment]:
-        counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
         return [
             Experiment(
                 "steps",
@@ -62,7 +67,9 @@ class RadiationParameters(Study):
                 "Trust radint: its maps are exact, and pyAT converges to them",
             ),
             *_left_out(
-                self.found, counted, "pyAT's integrals count only dipoles, quadrupoles and wigglers"
+                self.found,
+                self._counted,
+                "pyAT's integrals count only dipoles, quadrupoles and wigglers",
             ),
             Experiment(
                 "flat",
@@ -83,25 +90,14 @@ class RadiationParameters(Study):
     def ours(self, active: Active) -> Values:
         found = self.found
         if "flat" not in active:
-            counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
-            return figures_of(found, radiating=counted if active else None)
+            return figures_of(found, radiating=self._counted if active else None)
         check_flat_limit(found)
         twiss = projected_twiss(found, "b" if self.swapped else "a")
         totals = flat_integrals(found, self._magnets(), twiss, 1 + found.delta, from_ends=True)
-        lumped = self._of_class("EnergyLoss")
-        totals["i2"] += (
-            float(found.integrals.shares["i2"][lumped].sum())
-            * found.periods
-            * (1 + found.delta) ** 2
-        )
+        totals["i2"] += found.lattice.energy_loss.sum() * found.periods / found.lattice.loss_per_i2
         for name, value in results.wiggler_integrals(self.ring, found.lattice, found.delta).items():
             totals[name] += value
-        absent = dict.fromkeys(("i0", "i4b", "i5b", "i6a", "i6b"), 0.0)
-        figures = {
-            n: v
-            for n, v in ring_figures(found.lattice, 0.0, absent | totals).items()
-            if v is not None
-        }
+        figures = classical_figures(found.lattice, totals)
         return with_modes_swapped(figures) if self.swapped else figures
 
     def _magnets(self) -> FlatMagnets:
@@ -111,21 +107,15 @@ class RadiationParameters(Study):
         rows = np.flatnonzero((dipole | self._of_class("Quadrupole")) & (np.abs(angle) >= 1e-7))
         length, angle = lattice.length[rows], angle[rows]
         gradient = lattice.multipoles[rows, 1].real / length
-        return FlatMagnets(
-            rows,
-            length,
-            angle,
-            gradient,
-            gradient + (angle / length) ** 2,
-            lattice.edge_angle[rows],
-        )
+        focusing = gradient + (angle / length) ** 2
+        return FlatMagnets(rows, length, angle, gradient, focusing, lattice.edge_angle[rows])
 
 
 class OhmiEnvelope(Study):
     """pyAT's 6D beam envelope."""
 
     code = "pyAT ohmi_envelope"
-    THEIRS = frozenset({"steps", "thin", "eigenvalues", WEAK_LIMIT.key})
+    THEIRS = frozenset({"steps", "thin", "eigenvalues", "tapered", WEAK_LIMIT.key})
 
     def __init__(self, found: Equilibrium, ring: Any) -> None:
         super().__init__(found)
@@ -173,6 +163,8 @@ class OhmiEnvelope(Study):
                 "the emittances again from the eigenvalues of pyAT's beam matrix",
                 "Trust radint: pyAT's mode_emittances is off where the damping is strong",
             ),
+            # pyAT's taper would take an energy offset out with the sawtooth.
+            *[_TAPERED] * (not found.delta and any(n.code == "sawtooth" for n in found.notices)),
             WEAK_LIMIT,
         ]
 
@@ -194,7 +186,7 @@ class OhmiEnvelope(Study):
         if weak:
             results.remove_taper(copy, found.lattice)
         figures = results.ohmi_envelope(
-            copy, found.lattice, found.delta, setup.rf, "eigenvalues" in active
+            copy, found.lattice, found.delta, setup.rf, "eigenvalues" in active, "tapered" in active
         )
         if not weak:
             return figures

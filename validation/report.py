@@ -9,9 +9,9 @@ from pathlib import Path
 from radint.adapters.extras import require
 from radint.engine.equilibrium import Equilibrium
 
+from .claims import Example
 from .compare import versions
 from .comparison import AGREES, EXPLAINED, FAILED, UNEXPLAINED, Comparison
-from .examples import Example
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,24 @@ import ctypes
 import importlib
 import os
 import pickle
+import signal
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 LOG, REQUESTS, REPLIES = "madx.log", "requests", "replies"
+_PR_SET_PDEATHSIG = 1
 CAN_FORK = hasattr(os, "fork")
 
 _First = TypeVar("_First")
 _Second = TypeVar("_Second")
+
+
+def end_with_parent() -> None:
+    """Have Linux kill this process when the one that started it is gone, however that ended."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def serve_copy(folder: str, module: str) -> int:
@@ -33,6 +42,7 @@ def serve_copy(folder: str, module: str) -> int:
         from minrpc.connection import Connection
         from minrpc.service import Service
 
+        end_with_parent()
         os.chdir(folder)
         requests, replies = os.open(REQUESTS, os.O_RDONLY), os.open(REPLIES, os.O_WRONLY)
         with Path(LOG).open("ab") as log:

@@ -23,6 +23,8 @@ def initial_from_values(values: Mapping[str, float], lattice: Lattice) -> Initia
         raise InputError(
             f"unknown initial values {sorted(unknown)}; known: {', '.join(INITIAL_KEYS)}"
         )
+    if missing := [key for key in ("betx", "bety") if key not in given]:
+        raise InputError(f"the initial values lack {missing[0]}; give betx and bety at least")
     beta = lattice.particle.beta(lattice.energy)
     # MAD-X's R is the conjugate of the paper's C over g, and its dispersion is by PT.
     conjugate = np.array([given["r22"], -given["r12"], -given["r21"], given["r11"]])

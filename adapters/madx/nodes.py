@@ -42,7 +42,7 @@ def read_here(name: str) -> Sequence:
     def elements() -> tuple[dict[str, Array], _NodeValues]:
         return _attributes(libmadx, layout), _node_values(libmadx, name, layout, stored)
 
-    errors, found = both(partial(tabled_errors, libmadx, layout), elements)
+    found, errors = both(elements, partial(tabled_errors, libmadx, layout))
     return _sequence(libmadx, name, layout, errors, *found)
 
 

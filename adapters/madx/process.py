@@ -92,6 +92,7 @@ def new_process(timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]:
         )  # fmt: skip
         try:
             process = Process(service, Path(name), child.kill, timeout)
+            service.get_module(forking.__name__).end_with_parent()
             process.lib.start()
             process.run("option, -echo, -info;", "starting MAD-X")
             yield process

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from radint.engine.errors import FrameworkError
-from radint.engine.figures import ring_figures
+from radint.engine.figures import classical_figures
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.sawtooth import is_tapered
@@ -17,16 +17,7 @@ from .process import Process, new_process
 from .sequence import ATTRIBUTES, KICKERS, Sequence
 
 _INTEGRALS = {"i1": "synch_1", "i2": "synch_2", "i3": "synch_3", "i4a": "synch_4", "i5a": "synch_5"}
-_FROM_INTEGRALS = [
-    "emittance_a",
-    "j_a",
-    "j_e",
-    "tau_a",
-    "tau_b",
-    "tau_e",
-    "energy_loss",
-    "energy_spread",
-]
+_FROM_INTEGRALS = "emittance_a j_a j_e tau_a tau_b tau_e energy_loss energy_spread".split()
 
 
 @contextlib.contextmanager
@@ -59,9 +50,8 @@ def header_figures(header: Mapping[str, float], lattice: Lattice) -> dict[str, f
 
 def from_flat_integrals(integrals: Mapping[str, float], lattice: Lattice) -> dict[str, float]:
     """The five classical integrals, with the figures that they give at the design energy."""
-    absent = dict.fromkeys(("i0", "i4b", "i5b", "i6a", "i6b"), 0.0)
-    found = ring_figures(lattice, 0.0, absent | dict(integrals))
-    return dict(integrals) | {n: found[n] for n in _FROM_INTEGRALS if found[n] is not None}
+    found = classical_figures(lattice, integrals)
+    return {n: found[n] for n in (*integrals, *_FROM_INTEGRALS) if n in found}
 
 
 def _set_beam(process: Process, lattice: Lattice, radiate: bool) -> None:

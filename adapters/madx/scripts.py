@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from radint.engine.errors import InputError
-from radint.engine.notices import Notice
+from radint.engine.notices import Notice, about
 
 from ..files import InputFile
 from .process import Process
@@ -28,6 +28,9 @@ _FILE = re.compile(
 )
 _LINE = re.compile(r"\s*([\w.$]+)\s*(\([^()]*\))?\s*:\s*line\s*:?=(.*)", re.IGNORECASE | re.DOTALL)
 _ONE_GEV = re.compile(r"\benergy\s*:?=\s*1(\.0*)?(e[-+]?0+)?\s*(,|$)", re.IGNORECASE)
+_ASSIGNMENT = re.compile(r"\s*(?:(?:real|const|int)\s+)*([\w.$]+)\s*:?=", re.IGNORECASE)
+_BUILT_IN = {"none", "radint_stopped"}
+_MOST_UNSET = 200
 _READERS = {"call", "readtable", "readmytable", "readcorr", "sxfread", "copyfile"}
 _REDIRECTORS = {"assign", "copyfile", "renamefile"}
 _ENDINGS = {"stop", "exit", "quit"}
@@ -57,6 +60,7 @@ class Staging:
     files: list[InputFile] = field(default_factory=list)  #: every script, the called ones too
     states_one_gev: bool = False  #: whether a BEAM asks for what is also the default
     edited_since_use: bool = False
+    _assigned: set[str] = field(default_factory=set)
     _used: bool = False
     _stops_in_block: bool = False
     _lines: dict[str, str] = field(default_factory=dict)
@@ -69,6 +73,14 @@ class Staging:
         """The LINEs that are part of no other."""
         parts = set(re.findall(r"[a-z][\w.$]*", " ".join(self._lines.values())))
         return sorted(self._lines.keys() - parts - self._macro_lines)
+
+    def unset_notices(self, process: Process) -> list[Notice]:
+        """Variables that the scripts use and never set. MAD-X makes each when it is evaluated."""
+        with process.guarded("listing the variables"):
+            unset = sorted(set(process.lib.get_globals()) - self._assigned - _BUILT_IN)
+            # A macro or a table may have set it under a name that the text does not show.
+            unset = [name for name in unset[:_MOST_UNSET] if process.lib.eval(name) == 0]
+        return about("unset", unset, "used and never set, so MAD-X takes them as zero")
 
     def add(self, file: InputFile) -> str:
         """Stage a script with all that it calls; return the name of its copy."""
@@ -117,7 +129,9 @@ class Staging:
         return f"{name}.0", stopped
 
     def _note(self, command: str, text: str) -> None:
-        if command == "beam" and _ONE_GEV.search(text):
+        if assignment := _ASSIGNMENT.match(text):
+            self._assigned.add(assignment[1].lower())
+        elif command == "beam" and _ONE_GEV.search(text):
             self.states_one_gev = True
         elif command in ("use", "endedit"):
             self._used |= command == "use"

@@ -51,6 +51,7 @@ ORDERS = 21
 
 #: MAD-X's BEAM has this energy [eV] when none was given.
 DEFAULT_ENERGY = 1e9
+_ABSURD_ENERGY = 1e15
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,11 @@ class Sequence:
         energy = given or self.energy
         if energy is None:
             raise InputError(
-                f"{self.name}: no energy is given, or only MAD-X's default of 1 GeV; give one, as "
+                "no energy is given, or only MAD-X's default of 1 GeV; give one, as "
                 'in --energy 2.7GeV or energy="2.7GeV"'
             )
+        if given is None and energy > _ABSURD_ENERGY:
+            raise InputError(f"the BEAM has an energy of {energy / 1e9:g} GeV; give it in GeV")
         return energy
 
 

@@ -144,6 +144,8 @@ class RebuiltFrom:
             causes.append(f"it lacks the settings of {name_list(self.sequence.names[hidden])}")
         if not self.has_errors:
             causes.append("errors need their ESAVE table as a second file")
+        else:
+            causes.append("the ESAVE table is of another run")
         causes.append("no table holds kicks from CORRECT, KTAP or killed fringes: give the script")
         return InputError(
             f"{self.table.label}: the lattice rebuilt from the table disagrees with it: "

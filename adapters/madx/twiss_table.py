@@ -120,6 +120,11 @@ def _gaps(table: TfsTable, names: Array) -> Array:
             f"{table.label}: {names[gaps[:-1].argmin()]} overlaps the row before it; give a table "
             f"of one TWISS, in order and without interpolation. {HOW_TO_COMPLETE}"
         )
+    if gaps[-1] > 0.1 * starts[-1]:
+        raise InputError(
+            f"{table.label}: the rows end {gaps[-1]:.6g} m before the header's LENGTH; is the "
+            "table cut off? Write it again"
+        )
     return np.where(gaps > rounding, gaps, 0.0)
 
 

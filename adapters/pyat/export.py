@@ -103,10 +103,8 @@ def _element(at: Any, lattice: Lattice, row: int) -> Any:
             name, length, **polynomials, **extra
         )
     if own_edges:
-        (extra["EntranceAngle"], extra["ExitAngle"]), extra["FullGap"] = (
-            lattice.edge_angle[row],
-            1.0,
-        )
+        extra["FullGap"] = 1.0
+        extra["EntranceAngle"], extra["ExitAngle"] = lattice.edge_angle[row]
         extra["FringeInt1"], extra["FringeInt2"] = lattice.fringe[row]
     return at.Dipole(name, length, lattice.angle[row], **polynomials, **extra)
 

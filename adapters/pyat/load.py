@@ -42,6 +42,8 @@ def load(file: InputFile, energy: float | None, variable: str | None) -> tuple[A
             raise InputError(
                 f"{file.path}: pyAT cannot load it ({type(error).__name__}: {reason[:200]}); "
                 "check that it is a whole lattice file"
+                + f" with {variable!r} in it"
+                * bool(variable)
             ) from None
     return ring, _notices(file, [" ".join(str(warning.message).split()) for warning in caught])
 

@@ -114,15 +114,23 @@ def silence(copy: Any, rows: Array) -> None:
 
 
 def ohmi_envelope(
-    copy: Any, lattice: Lattice, delta: float, rf: AddedRF | None, from_eigenvalues: bool = False
+    copy: Any,
+    lattice: Lattice,
+    delta: float,
+    rf: AddedRF | None,
+    from_eigenvalues: bool = False,
+    taper: bool = False,
 ) -> dict[str, float]:
     """``ohmi_envelope`` of a radiating copy, with its RF frequency set for a momentum offset.
 
     ``from_eigenvalues`` reads the emittances from the eigenvalues of the beam matrix times J.
+    With ``taper`` the magnets are first scaled to the energy sawtooth.
     """
     at = import_at()
     with _running("ohmi_envelope"):
         _set_rf(at, copy, lattice, delta, rf)
+        if taper:
+            copy.tapering(niter=3)
         start, beam, _ = copy.ohmi_envelope()
         emittances = beam.mode_emittances[:2]
         if from_eigenvalues:

@@ -44,10 +44,14 @@ def _check_outputs(options: Namespace, inputs: Iterable[str]) -> None:
             raise InputError(f"{name} is an input; write to another file")
         if not target.parent.is_dir():
             raise InputError(f"{name}: there is no folder {target.parent}")
-        if key != "out":
-            require("matplotlib", f"--{key}")
-        elif options.command != "plot" and target.suffix.lower() not in (".csv", ".tfs", ".json"):
-            raise InputError(f"{name}: end the name with .csv, .tfs or .json to choose the format")
+        if target.is_dir():
+            raise InputError(f"{name} is a folder; give a file name")
+        is_table = key == "out" and options.command != "plot"
+        endings = (".csv", ".tfs", ".json") if is_table else (".png", ".pdf", ".svg")
+        if key != "html" and target.suffix.lower() not in endings:
+            raise InputError(f"{name}: end the name with {', '.join(endings)} to choose the format")
+        if not is_table:
+            require("matplotlib", "a picture or report")
     check_figures(getattr(options, "figure", None) or ())
 
 
@@ -185,6 +189,8 @@ def errors(options: Namespace) -> int:
         study = radint.error_study(
             options.files, families, options.seeds, correct=correct, executor=client, **settings
         )
+    if not study.interrupted and len(study.failed) == study.table.row_count:
+        raise InputError(f"every seed failed; the first: {study.failed[0]}")
     _deliver(study, options)
     return INTERRUPTED if study.interrupted else 0
 

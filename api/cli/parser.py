@@ -19,6 +19,8 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -5e-3 for a flag
 
     def error(self, message: str) -> NoReturn:
+        if re.search(r"arguments: [kMGT]?eV\b", message, re.IGNORECASE):
+            message += "; for an energy, write it without the space, as 2.7GeV"
         self.exit(2, f"radint: error: {message}; see '{self.prog} --help'\n")
 
 

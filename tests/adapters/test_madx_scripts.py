@@ -141,3 +141,11 @@ def test_a_macro_builds_the_name_of_a_file(tmp_path, expected):
     path = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, macro)
     assert_same_ring(radint.equilibrium(path), expected, MASSES)
     assert (tmp_path / "optics" / "set7.str").exists()
+
+
+def test_a_variable_that_is_never_set_is_named(tmp_path):
+    path = mad.write(tmp_path / "ring.madx", mad.RING.replace("{0, ksq}", "{0, kskw}"), mad.BEAM)
+    assert notice(radint.equilibrium(path), "unset").startswith("kskw: used and never set")
+    assert "changes nothing" in notice(radint.scan(path, "ksq", [0, 0.01]), "flat-scan")
+    with pytest.raises(radint.InputError, match="no variable 'kfs'; did you mean kf"):
+        radint.scan(path, "kfs", [0])

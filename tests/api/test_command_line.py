@@ -103,7 +103,12 @@ BAD_FILES = {
     "raise the voltage": lambda folder: changed(folder, "rf", Voltage=1e3),
     "unstable": lambda folder: changed(folder, "qd", K=9.0),
     "no bends": lambda folder: saved(at.Lattice([at.Drift("d", 1)], energy=1e9), folder / "d.mat"),
-    "no energy is given": lambda folder: mad.write(folder / "ring.madx", mad.RING),
+    "MAD-X warns: illegal expression": lambda folder: mad.write(
+        folder / "ring.madx", mad.RING, mad.BEAM, "kd = 0; kd = -1.3 ksq = 0;"
+    ),
+    "give it in GeV": lambda folder: mad.write(folder / "a.madx", mad.RING, "beam, energy=1.5e9;"),
+    "ring.html: not a lattice": lambda folder: written(folder, "ring.html", b"<p>\na, b;</p>"),
+    "ring.madx: no energy is given": lambda folder: mad.write(folder / "ring.madx", mad.RING),
 }
 
 
@@ -130,8 +135,10 @@ def test_bad_files(message, tmp_path):
         ("export --out /no/such/folder/table.csv", "there is no folder"),
         ("scan --knob QX:k1 --values 1", "no element matches 'QX'"),
         ("errors --error QF1*", "write them as"),
-        ("forward --initial betx=-1", "must be positive"),
-        ("rank --integral i9", "rank one of"),
+        ("forward --initial betx=-1,bety=1", "must be positive"),
+        ("rank --integral i9", "no integral 'i9'"),
+        ("errors --error QF1*,dy=50 --seeds 1 --plot e.bmp", "end the name with .png"),
+        ("summary --energy 2.7 GeV", "write it without the space"),
     ],
 )
 def test_bad_options(arguments, message):
@@ -144,7 +151,7 @@ def test_an_input_is_never_an_output(tmp_path):
     assert_refused(cli("export", path, "--out", path), "is an input")
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_madx_outlives_the_command(ending, tmp_path):
     started = tmp_path / "started"
     path = mad.write(
@@ -157,4 +164,10 @@ def test_no_madx_outlives_the_command(ending, tmp_path):
         running.send_signal(ending)
         assert running.communicate(timeout=30)[1] == b""
     assert children
-    assert not any(child.is_running() for child in children)
+    left = psutil.wait_procs(children, timeout=5 * (ending == signal.SIGKILL))[1]
+    assert [child for child in left if child.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_a_study_without_one_good_seed_is_bad_input():
+    ran = cli("errors", MACHINE_DATA / "hmba.mat", "--error", "QF1* dy=50", "--seeds=1")
+    assert (ran.status, "every seed failed" in ran.err) == (2, True)

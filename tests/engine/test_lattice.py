@@ -14,7 +14,7 @@ from support.checks import close
 def test_elements_are_chosen_by_name_kind_or_index():
     lattice = el.build(rings.fodo(), "1.5 GeV")
     assert lattice.select("Q?").tolist() == lattice.select("kind:quadrupole").tolist() == [0, 5]
-    assert lattice.select("sf, b").tolist() == [1, 3, 8]
+    assert lattice.select("sf, b").tolist() == lattice.select(["sf", "b"]).tolist() == [1, 3, 8]
     assert lattice.select(-1).tolist() == [9]
     with pytest.raises(radint.InputError, match="no element matches 'qx'; there are qf, sf"):
         lattice.select("qx")

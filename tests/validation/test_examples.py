@@ -8,7 +8,7 @@ from radint.adapters.sources import read_source
 from radint.validation import examples
 from support.checks import close
 from support.cli import cli
-from support.lattices import shared
+from support.lattices import MACHINE_DATA, shared
 
 
 def quiet(_):
@@ -40,8 +40,8 @@ def test_example_1_has_the_papers_rolls():
 
 def test_example_2(sls2):
     example = examples.light_source(sls2, quiet)
-    published = [158e-12, 1.828, 10e-12, 10e-12, 134e-12, 7.7e-12, 10e-12]
-    assert [claim.expected for claim in example.claims[:7]] == published
+    published = [1.828, 158e-12, 10e-12, 10e-12, 134e-12, 7.7e-12, 10e-12]
+    assert [claim.expected for claim in example.claims[:7]] == close(published)
     assert [claim.what for claim in example.claims if not claim.holds] == []
     assert sum("ohmi_envelope" in claim.what for claim in example.claims) == 2
 
@@ -69,5 +69,5 @@ def test_example_4(sls2):
 
 
 def test_another_lattice_is_not_taken_for_sls2():
-    with pytest.raises(radint.InputError, match="not the SLS"):
-        examples.moebius_insertion(read_source(radint.rings.demo()), quiet)
+    with pytest.raises(radint.InputError, match=r"hmba\.mat: this is not the SLS"):
+        radint.validate(MACHINE_DATA / "hmba.mat")
