@@ -40,7 +40,8 @@ def test_each_figure_is_a_plain_float_and_an_attribute():
 
 def test_the_summary_of_sls2_has_the_papers_figures():
     ran = cli("summary", shared("sls2.madx"), "--energy", "2.7GeV")
-    assert (ran.status, ran.err) == (0, "")
+    assert ran.status == 0
+    assert ran.err.startswith("notice: k_ars02_uind_0500")  # the file leaves its undulators unset
     assert "157.79" in ran.out
     assert "1.828" in ran.out
 
