@@ -61,8 +61,9 @@ class InputFile:
         except UnicodeDecodeError:
             text = self.data.decode("latin-1")
         text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
-        if re.search(r"[\x00-\x08\x0e-\x1a]", text):
-            raise self.foreign()
+        if control := re.search(r"[\x00-\x08\x0e-\x1b]", text):
+            line = text.count("\n", 0, control.start()) + 1
+            raise self.foreign(f" (line {line} holds the control character {control[0]!r})")
         return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").replace("\ufeff", "")
 
     def _encoding(self) -> str:
@@ -74,11 +75,11 @@ class InputFile:
             return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         return "utf-8"
 
-    def foreign(self) -> InputError:
+    def foreign(self, why: str = "") -> InputError:
         """The error for a file of no known format."""
         return InputError(
-            f"{self.path}: not a lattice that radint knows; give a MAD-X script, a TFS twiss "
-            "table or a file that pyAT loads"
+            f"{self.path}: not a lattice that radint knows{why}; give a MAD-X script, a TFS "
+            "twiss table or a file that pyAT loads"
         )
 
     @cached_property

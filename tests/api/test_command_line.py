@@ -108,6 +108,7 @@ BAD_FILES = {
         folder / "ring.madx", mad.RING, mad.BEAM, "kd = 0; kd = -1.3 ksq = 0;"
     ),
     "give it in GeV": lambda folder: mad.write(folder / "a.madx", mad.RING, "beam, energy=1.5e9;"),
+    "line 2 holds the control": lambda folder: written(folder, "a.madx", b"a=1;\n\x1b[0mb=2;"),
     "ring.html: not a lattice": lambda folder: written(folder, "ring.html", b"<p>\na, b;</p>"),
     "ring.madx: no energy is given": lambda folder: mad.write(folder / "ring.madx", mad.RING),
 }
