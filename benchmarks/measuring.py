@@ -18,7 +18,7 @@ from radint.validation.compare import versions
 MACHINE_DATA = Path(str(resources.files("machine_data")))
 
 
-def side_by_side(*calls, seconds=4.0, least=5):
+def side_by_side(*calls, seconds=4.0, least=21):
     """The median time [s] of each call. They take turns, so that a busy machine slows all alike."""
     for call in calls:
         call()

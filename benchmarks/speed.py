@@ -33,7 +33,7 @@ def row(case, peer, source, theirs, expected, **settings):
     return [
         case,
         peer,
-        *(f"{1e3 * seconds:.3g}" for seconds in (total, floor, other)),
+        *(f"{1e3 * seconds:.{2 if seconds < 0.01 else 0}f}" for seconds in (total, floor, other)),
         f"{other / total:.1f}",
         *(f"{abs(value / expected - 1):.0e}" for value in (ours().emittance_a, theirs())),
         *(f"{peak_memory(call):.1f}" for call in (ours, theirs)),
@@ -102,7 +102,7 @@ def scaling_rows(folder):
         for copies in (1, 10):
             whole = lattice.replace(periodicity=copies).unrolled()
             call = partial(radint.equilibrium, whole)
-            [seconds] = side_by_side(call, seconds=1, least=3)
+            [seconds] = side_by_side(call, seconds=1, least=7)
             yield [f"{len(whole):,}", orbit, f"{1e3 * seconds:.0f}", f"{peak_memory(call):.0f}"]
 
 

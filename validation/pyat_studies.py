@@ -30,6 +30,13 @@ from .variants import (
 _MORE_STEPS = 8
 #: The relative loss a turn of the weak limit: well above the noise of pyAT's differences.
 _WEAK_LOSS = 5e-5
+#: [m] Beyond this, pyAT's default steps start an oscillation that the sextupoles distort.
+_LARGE_BETA = 2000.0
+_DIFFERENCES = Experiment(
+    "differences",
+    "pyAT again with smaller steps in its finite differences",
+    "Trust radint: its maps are derivatives, and pyAT's steps are too large for these betas",
+)
 _TAPERED = Experiment(
     "tapered",
     "pyAT again with the magnets tapered to the energy sawtooth",
@@ -115,7 +122,7 @@ class OhmiEnvelope(Study):
     """pyAT's 6D beam envelope."""
 
     code = "pyAT ohmi_envelope"
-    THEIRS = frozenset({"steps", "thin", "eigenvalues", "tapered", WEAK_LIMIT.key})
+    THEIRS = frozenset({"steps", "thin", "eigenvalues", "differences", "tapered", WEAK_LIMIT.key})
 
     def __init__(self, found: Equilibrium, ring: Any) -> None:
         super().__init__(found)
@@ -163,6 +170,7 @@ class OhmiEnvelope(Study):
                 "the emittances again from the eigenvalues of pyAT's beam matrix",
                 "Trust radint: pyAT's mode_emittances is off where the damping is strong",
             ),
+            *[_DIFFERENCES] * bool(found.optics().beta_b.max() > _LARGE_BETA),
             # pyAT's taper would take an energy offset out with the sawtooth.
             *[_TAPERED] * (not found.delta and any(n.code == "sawtooth" for n in found.notices)),
             WEAK_LIMIT,
@@ -185,9 +193,15 @@ class OhmiEnvelope(Study):
             results.silence(copy, self._thin_lenses())
         if weak:
             results.remove_taper(copy, found.lattice)
-        figures = results.ohmi_envelope(
-            copy, found.lattice, found.delta, setup.rf, "eigenvalues" in active, "tapered" in active
-        )
+        with results.finer_differences(10 if "differences" in active else 1):
+            figures = results.ohmi_envelope(
+                copy,
+                found.lattice,
+                found.delta,
+                setup.rf,
+                "eigenvalues" in active,
+                "tapered" in active,
+            )
         if not weak:
             return figures
         at_weak, at_own = (

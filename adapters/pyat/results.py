@@ -31,6 +31,18 @@ def _running(function: str) -> Iterator[None]:
         raise FrameworkError(f"{function} raised {type(error).__name__}: {error}") from None
 
 
+@contextlib.contextmanager
+def finer_differences(factor: float) -> Iterator[None]:
+    """Shrink the steps of pyAT's finite differences for a while."""
+    steps = import_at().DConstant
+    before = steps.XYStep, steps.DPStep
+    steps.XYStep, steps.DPStep = before[0] / factor, before[1] / factor**2
+    try:
+        yield
+    finally:
+        steps.XYStep, steps.DPStep = before
+
+
 def working_copy(ring: Any, lattice: Lattice, more_steps: int = 1) -> Any:
     """A copy at the lattice's energy and periodicity, with a multiple of the integration steps."""
     with _running("copying the ring"):
