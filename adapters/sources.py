@@ -15,7 +15,7 @@ from radint.engine.notices import Notice
 from radint.engine.units import parse_energy
 
 from .files import InputFile
-from .madx import convert, scripts, session, twiss_table
+from .madx import convert, script_facts, scripts, session, twiss_table
 from .madx.process import DEFAULT_TIMEOUT, Process, copy_of, new_process
 from .madx.sequence import DEFAULT_ENERGY
 from .madx.sequence import Sequence as MadxSequence
@@ -183,23 +183,22 @@ def _from_scripts(
 ) -> Source:
     with new_process(timeout) as process:
         staging = scripts.run_scripts(process, files, energy)
-        notices = scripts.warning_notices(process.output())
-        if staging.edited_since_use:
-            text = "a SEQEDIT follows the last USE, so USE was run again; that drops any errors"
-            notices.append(Notice("used-again", text))
+        notices = script_facts.warning_notices(process.output())
         with naming(files, notices):
-            active = session.activate(process, name, staging.top_lines, staging.edited_since_use)
+            active = session.activate(
+                process, name, staging.facts.top_lines, staging.facts.edited_since_use
+            )
         sequence = session.read_process(process, active)
-        notices += staging.unset_notices(process)
+        notices += staging.facts.notices(process)
     sequence = replace(sequence, notices=(*notices, *sequence.notices))
-    if sequence.energy is None and staging.states_one_gev:
+    if sequence.energy is None and staging.facts.states_one_gev:
         sequence = replace(sequence, energy=DEFAULT_ENERGY)
 
     @contextlib.contextmanager
     def run_again() -> Iterator[Process]:
         with new_process(timeout) as process:
             scripts.run_scripts(process, files, energy)
-            session.activate(process, active, stale=staging.edited_since_use)
+            session.activate(process, active, stale=staging.facts.edited_since_use)
             yield process
 
     with naming(files):

@@ -13,10 +13,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from radint.engine.errors import InputError
-from radint.engine.notices import Notice, about
 
 from ..files import InputFile
 from .process import Process
+from .script_facts import ScriptFacts
 
 _STRING = r""""[^"\n]*"|'[^'\n]*'"""
 _COMMENT = re.compile(rf"({_STRING})|(?:!|//)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
@@ -26,11 +26,6 @@ _FILE = re.compile(
     rf"\b(file|sectorfile|echo|to|dir|[cm]list|trueprofile)\s*=\s*({_STRING}|[^\s,;]+)",
     re.IGNORECASE,
 )
-_LINE = re.compile(r"\s*([\w.$]+)\s*(\([^()]*\))?\s*:\s*line\s*:?=(.*)", re.IGNORECASE | re.DOTALL)
-_ONE_GEV = re.compile(r"\benergy\s*:?=\s*1(\.0*)?(e[-+]?0+)?\s*(,|$)", re.IGNORECASE)
-_ASSIGNMENT = re.compile(r"\s*(?:(?:real|const|int)\s+)*([\w.$]+)\s*:?=", re.IGNORECASE)
-_BUILT_IN = {"none", "radint_stopped"}
-_MOST_UNSET = 200
 _READERS = {"call", "readtable", "readmytable", "readcorr", "sxfread", "copyfile"}
 _REDIRECTORS = {"assign", "copyfile", "renamefile"}
 _ENDINGS = {"stop", "exit", "quit"}
@@ -58,29 +53,10 @@ class Staging:
 
     folder: Path
     files: list[InputFile] = field(default_factory=list)  #: every script, the called ones too
-    states_one_gev: bool = False  #: whether a BEAM asks for what is also the default
-    edited_since_use: bool = False
-    _assigned: set[str] = field(default_factory=set)
-    _used: bool = False
+    facts: ScriptFacts = field(default_factory=ScriptFacts)
     _stops_in_block: bool = False
-    _lines: dict[str, str] = field(default_factory=dict)
-    _macro_lines: set[str] = field(default_factory=set)
     _written: dict[str, str] = field(default_factory=dict)
     _folders: list[Path] = field(default_factory=list)
-
-    @property
-    def top_lines(self) -> list[str]:
-        """The LINEs that are part of no other."""
-        parts = set(re.findall(r"[a-z][\w.$]*", " ".join(self._lines.values())))
-        return sorted(self._lines.keys() - parts - self._macro_lines)
-
-    def unset_notices(self, process: Process) -> list[Notice]:
-        """Variables that the scripts use and never set. MAD-X makes each when it is evaluated."""
-        with process.guarded("listing the variables"):
-            unset = sorted(set(process.lib.get_globals()) - self._assigned - _BUILT_IN)
-            # A macro or a table may have set it under a name that the text does not show.
-            unset = [name for name in unset[:_MOST_UNSET] if process.lib.eval(name) == 0]
-        return about("unset", unset, "used and never set, so MAD-X takes them as zero")
 
     def add(self, file: InputFile) -> str:
         """Stage a script with all that it calls; return the name of its copy."""
@@ -119,7 +95,7 @@ class Staging:
             if stopped and depth > 0:
                 text, stopped, self._stops_in_block = f"{text}; {_STOPPED} = 1", False, True
             may_have_stopped |= self._stops_in_block and command in {*_ENDINGS, "call", "exec"}
-            self._note(command, text)
+            self.facts.note(command, text)
             pieces[-1].append(text + delimiter)
             if stopped:
                 break
@@ -127,19 +103,6 @@ class Staging:
             path = self.folder / f"{name}.{number}"
             path.write_text("".join(piece) + "\n", errors="surrogateescape")
         return f"{name}.0", stopped
-
-    def _note(self, command: str, text: str) -> None:
-        if assignment := _ASSIGNMENT.match(text):
-            self._assigned.add(assignment[1].lower())
-        elif command == "beam" and _ONE_GEV.search(text):
-            self.states_one_gev = True
-        elif command in ("use", "endedit"):
-            self._used |= command == "use"
-            self.edited_since_use = self._used and command == "endedit"
-        elif line := _LINE.match(text):
-            self._lines[line[1].lower()] = line[3].lower()
-            if line[2]:
-                self._macro_lines.add(line[1].lower())
 
     def _with_paths(
         self, command: str, text: str, file: InputFile, level: int, in_block: bool
@@ -215,17 +178,7 @@ def run_scripts(process: Process, files: Sequence[InputFile], energy: float | No
     """Run scripts one after the other, after a BEAM so that they need none of their own."""
     staging = Staging(process.folder)
     process.run("beam;" if energy is None else f"beam, energy={energy / 1e9!r};", "BEAM")
+    staging.facts.note("", f"{_STOPPED} = 0")
     for file in files:
         process.run(f'{_STOPPED} = 0; call, file="{staging.add(file)}";', str(file.path))
     return staging
-
-
-def warning_notices(output: str) -> list[Notice]:
-    """One notice for all of MAD-X's warnings: each may mean a statement that it skipped."""
-    warnings = re.findall(
-        r"^\+{4,} warning: (?!Both \w+ and \w+ specified)(.*)", output, re.MULTILINE
-    )
-    if not warnings:
-        return []
-    more = f" (and {len(warnings) - 1} more)" if len(warnings) > 1 else ""
-    return [Notice("madx-warning", f"MAD-X warns: {' '.join(warnings[0].split())[:200]}{more}")]
