@@ -75,6 +75,10 @@ def _betas(ax: Any, t: Table, more: Curves | None = None) -> Any:
     return _curves(ax, t.s, r"$\beta$ [m]", "", {**modes, **(more or {})})
 
 
+def _det_c(ax: Any, t: Table) -> Any:
+    return _curves(ax.twinx(), t.s, "det C", "", {"det C": (1 - t.g**2, "k", "-")})
+
+
 def _optics(ax: Any, t: Table) -> list[Any]:
     dispersion = {"$D_x$": (t.dx, _X, "-"), "$D_y$": (t.dy, _Y, "-")}
     right = _curves(ax.twinx(), t.s, "Dispersion", "m", dispersion)
@@ -96,7 +100,7 @@ def _modes(ax: Any, t: Table) -> list[Any]:
         r"$\beta_{yb}$": (t.beta_yb, _B, "--"),
         r"$\beta_{ya}$": (t.beta_ya, _B, ":"),
     }
-    right = _curves(ax.twinx(), t.s, "det C", "", {"det C": (1 - t.g**2, "k", "-")})
+    right = _det_c(ax, t)
     _betas(ax, t, projected)
     if t.beta_b.max() > 100 * np.median(t.beta_b):  # an interaction region would flatten the rest
         ax.set_yscale("symlog", linthresh=1.0)
@@ -118,7 +122,7 @@ def _coupling(ax: Any, t: Table) -> list[Any]:
     curves = {
         rf"$\bar C_{{{name}}}$": (values, colour, "-") for name, (values, colour) in terms.items()
     }
-    right = _curves(ax.twinx(), t.s, "det C", "", {"det C": (1 - t.g**2, "k", "-")})
+    right = _det_c(ax, t)
     return [_curves(ax, t.s, "Normalised coupling matrix", "", curves), right]
 
 

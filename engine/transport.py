@@ -163,3 +163,8 @@ def line_map(lattice: Lattice, orbit: Array, delta: float = 0.0) -> tuple[Array,
     back = np.diag([*scale, momentum])
     back[1:4:2, 4] = momentum * leaving[0, 1::2]
     return times(back[None, :4, :4], leaving)[0], back @ carried[0]
+
+
+def body_map(lattice: Lattice, row: int) -> Array:
+    """The 5x5 map of one element on its own axis, without its frame changes."""
+    return line_map(lattice[row : row + 1].replace(entry=None, exit=None), np.zeros(4))[1]

@@ -14,7 +14,7 @@ from radint.engine.field import radiating
 from radint.engine.lattice import Lattice
 from radint.engine.rf import RFSystem
 from radint.engine.sawtooth import is_tapered
-from radint.engine.transport import line_map
+from radint.engine.transport import body_map
 
 from .comparison import Experiment
 from .explanation import Active
@@ -180,8 +180,8 @@ class Emit(MadxStudy):
 
 
 def _solenoids_as_maps(lattice: Lattice) -> Lattice:
-    matrix, unframed = lattice.column("matrix").copy(), lattice.replace(entry=None, exit=None)
-    for row in np.flatnonzero(lattice.solenoid):
+    matrix = lattice.column("matrix").copy()
+    for row in np.flatnonzero(lattice.solenoid).tolist():
         matrix[row] = np.eye(7)
-        _, matrix[row, :5, :5] = line_map(unframed[row : row + 1], np.zeros(4))
+        matrix[row, :5, :5] = body_map(lattice, row)
     return lattice.replace(matrix=matrix, solenoid=np.zeros(len(lattice)))

@@ -100,23 +100,15 @@ def _reversed_oddly(sequence: Sequence) -> list[Notice]:
     turned = (sequence["e1"] != 0) | (sequence["e2"] != 0)
     faces = np.where(sequence["k0"] != 0, turned, sequence.of_type("rbend") & bent)
     displaced = sequence.of_type(*BENDS) & (sequence["tilt"] != 0) & sequence.alignment.any(axis=1)
+    unfocused = thin & bent & (sequence["lrad"] != 0) & (sequence["tilt"] == 0)
+
+    def named(chosen: Array, reason: str) -> list[Notice]:
+        return about("reversed-beam", sequence.names[chosen], f"with BV=-1 MAD-X {reason}")
+
     return [
-        notice
-        for chosen, reason in (
-            (
-                faces,
-                "MAD-X gives the edge focusing of these bends the other sign, and so does radint",
-            ),
-            (
-                displaced,
-                "MAD-X misaligns these bends as if of the opposite tilt, and so does radint",
-            ),
-            (
-                thin & bent & (sequence["lrad"] != 0) & (sequence["tilt"] == 0),
-                "MAD-X reverses the weak focusing of these thin bends; radint does not",
-            ),
-        )
-        for notice in about("reversed-beam", sequence.names[chosen], f"with BV=-1 {reason}")
+        *named(faces, "gives the edge focusing of these bends the other sign, and so does radint"),
+        *named(displaced, "misaligns these bends as if of the opposite tilt, and so does radint"),
+        *named(unfocused, "reverses the weak focusing of these thin bends; radint does not"),
     ]
 
 

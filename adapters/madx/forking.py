@@ -55,7 +55,7 @@ def serve_copy(folder: str, module: str) -> int:
 
 
 def both(first: Callable[[], _First], second: Callable[[], _Second]) -> tuple[_First, _Second]:
-    """The results of two calls. The second runs meanwhile in a copy, so it must change nothing."""
+    """The results of two calls. The second runs meanwhile in a copy, where its changes are lost."""
     if not CAN_FORK:
         return first(), second()
     answer, question = os.pipe()

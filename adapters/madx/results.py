@@ -69,8 +69,8 @@ def _named(process: Process, *keywords: str) -> list[str]:
     return sorted({name.rpartition(":")[0] for name in names[np.isin(keyword, keywords)].tolist()})
 
 
-def _switch_off_rf(process: Process) -> None:
-    for name in _named(process, "rfcavity"):
+def _switch_off_rf(process: Process, cavities: list[str]) -> None:
+    for name in cavities:
         process.run(f"{name}->volt = 0;", "switching the RF off")
 
 
@@ -89,7 +89,7 @@ def _twiss(process: Process, delta: float, options: str) -> dict[str, float]:
 def twiss(process: Process, lattice: Lattice, delta: float) -> dict[str, float]:
     """TWISS, CHROM of the active sequence without RF or radiation, at a momentum offset."""
     _set_beam(process, lattice, radiate=False)
-    _switch_off_rf(process)
+    _switch_off_rf(process, _named(process, "rfcavity"))
     if is_tapered(lattice):
         magnets = _named(process, *(k for k, own in ATTRIBUTES.items() if "ktap" in own))
         process.run("".join(f"{name}->ktap = 0;" for name in magnets), "removing the taper")
@@ -98,7 +98,7 @@ def twiss(process: Process, lattice: Lattice, delta: float) -> dict[str, float]:
 
 def install_rf(process: Process, sequence: Sequence, rf: AddedRF) -> None:
     """Put a cavity at the start of a sequence. It must have no errors, for USE drops them."""
-    _switch_off_rf(process)
+    _switch_off_rf(process, _named(process, "rfcavity"))
     process.run(
         f"radint_rf: rfcavity, volt={rf.voltage / 1e6!r}, harmon={rf.harmonic}, lag=0.5;"
         f"seqedit, sequence={sequence.name}; flatten; install, element=radint_rf, at=0; endedit;"
@@ -126,8 +126,9 @@ def emit(
     lib, cells = process.lib, lattice.periodicity
     _set_beam(process, lattice, radiate=False)
     turn_frequency = SPEED_OF_LIGHT * lattice.particle.beta(lattice.energy) / lattice.length.sum()
-    deltap = delta - (0.0 if tapered else _offset_from_rf(process, lattice, delta))
-    for name in _named(process, "rfcavity"):
+    cavities = _named(process, "rfcavity")
+    deltap = delta - (0.0 if tapered else _offset_from_rf(process, lattice, delta, cavities))
+    for name in cavities:
         frequency = lib.eval(f"{name}->harmon") * turn_frequency or lib.eval(f"{name}->freq") * 1e6
         lag = float(lib.eval(f"{name}->lag") + frequency * delay)
         process.run(f"{name}->lag = {lag!r};", "phasing the RF")
@@ -154,10 +155,10 @@ def emit(
     }
 
 
-def _offset_from_rf(process: Process, lattice: Lattice, delta: float) -> float:
+def _offset_from_rf(process: Process, lattice: Lattice, delta: float, cavities: list[str]) -> float:
     """The momentum offset by which the RF makes up for the length of a distorted orbit."""
-    voltages = {name: process.lib.eval(f"{name}->volt") for name in _named(process, "rfcavity")}
-    _switch_off_rf(process)
+    voltages = {name: process.lib.eval(f"{name}->volt") for name in cavities}
+    _switch_off_rf(process, cavities)
     found = _twiss(process, delta, "")
     for name, voltage in voltages.items():
         process.run(f"{name}->volt = {voltage!r};", "switching the RF on")

@@ -11,7 +11,7 @@ from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about, name_list
 from radint.engine.particle import SPEED_OF_LIGHT
-from radint.engine.transport import line_map
+from radint.engine.transport import body_map
 
 from .load import import_at
 
@@ -82,8 +82,8 @@ def _element(at: Any, lattice: Lattice, row: int) -> Any:
             **extra,
         )
     if lattice.solenoid[row]:
-        lens, alone = np.eye(6), lattice[row : row + 1].replace(entry=None, exit=None)
-        _, lens[:5, :5] = line_map(alone, np.zeros(4))
+        lens = np.eye(6)
+        lens[:5, :5] = body_map(lattice, row)
         return at.M66(name, lens, **extra)
     if not (strengths.any() or lattice.angle[row]):
         return at.Drift(name, length, **extra) if length else at.Marker(name, **extra)

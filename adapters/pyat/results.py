@@ -166,7 +166,8 @@ def ohmi_envelope(
 
 def _set_rf(at: Any, copy: Any, lattice: Lattice, delta: float, rf: AddedRF | None) -> None:
     length = copy.circumference / copy.periodicity
-    still = remove_taper(working_copy(copy, lattice), lattice).disable_6d(copy=True)
+    still = remove_taper(working_copy(copy, lattice), lattice)
+    still.disable_6d()
     path = length + still.track(still.find_orbit4(dp=delta)[0])[0][5].item()
     cavities = [element for element in copy if isinstance(element, at.RFCavity)]
     if rf is not None:
