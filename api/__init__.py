@@ -36,7 +36,6 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 _SUBMODULES = {"elements": "engine.elements", "rings": "validation.rings"}
 
 if TYPE_CHECKING:
-    from radint.comparing import compare, write_report
     from radint.engine import elements
     from radint.engine.equilibrium import Equilibrium
     from radint.engine.errors import (
@@ -56,17 +55,19 @@ if TYPE_CHECKING:
     from radint.engine.particle import ELECTRON, MUON, POSITRON, PROTON, Particle
     from radint.engine.table import Table
     from radint.engine.wiggler import Harmonic
-    from radint.ensembles import ErrorStudy, error_study
-    from radint.error_model import Errors
-    from radint.exports import load_json, save, to_dataframe, to_madx
-    from radint.matching import observable, register
-    from radint.plots import plot
-    from radint.rankings import ranking
-    from radint.scans import Scan, scan
-    from radint.solving import equilibrium, forward, read_lattice
-    from radint.validating import validate
     from radint.validation import rings
     from radint.validation.comparison import Comparison
+
+    from .comparing import compare, write_report
+    from .ensembles import ErrorStudy, error_study
+    from .error_model import Errors
+    from .exports import load_json, save, to_dataframe, to_madx
+    from .matching import observable, register
+    from .plots import plot
+    from .rankings import ranking
+    from .scans import Scan, scan
+    from .solving import equilibrium, forward, read_lattice
+    from .validating import validate
 
 __all__ = [
     "ELECTRON",

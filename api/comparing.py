@@ -10,8 +10,8 @@ from radint.validation.compare import compare_source
 from radint.validation.comparison import Comparison
 
 from . import progress as progress_display
-from .canvas import picture
 from .plots import plot
+from .plots.canvas import picture
 from .writing import PathLike, write_text
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from radint.engine import frames
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
-from radint.engine.field import THIN_LENS_LENGTH
 from radint.engine.lattice import Lattice
+from radint.engine.radiation.field import THIN_LENS_LENGTH
 
 #: What can be in error, in the order in which it is drawn.
 QUANTITIES = ("dx", "dy", "ds", "pitch", "yaw", "roll", "strength")

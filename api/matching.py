@@ -23,9 +23,10 @@ class _RingFigures:
         self.figures = figures
 
     def __call__(self, ring: Any, **conditions: Any) -> Array:
-        offsets = (conditions.get(key) for key in ("dp", "df", "dct"))
-        delta, shift, path = offsets
-        found = solve_source(read_source(ring), delta, shift, path and path * ring.periodicity)
+        delta, shift, path = (conditions.get(key) for key in ("dp", "df", "dct"))
+        if path is not None:
+            path *= ring.periodicity
+        found = solve_source(read_source(ring), delta, shift, path)
         names = [self.figures] if isinstance(self.figures, str) else self.figures
         if missing := [name for name in names if getattr(found, name) is None]:
             raise UnstableError(

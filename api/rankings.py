@@ -6,7 +6,7 @@ import numpy as np
 
 from radint.engine.arrays import ratio
 from radint.engine.errors import InputError
-from radint.engine.integrals import UNITS
+from radint.engine.radiation.integrals import UNITS
 from radint.engine.result import Result
 from radint.engine.table import Table
 

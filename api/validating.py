@@ -7,14 +7,15 @@ import numpy as np
 
 from radint.adapters.sources import naming, read_source
 from radint.engine.equilibrium import Equilibrium
-from radint.validation import examples, report, rings, sls2
-from radint.validation.claims import Example
+from radint.validation import report, rings
+from radint.validation.paper import examples, sls2
+from radint.validation.paper.claims import Example
 
 from . import progress as progress_display
-from .canvas import picture
 from .plots import plot
+from .plots.canvas import picture
+from .plots.studies import mark_unstable
 from .scans import Scan, scan
-from .study_plots import mark_unstable
 from .writing import PathLike, write_text
 
 

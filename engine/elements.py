@@ -14,7 +14,8 @@ import numpy as np
 from . import frames
 from .arrays import Array
 from .errors import InputError
-from .lattice import COLUMNS, OPTIONAL_COLUMNS, Lattice
+from .lattice import Lattice
+from .lattice.columns import COLUMNS, OPTIONAL_COLUMNS
 from .particle import ELECTRON, Particle
 from .units import parse_energy
 from .wiggler import Harmonic, Wiggler
@@ -46,7 +47,7 @@ def build(
         values = [row.columns.get(column, empty[column][()]) for row in rows]
         if column == "multipoles":
             orders = max(2, *map(len, values))
-            values = [[*value, *[0] * (orders - len(value))] for value in values]
+            values = [np.pad(value, (0, orders - len(value))) for value in values]
         columns[column] = np.array(values, empty[column].dtype)
     return Lattice.from_columns(
         [row.name for row in rows],
@@ -137,12 +138,11 @@ def varying_bend(
         field = np.asarray(profile, float)
     if abs(field.sum()) <= 1e-12 * np.abs(field).sum():
         raise InputError(f"{name}: the profile has no net field to scale to the angle")
-    last = len(field) - 1
+    entrance, leaving = np.zeros((2, len(field)))
+    entrance[0], leaving[-1] = e1, e2
     return [
-        bend(
-            name, length / len(field), part, k1=k1, e1=e1 * (i == 0), e2=e2 * (i == last), tilt=tilt
-        )
-        for i, part in enumerate(angle * field / field.sum())
+        bend(name, length / len(field), part, k1=k1, e1=first, e2=second, tilt=tilt)
+        for part, first, second in zip(angle * field / field.sum(), entrance, leaving, strict=True)
     ]
 
 

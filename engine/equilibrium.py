@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from .arrays import Array
-from .assumptions import line_notices, ring_notices
-from .energy_offset import solve_at_offset
 from .errors import InputError
-from .figures import RingFigures, ring_figures
 from .lattice import Lattice
-from .optics import Beam, beam_matrix, places
+from .optics.tables import Beam, beam_matrix, places
+from .radiation.assumptions import line_notices, ring_notices
+from .radiation.energy_offset import solve_at_offset
+from .radiation.figures import RingFigures, ring_figures
 from .result import Result
 
 

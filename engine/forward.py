@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass
 
-from .assumptions import line_notices
-from .figures import figure, pass_figures
+import numpy as np
+
 from .initial import Initial
-from .integrals import integrate
 from .lattice import Lattice
+from .optics.transport import transport
+from .radiation.assumptions import line_notices
+from .radiation.figures import figure, pass_figures
+from .radiation.integrals import integrate
 from .result import Result
-from .transport import transport
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,7 +54,7 @@ def solve_forward(lattice: Lattice, initial: Initial, refine: int = 1) -> Single
 def initial_at(result: Result, element: int = 0) -> Initial:
     """The values of a result at the start of an element; past the last one, at the end."""
     solved = result.solved
-    row = [*solved.line.slices.first, len(solved.line)][element]
+    row = np.append(solved.line.slices.first, len(solved.line))[element]
     optics = solved.between.optics[row]
     return Initial.from_s_matrix(
         optics[:4, :4], optics[:4, 4], solved.between.orbit[row], solved.delta

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array
-from .edwards_teng import EdwardsTeng
 from .errors import InputError
-from .transport import States
+from .optics.edwards_teng import EdwardsTeng
+from .optics.transport import States
 
 
 @dataclass(frozen=True)

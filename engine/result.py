@@ -4,14 +4,14 @@ import html
 from dataclasses import dataclass
 from typing import ClassVar
 
-from . import integrals as table_one
-from .figures import PassFigures
-from .integrals import Integrals
 from .lattice import Lattice
 from .notices import Notice
-from .optics import Beam, optics_table, places
+from .optics.tables import Beam, optics_table, places
+from .optics.transport import Transport
+from .radiation import integrals as table_one
+from .radiation.figures import PassFigures
+from .radiation.integrals import Integrals
 from .table import Table, aligned, html_table
-from .transport import Transport
 from .units import format_quantity
 
 #: Beside a mode's emittance or integral, the other mode's is rounding if it is this much smaller.

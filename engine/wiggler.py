@@ -63,7 +63,8 @@ class Wiggler:
         count = SAMPLES_A_WAVE * int(max(harmonic.number for harmonic in self.harmonics))
         phase = 2 * np.pi * (np.arange(count) + 0.5) / count
         k = 2 * np.pi / self.period
-        curvature, potential, wiggle, along_x, along_y = np.zeros((5, count), complex)
+        curvature, potential, wiggle = np.zeros((3, count), complex)
+        roll_off = np.zeros((2, count), complex)  # along x and along y
         hessian = np.zeros((2, 2, count), complex)  # of the vector potential
         for harmonic in self.harmonics:
             k_s, k_pole = harmonic.number * k, harmonic.roll_off * k
@@ -74,10 +75,10 @@ class Wiggler:
             curvature += along * bending
             potential += along * swing
             wiggle += along * bending / k_s**2
-            (along_x, along_y)[pole][:] -= along * bending * k_pole**2 / 2
-            (along_y, along_x)[pole][:] += along * bending * k_gap_squared / 2
+            roll_off[pole] -= along * bending * k_pole**2 / 2
+            roll_off[1 - pole] += along * bending * k_gap_squared / 2
             hessian[pole, pole] -= along * swing * k_pole**2
             hessian[1 - pole, 1 - pole] += along * swing * k_gap_squared
             hessian[[0, 1], [1, 0]] += across * swing * k_pole**2
         focusing = (potential.conj() * hessian).real.mean(axis=2)
-        return Wave(curvature, potential, wiggle, along_x, along_y, focusing)
+        return Wave(curvature, potential, wiggle, roll_off[0], roll_off[1], focusing)

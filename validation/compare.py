@@ -12,14 +12,15 @@ from radint.adapters.pyat import export as pyat_export
 from radint.adapters.sources import Source
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import RadintError
-from radint.engine.lattice import ALL_COLUMNS, Lattice
+from radint.engine.lattice import Lattice
+from radint.engine.lattice.columns import ALL_COLUMNS
 from radint.engine.notices import Notice
 
 from .comparison import Check, Comparison
 from .explanation import Progress, Study, run_study
-from .madx_emit import Emit
-from .madx_twiss import TwissIntegrals
-from .pyat_studies import OhmiEnvelope, RadiationParameters
+from .studies.madx_emit import Emit
+from .studies.madx_twiss import TwissIntegrals
+from .studies.pyat_studies import OhmiEnvelope, RadiationParameters
 
 _PACKAGES = ("radint", "numpy", "accelerator-toolbox", "cpymad", "tfs-pandas")
 

@@ -98,10 +98,11 @@ class Check:
     def explanations(self) -> list[str]:
         """The numbered experiments, with the advice of those that helped to close a gap."""
         closing = {s.experiment for row in self.rows if row.verdict == EXPLAINED for s in row.steps}
-        return [
-            f"[{number}] {experiment.what}." + f" {experiment.trust}." * (experiment in closing)
-            for number, experiment in enumerate(self.experiments, 1)
-        ]
+        lines = []
+        for number, experiment in enumerate(self.experiments, 1):
+            advice = f" {experiment.trust}." if experiment in closing else ""
+            lines.append(f"[{number}] {experiment.what}.{advice}")
+        return lines
 
 
 @dataclass(frozen=True, repr=False)
@@ -131,7 +132,9 @@ class Comparison:
             text = "Figures: {} agree, {} explained, {} unexplained.".format(*counts)
         if self.verdict == UNEXPLAINED:
             text += " Trust neither number of an unexplained row until its cause is known."
-        return text + f" Failed: {', '.join(failed)}." * bool(failed)
+        if failed:
+            text += f" Failed: {', '.join(failed)}."
+        return text
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain data for JSON."""

@@ -9,9 +9,9 @@ from pathlib import Path
 from radint.adapters.extras import require
 from radint.engine.equilibrium import Equilibrium
 
-from .claims import Example
 from .compare import versions
 from .comparison import AGREES, EXPLAINED, FAILED, UNEXPLAINED, Comparison
+from .paper.claims import Example
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,11 @@ class Section:
     def headline(self) -> str:
         """The verdict in words."""
         claims = self.example.claims if self.example else ()
-        held = f"{sum(claim.holds for claim in claims)} of {len(claims)} expected figures hold. "
-        return held * bool(claims) + (self.comparison.headline if self.comparison else "")
+        text = self.comparison.headline if self.comparison else ""
+        if claims:
+            held = sum(claim.holds for claim in claims)
+            text = f"{held} of {len(claims)} expected figures hold. {text}"
+        return text
 
 
 def render(title: str, sections: Sequence[Section]) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from radint.engine import elements as el
 from radint.engine.arrays import Array
 from radint.engine.lattice import Lattice
+from radint.engine.optics.transport import line_map
 from radint.engine.particle import SPEED_OF_LIGHT
-from radint.engine.transport import line_map
 
 from .fitting import least_squares
 

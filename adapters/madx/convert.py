@@ -8,7 +8,7 @@ from radint.engine import frames
 from radint.engine.arrays import Array, identities
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
-from radint.engine.sawtooth import taper_notices
+from radint.engine.radiation.sawtooth import taper_notices
 
 from . import fields
 from .sequence import ATTRIBUTES, BENDS, KICKERS, PASSIVE, Sequence
@@ -143,7 +143,8 @@ def _with_frame_changes(lattice: Lattice, sequence: Sequence) -> Lattice:
     rows = np.flatnonzero(lattice.kind == "rotation")
     shift = np.column_stack([sequence[axis][rows] for axis in ("dx", "dy", "ds")])
     pitch, yaw, roll = (
-        (sequence["angle"] * sequence.of_type(axis + "rotation"))[rows] for axis in "xys"
+        np.where(sequence.of_type(axis + "rotation"), sequence["angle"], 0.0)[rows]
+        for axis in "xys"
     )
     placed = frames.placement(shift, -sequence.bv * pitch, sequence.bv * yaw, roll)
     return lattice.framed(rows, frames.frame_change(placed), identities(len(rows), 7))

@@ -6,9 +6,9 @@ from math import factorial
 import numpy as np
 
 from radint.engine.arrays import Array
-from radint.engine.field import radiating
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
+from radint.engine.radiation.field import radiating
 
 from .convert import path_conversion
 from .splitting import design_tilts, foreign_fields, is_bend, one_field_each
@@ -42,7 +42,8 @@ def to_script(lattice: Lattice, slices: int = 1, on_axis: bool = False, tilt: bo
     """
     lattice = one_field_each(lattice)
     counts = np.where((lattice.angle != 0) | (not on_axis), slices, 1)
-    thin, bends, tilts = ~radiating(lattice), is_bend(lattice), tilt * design_tilts(lattice)
+    thin, bends = ~radiating(lattice), is_bend(lattice)
+    tilts = design_tilts(lattice) if tilt else np.zeros(len(lattice))
     defined: dict[str, str] = {}
     names = [
         defined.setdefault(definition, f"e{len(defined)}")
@@ -114,18 +115,23 @@ def _body(
     elif turn := lattice.solenoid[row] * scale:
         reach = lattice.field_length[row]
         yield _command(
-            "solenoid", l=length, ks=turn / reach if reach else 0.0, ksi=turn * (length == 0)
+            "solenoid", l=length, ks=turn / reach if reach else 0.0, ksi=0.0 if length else turn
         )
     elif bend:
         yield from (_bend(lattice, row, strengths.real, n, slices, tilt) for n in range(slices))
     elif strengths.any() and length > 0 and not thin:
         yield from [_straight(strengths / slices, length / slices, tilt)] * slices
     else:
-        gap = [_command("drift", l=length / 2)] * bool(length)
         reach = 0.0 if thin else lattice.field_length[row]
         lens = [*_edge(lattice, row, 0, tilt), *_thin(strengths, lattice.angle[row], reach, tilt)]
         lens += _edge(lattice, row, 1, tilt)
-        yield from [*gap, *lens, *gap] if lens else [_command("drift", l=length)] * bool(length)
+        if not length:
+            yield from lens
+        elif lens:
+            gap = _command("drift", l=length / 2)
+            yield from [gap, *lens, gap]
+        else:
+            yield _command("drift", l=length)
 
 
 def _edge(lattice: Lattice, row: int, side: int, tilt: float) -> Iterator[str]:
@@ -161,10 +167,11 @@ def _bend(lattice: Lattice, row: int, own: Array, piece: int, pieces: int, tilt:
     k0 = (steps[0] or steps[1]) if angle else own[0] / length
     k0 = 0.0 if abs(k0 * length - angle) <= 1e-14 * abs(angle) else k0
     ktap = (own[0] - (k0 * length - angle if k0 else 0.0)) / angle if angle else 0.0
+    e1, fint = (lattice.edge_angle[row, 0], lattice.fringe[row, 0]) if first else (0.0, 0.0)
+    e2, fintx = (lattice.edge_angle[row, 1], lattice.fringe[row, 1]) if last else (0.0, 0.0)
     return _command(
         "sbend", l=length / pieces, angle=angle / pieces, k0=k0, ktap=ktap, tilt=tilt,
         k1=own[1] / length, k2=2 * own[2] / length, hgap=0.5,
-        e1=first * lattice.edge_angle[row, 0], e2=last * lattice.edge_angle[row, 1],
-        fint=first * lattice.fringe[row, 0], fintx=max(last * lattice.fringe[row, 1], 1e-30),
+        e1=e1, e2=e2, fint=fint, fintx=max(fintx, 1e-30),
         kill_ent_fringe=not first, kill_exi_fringe=not last,
     )  # fmt: skip

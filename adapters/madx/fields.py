@@ -23,7 +23,7 @@ _ERRORS_APPLIED = {
 def design_path(sequence: Sequence) -> tuple[Array, Array]:
     """Each element's bending angle, before BV, and the tilt of the plane in which it bends."""
     thin = sequence.of_type("multipole")
-    angle = sequence["angle"] * sequence.of_type(*BENDS, "multipole")
+    angle = np.where(sequence.of_type(*BENDS, "multipole"), sequence["angle"], 0.0)
     # Without an ANGLE, a thin multipole's dipole terms bend the design path itself.
     implied = thin & (angle == 0)
     dipole = sequence.knl[:, 0] * (1 + sequence["ktap"])
@@ -46,8 +46,9 @@ def multipoles(sequence: Sequence, energy: float, notices: list[Notice]) -> Arra
     angle, tilt = design_path(sequence)
     excess = np.where(sequence["k0"] != 0, sequence["k0"] * length - angle, 0.0)
     excess[np.abs(excess) <= 1e-14 * np.abs(angle)] = 0.0  # K0 = ANGLE / L, but for rounding
-    strengths[:, 0] = bend * (excess + sequence["ktap"] * angle)
-    strengths[:, 0] += thin * (sequence["angle"] != 0) * (sequence.knl[:, 0] * taper - angle)
+    strengths[:, 0] = np.where(bend, excess + sequence["ktap"] * angle, 0.0)
+    angled = thin & (sequence["angle"] != 0)
+    strengths[angled, 0] = (sequence.knl[:, 0] * taper - angle)[angled]
     errors = _applied_errors(sequence, notices)
     strengths[:, : errors.shape[1]] += errors
     # A kicker's field error counts as a kick.
@@ -72,12 +73,12 @@ def _applied_errors(sequence: Sequence, notices: list[Notice]) -> Array:
     errors = sequence.field_errors
     if not errors.any():
         return errors
-    applied = errors * sequence.of_type("multipole")[:, None]
+    applied = np.where(sequence.of_type("multipole")[:, None], errors, 0.0)
     orders = np.arange(errors.shape[1])
     for keywords, (normal, skew) in _ERRORS_APPLIED.items():
         rows = sequence.of_type(*keywords)
-        applied[rows] = errors.real[rows] * np.isin(orders, normal)
-        applied[rows] += 1j * errors.imag[rows] * np.isin(orders, skew)
+        applied[rows] = np.where(np.isin(orders, normal), errors.real[rows], 0.0)
+        applied[rows] += 1j * np.where(np.isin(orders, skew), errors.imag[rows], 0.0)
     notices += about(
         "madx-ignores",
         sequence.names[(applied != errors).any(axis=1)],
@@ -90,14 +91,15 @@ def _applied_errors(sequence: Sequence, notices: list[Notice]) -> Array:
 def edges(sequence: Sequence) -> dict[str, Array]:
     """The edge columns of bends, and of DIPEDGEs, which have an entrance only."""
     bend, alone, bv = sequence.of_type(*BENDS), sequence.of_type("dipedge"), sequence.bv
-    half = sequence.of_type("rbend") * bv * sequence["angle"] / 2
+    half = np.where(sequence.of_type("rbend"), bv * sequence["angle"] / 2, 0.0)
     # BV turns the field at a face with the body's only where K0 is given, and the angles never.
     sense = np.where(sequence["k0"] != 0, 1, bv)[:, None]
     step = np.where(sequence["k0"] != 0, sequence["k0"], ratio(sequence["angle"], sequence.length))
     steps = [
-        bend * step * (sequence["kill_ent_fringe"] == 0) + alone * sequence["h"],
-        bend * step * (sequence["kill_exi_fringe"] == 0),
+        np.where(bend & (sequence["kill_ent_fringe"] == 0), step, 0.0),
+        np.where(bend & (sequence["kill_exi_fringe"] == 0), step, 0.0),
     ]
+    steps[0][alone] = sequence["h"][alone]
     integrals = [
         sequence["fint"],
         np.where(sequence["fintx"] < 0, sequence["fint"], sequence["fintx"]),

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from radint.engine.errors import FrameworkError
-from radint.engine.figures import classical_figures
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
-from radint.engine.sawtooth import is_tapered
+from radint.engine.radiation.figures import classical_figures
+from radint.engine.radiation.sawtooth import is_tapered
 
 from ..added_rf import AddedRF
 from .process import Process, new_process
@@ -57,7 +57,7 @@ def from_flat_integrals(integrals: Mapping[str, float], lattice: Lattice) -> dic
 def _set_beam(process: Process, lattice: Lattice, radiate: bool) -> None:
     lib = process.lib
     name = lib.get_active_sequence_name()
-    own = f", sequence={name}" * (name in lib.get_beam_names())
+    own = f", sequence={name}" if name in lib.get_beam_names() else ""
     bv = lib.get_sequence_beam(name)["data"]["bv"].value
     energy = lattice.energy / 1e9
     process.run(f"beam{own}, energy={energy!r}, bv={bv}, radiate={str(radiate).lower()};", "BEAM")

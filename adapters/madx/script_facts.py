@@ -51,8 +51,10 @@ class ScriptFacts:
             unseen = sorted(set(process.lib.get_globals()) - self._assigned - {"none"})
             unset = [name for name in unseen if process.lib.eval(name) == 0]
         notices = about("unset", unset, "used and never set, so MAD-X takes them as zero")
-        text = "a SEQEDIT follows the last USE, so USE was run again; that drops any errors"
-        return notices + [Notice("used-again", text)] * self.edited_since_use
+        if self.edited_since_use:
+            text = "a SEQEDIT follows the last USE, so USE was run again; that drops any errors"
+            notices.append(Notice("used-again", text))
+        return notices
 
 
 def warning_notices(output: str) -> list[Notice]:

@@ -32,10 +32,10 @@ def foreign_fields(lattice: Lattice) -> Array:
     strengths = lattice.multipoles_to(3)
     # A sextupole with a small gradient error is still a sextupole: compare at 10 mm.
     main = np.argmax(np.abs(strengths[:, :3]) * [1e-30, 1e-2, 1e-4], axis=1)
-    own = strengths * (np.arange(strengths.shape[1]) == main[:, None])
+    own = np.where(np.arange(strengths.shape[1]) == main[:, None], strengths, 0.0)
     bends = is_bend(lattice)
     own[bends, :3] = strengths.real[bends, :3]
-    foreign: Array = (strengths - own) * (lattice.length > 0)[:, None]
+    foreign: Array = np.where((lattice.length > 0)[:, None], strengths - own, 0.0)
     return foreign
 
 
@@ -54,7 +54,7 @@ def one_field_each(lattice: Lattice) -> Lattice:
     return cut.replace(
         **{name: getattr(cut, name) * thick for name in ("length", "field_length", "angle")},
         multipoles=own[rows] * thick[:, None] + foreign[rows] * thin[:, None],
-        edge_curvature=cut.edge_curvature * np.column_stack([first, last]),
+        edge_curvature=np.where(np.column_stack([first, last]), cut.edge_curvature, 0.0),
         entry=np.where((first | tilted)[:, None, None], cut.column("entry"), np.eye(7)),
         exit=np.where((last | tilted)[:, None, None], cut.column("exit"), np.eye(7)),
     )

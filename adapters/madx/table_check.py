@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from radint.engine.arrays import Array
-from radint.engine.edwards_teng import EdwardsTeng, conjugate
 from radint.engine.errors import ClosedOrbitError, InputError, UnstableError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, name_list
-from radint.engine.transport import Transport, transport
+from radint.engine.optics.edwards_teng import EdwardsTeng, conjugate
+from radint.engine.optics.transport import Transport, transport
 
 from .convert import as_twiss_tracks
 from .initial import INITIAL_KEYS, initial_from_values
@@ -111,7 +111,8 @@ class RebuiltFrom:
                 miss, relative = np.abs(ours[:, plane] - theirs), self._limits(solved)[1]
                 other = np.abs(ours[:, 2 - plane]).max()
                 limit = relative * (np.abs(theirs).max() + 0.01 * other) + _FLOOR
-                limit += (what == "orbit") * 3 * self._sawtooth * np.abs(dispersion[:, plane]).max()
+                if what == "orbit":
+                    limit += 3 * self._sawtooth * np.abs(dispersion[:, plane]).max()
                 where = lattice.name[elements[miss.argmax()]]
                 text = f"the {what} {name.upper()} is off by {miss.max():.3g} m at {where}"
                 yield text if miss.max() > limit else ""

@@ -83,7 +83,7 @@ def to_sequence(table: TfsTable, errors: TfsTable | None) -> tuple[Sequence, Arr
         values={
             name: spread(values) for name, values in _attributes(table, names, keyword, bv).items()
         },
-        knl=spread(_multipoles(table) * (bv * (keyword == "multipole"))[:, None]),
+        knl=spread(np.where((keyword == "multipole")[:, None], bv * _multipoles(table), 0.0)),
         field_errors=spread(field_errors),
         alignment=spread(alignment),
         particle=_particle(table),
@@ -111,7 +111,8 @@ def _gaps(table: TfsTable, names: Array) -> Array:
     """The length [m] that has no row, before each row and after the last."""
     length, total = table.numbers("l"), table.number("length")
     exits = table.numbers("s") if "s" in table.columns else np.cumsum(length)
-    exits = exits + length / 2 * is_centred(table)
+    if is_centred(table):
+        exits = exits + length / 2
     starts = np.append(exits - length, exits[-1] if total is None else total)
     gaps = starts - np.append(0.0, exits)
     rounding = 2e-6 + 2e-9 * abs(exits[-1])
@@ -147,7 +148,7 @@ def _attributes(table: TfsTable, names: Array, keyword: Array, bv: int) -> dict[
     values["angle"] = np.where(keyword == "multipole", 1, bv) * column("angle")
     # Ten digits of K0L and ANGLE do not show that they are equal, only that they may be.
     values["k0"][np.abs(column("k0l") - column("angle")) <= 1e-9 * np.abs(column("angle"))] = 0.0
-    half = (keyword == "rbend") * column("angle") / 2
+    half = np.where(keyword == "rbend", column("angle") / 2, 0.0)
     values |= {"e1": column("e1") - half, "e2": column("e2") - half}
     values["fintx"] = column("fintx") if "fintx" in table.columns else values["fint"]
     values |= {"h": column("h1"), "h1": column("h1")}
@@ -157,7 +158,8 @@ def _attributes(table: TfsTable, names: Array, keyword: Array, bv: int) -> dict[
     values |= {"kill_ent_fringe": killed, "kill_exi_fringe": killed}
     values["ks"] = ratio(values["ksi"], np.where(length == 0, values["lrad"], length))
     for name, given in values.items():
-        values[name] = given * np.isin(keyword, [k for k, own in ATTRIBUTES.items() if name in own])
+        has_it = np.isin(keyword, [k for k, own in ATTRIBUTES.items() if name in own])
+        values[name] = np.where(has_it, given, 0.0)
     return values
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from radint.engine.arrays import Array
-from radint.engine.edges import Edges
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about, name_list
+from radint.engine.optics.transport import body_map
 from radint.engine.particle import SPEED_OF_LIGHT
-from radint.engine.transport import body_map
+from radint.engine.tracking.edges import Edges
 
 from .load import import_at
 

@@ -39,11 +39,11 @@ def load(file: InputFile, energy: float | None, variable: str | None) -> tuple[A
             ring = _load(at, copy, options)
         except Exception as error:  # pyAT's loaders raise whatever their parsers meet
             reason = str(error).replace(str(copy), str(file.path)).strip().partition("\n")[0]
+            mend = "check that it is a whole lattice file"
+            if variable:
+                mend += f" with {variable!r} in it"
             raise InputError(
-                f"{file.path}: pyAT cannot load it ({type(error).__name__}: {reason[:200]}); "
-                "check that it is a whole lattice file"
-                + f" with {variable!r} in it"
-                * bool(variable)
+                f"{file.path}: pyAT cannot load it ({type(error).__name__}: {reason[:200]}); {mend}"
             ) from None
     return ring, _notices(file, [" ".join(str(warning.message).split()) for warning in caught])
 

@@ -12,7 +12,7 @@ from radint.engine.arrays import Array
 from radint.engine.errors import FrameworkError, RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
-from radint.engine.sawtooth import is_tapered
+from radint.engine.radiation.sawtooth import is_tapered
 
 from ..added_rf import AddedRF
 from .load import import_at

@@ -11,7 +11,7 @@ from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
 from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT, Particle
-from radint.engine.sawtooth import taper_notices
+from radint.engine.radiation.sawtooth import taper_notices
 
 from . import magnets, maps
 from .attributes import Attributes

@@ -13,13 +13,13 @@ import numpy as np
 import radint
 from radint.adapters.extras import require
 from radint.adapters.files import InputFile
-from radint.canvas import save_picture
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
 from radint.engine.notices import Notice
 from radint.engine.result import Result
-from radint.figure_table import check_figures
 
+from ..figure_table import check_figures
+from ..plots.canvas import save_picture
 from . import values
 from .main import INTERRUPTED
 

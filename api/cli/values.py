@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from radint.engine.errors import InputError
-from radint.error_model import QUANTITIES, Errors
+
+from ..error_model import QUANTITIES, Errors
 
 _ASSIGNMENT = re.compile(r"([a-z_]\w*)\s*=\s*([^\s,]*)[\s,]*", re.IGNORECASE)
 

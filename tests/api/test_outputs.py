@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import radint
 from radint import elements as el
-from radint.lattice_plots import KINDS
+from radint.plots.lattice import KINDS
 from radint.writing import whole_file
 from support import rings
 from support.checks import close

@@ -7,8 +7,8 @@ import radint
 from radint import elements as el
 from radint.engine.arrays import J4
 from radint.engine.equilibrium import solve
-from radint.engine.field import sample_fields
-from radint.engine.transport import line_map
+from radint.engine.optics.transport import line_map
+from radint.engine.radiation.field import sample_fields
 from support import rings
 from support.checks import close
 

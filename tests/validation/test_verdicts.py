@@ -9,8 +9,8 @@ import pytest
 import radint
 from radint.adapters.pyat import magnets
 from radint.adapters.sources import read_source
-from radint.engine import integrals
 from radint.engine.equilibrium import solve
+from radint.engine.radiation import integrals
 from radint.validation.compare import compare_source
 from support import madx as mad
 from support import rings

@@ -1,0 +1,91 @@
+"""Writing a table as CSV, TFS or JSON."""
+
+import csv
+import json
+import math
+import re
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from radint.adapters.extras import require
+from radint.engine.arrays import Array
+from radint.engine.result import Result
+from radint.engine.table import Table
+
+from .. import __version__
+
+FORMAT_VERSION = 1
+#: A spreadsheet takes a cell that starts with one of these for a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def figures_of(what: Any) -> dict[str, float | None]:
+    """The figures of a result; a scan, a study or a table has none."""
+    return what.to_dict() if isinstance(what, Result) else {}
+
+
+def _plain(column: Array) -> list[Any]:
+    """A column as Python values, with None for a number that does not exist."""
+    return [None if isinstance(v, float) and math.isnan(v) else v for v in column.tolist()]
+
+
+def _write_csv(path: Path, table: Table, _: Any) -> None:
+    def as_text(cell: Any) -> Any:
+        return (
+            f"'{cell}"
+            if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+            else cell
+        )
+
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        rows = [table, *zip(*map(_plain, table.values()), strict=True)]
+        csv.writer(stream).writerows(map(as_text, row) for row in rows)
+
+
+def _write_tfs(path: Path, table: Table, what: Any) -> None:
+    tfs = require("tfs", "writing a TFS file")
+
+    def word(text: str) -> str:
+        """MAD-X's READTABLE splits at blanks, in quotes too."""
+        return re.sub(r"[^!#-&(-~]", "_", text)[:200] or "_"
+
+    columns = {
+        re.sub(r"\W", "_", name, flags=re.ASCII).upper(): (
+            [word(cell) for cell in values] if values.dtype.kind in "OU" else values.astype(float)
+        )
+        for name, values in table.items()
+    }
+    headers: dict[str, Any] = {
+        "NAME": "RADINT",
+        "TYPE": "USER",
+        "ORIGIN": f"radint_{__version__}",
+    }
+    headers |= {
+        name.upper(): value for name, value in figures_of(what).items() if value is not None
+    }
+    for name in headers.keys() & {"ENERGY", "ENERGY_LOSS"}:
+        headers[name] /= 1e9  # GeV, as everywhere in MAD-X
+    for number, notice in enumerate(getattr(what, "notices", ()), 1):
+        headers[f"NOTICE_{number}"] = re.sub(r"[^ !#-&(-~]", " ", notice.text)[:300]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # between tfs-pandas and pandas
+        frame = tfs.TfsDataFrame(columns, headers=headers)
+        tfs.write(path, frame, colwidth=24, headerswidth=24, validate=None)
+
+
+def _write_json(path: Path, table: Table, what: Any) -> None:
+    content = {
+        "format": "radint",
+        "format_version": FORMAT_VERSION,
+        "figures": figures_of(what),
+        "notices": [asdict(notice) for notice in getattr(what, "notices", ())],
+        "units": table.units,
+        "columns": {name: _plain(values) for name, values in table.items()},
+    }
+    path.write_text(json.dumps(content, allow_nan=False), encoding="utf-8")
+
+
+#: The writer for each ending of a file name.
+WRITERS = {".csv": _write_csv, ".tfs": _write_tfs, ".json": _write_json}

@@ -1,0 +1,206 @@
+"""The element model: a framework-neutral ring or line, held as arrays."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import frames
+from ..arrays import Array, identities, ratio
+from ..errors import InputError
+from ..notices import Notice, name_list
+from ..particle import ELECTRON, Particle
+from .checks import MAX_ELEMENTS, check_lattice
+from .columns import ALL_COLUMNS, COLUMNS, OPTIONAL_COLUMNS
+from .selection import Where, selected_rows
+
+__all__ = ["MAX_ELEMENTS", "InputError", "Lattice", "Where", "name_list"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lattice:
+    """One period of a ring, or a line: one row an element. Read-only; copies share arrays.
+
+    Strengths are integrated over the element and divided by the rigidity, so thin and thick
+    elements have the same columns. A particle meets, in this order: ``entry``, the entrance
+    edge, the body (or ``matrix``), the exit edge, ``exit``.
+    """
+
+    name: Array
+    kind: Array  #: "drift", "bend", "quadrupole", ...: for selecting and drawing only
+    length: Array  #: [m] along the design path
+    field_length: Array  #: [m] over which the field acts: ``length``, or a thin element's lrad
+    angle: Array  #: [rad] by which the design path bends, toward -x
+    #: (n, orders): column k holds ``(b_k + i a_k) L``, where beside the design field
+    #: ``(B_y + i B_x) / (B rho) = sum (b_k + i a_k) (x + iy)^k``. A kick is ``b_0 L = -dx'``.
+    multipoles: Array
+    field_scale: Array  #: factor on all of an element's fields, its design field too
+    edge_angle: Array  #: (n, 2) [rad] entrance and exit; half the angle in a rectangular bend
+    edge_curvature: Array  #: (n, 2) [1/m] the field step at each edge; 0 for no edge
+    fringe: Array  #: (n, 2) [m] full gap times fringe integral
+    curvature_terms: Array  #: whether a bend has the second-order terms of a small radius
+    straight_multipoles: Array  #: whether those terms are of its design field alone
+    solenoid: Array  #: [rad] ``B_s L / (B rho)``
+    energy_loss: Array  #: [eV] lost without quantum excitation
+    rf_voltage: Array  #: [V]; a particle late by t gains ``V sin(phase - 2 pi f t)``
+    rf_frequency: Array  #: [Hz]
+    rf_phase: Array  #: [rad]
+    energy: float  #: [eV] total energy of the design particle
+    entry: Array | None = None  #: (n, 7, 7) frame changes; see ``frames``
+    exit: Array | None = None
+    matrix: Array | None = None  #: (n, 7, 7) given maps in place of the body; zero for none
+    wiggler: Array | None = None  #: a ``Wiggler`` or None for each element
+    particle: Particle = ELECTRON
+    periodicity: int = 1
+    delta: float = 0.0  #: the momentum offset used when none is asked for
+    path_change: float | None = None  #: [m] a turn; if the RF imposes one, it overrides ``delta``
+    notices: tuple[Notice, ...] = ()
+
+    def __post_init__(self) -> None:
+        for column in ALL_COLUMNS:
+            if (values := getattr(self, column)) is not None:
+                values = np.asarray(values, complex if column == "multipoles" else None).view()
+                values.flags.writeable = False
+                object.__setattr__(self, column, values)
+        check_lattice(self)
+
+    @classmethod
+    def from_columns(cls, name: Sequence[str] | Array, length: Array, **given: Any) -> Lattice:
+        """A lattice from whole columns and ring figures; columns left out are empty."""
+        count = len(name)
+        for column, (value, shape) in COLUMNS.items():
+            if column not in given:
+                given[column] = np.full((count, *shape), value)
+        given.setdefault("field_length", length)
+        if "kind" not in given:
+            given["kind"] = np.full(count, "other", object)
+        return cls(name=np.asarray(name, object), length=length, **given)
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Lattice: {len(self)} elements x {self.periodicity}, "
+            f"{self.circumference:g} m, {self.energy / 1e9:g} GeV {self.particle.name}>"
+        )
+
+    @property
+    def circumference(self) -> float:
+        """[m] of the whole ring."""
+        return float(self.length.sum()) * self.periodicity
+
+    @property
+    def s(self) -> Array:
+        """[m] at the start of each element, and at the end of the last."""
+        return np.concatenate([[0.0], np.cumsum(self.length)])
+
+    @property
+    def curvature(self) -> Array:
+        """[1/m] of the design path."""
+        return ratio(self.angle, self.field_length)
+
+    @property
+    def loss_per_i2(self) -> float:
+        """[eV m] the energy loss of the design particle for each unit of I2."""
+        return self.particle.c_gamma * self.energy**4 / (2 * np.pi)
+
+    def column(self, column: str) -> Array:
+        """A column by name, with an optional one written out in full."""
+        values: Array | None = getattr(self, column)
+        if values is not None:
+            return values
+        empty = OPTIONAL_COLUMNS[column]
+        return np.broadcast_to(empty, (len(self), *empty.shape))
+
+    def select(self, where: Where) -> Array:
+        """The indices of the elements meant.
+
+        Text is a name with ``*`` and ``?`` wildcards in any case, or ``"kind:quadrupole"``;
+        commas or a list join several. A choice that matches nothing is an error.
+        """
+        return selected_rows(self.name, self.kind, where)
+
+    def replace(self, **changes: Any) -> Lattice:
+        """A copy with other columns or ring figures."""
+        return dataclasses.replace(self, **changes)
+
+    def __getitem__(self, rows: slice | Sequence[int] | Array) -> Lattice:
+        """A lattice of the chosen rows, in the order given."""
+        index = rows if isinstance(rows, slice) else np.atleast_1d(rows)
+        present = (column for column in ALL_COLUMNS if getattr(self, column) is not None)
+        return self.replace(**{column: getattr(self, column)[index] for column in present})
+
+    def unrolled(self) -> Lattice:
+        """The whole ring as one period, so that its cells can differ."""
+        return self[np.tile(np.arange(len(self)), self.periodicity)].replace(periodicity=1)
+
+    def joined(self, others: Iterable[Lattice]) -> Lattice:
+        """This lattice followed by the elements of others."""
+        parts = [self, *others]
+        orders = max(part.multipoles.shape[1] for part in parts)
+        columns = {"multipoles": np.concatenate([p.multipoles_to(orders) for p in parts])}
+        for column in set(ALL_COLUMNS) - {"multipoles"}:
+            if any(getattr(part, column) is not None for part in parts):
+                columns[column] = np.concatenate([part.column(column) for part in parts])
+        return self.replace(**columns)
+
+    def multipoles_to(self, orders: int) -> Array:
+        """A writable copy of ``multipoles`` with at least so many columns."""
+        return np.pad(self.multipoles, ((0, 0), (0, max(0, orders - self.multipoles.shape[1]))))
+
+    def with_multipole(
+        self,
+        where: Where,
+        order: int,
+        normal: float | Array | None = None,
+        skew: float | Array | None = None,
+    ) -> Lattice:
+        """A copy with integrated strengths ``b L`` or ``a L`` set; order 1 is a quadrupole."""
+        rows, multipoles = self.select(where), self.multipoles_to(order + 1)
+        if normal is not None:
+            multipoles.real[rows, order] = normal
+        if skew is not None:
+            multipoles.imag[rows, order] = skew
+        return self.replace(multipoles=multipoles)
+
+    def misaligned(
+        self,
+        where: Where,
+        *,
+        dx: float | Array = 0.0,
+        dy: float | Array = 0.0,
+        ds: float | Array = 0.0,
+        pitch: float | Array = 0.0,
+        yaw: float | Array = 0.0,
+        roll: float | Array = 0.0,
+    ) -> Lattice:
+        """A copy with magnets displaced [m] and turned [rad] about their entrance.
+
+        The design path stays, so a rolled bend kicks the beam. Errors add to those present.
+        """
+        rows = self.select(where)
+        x, y, z, *turns = (np.broadcast_to(v, len(rows)) for v in (dx, dy, ds, pitch, yaw, roll))
+        placed = frames.placement(np.stack([x, y, z], axis=1), *turns)
+        tilt = frames.roll_of(self.column("entry")[rows])
+        into, out = frames.misalignment(placed, self.length[rows], self.angle[rows], tilt)
+        return self.framed(rows, into, out)
+
+    def tilted(self, where: Where, angle: float | Array) -> Lattice:
+        """A copy with magnets rolled by design [rad]: the path turns with a tilted bend."""
+        rows = self.select(where)
+        angles = np.broadcast_to(angle, len(rows))
+        return self.framed(rows, frames.roll_change(angles), frames.roll_change(-angles))
+
+    def framed(self, rows: Array, into: Array, out: Array) -> Lattice:
+        """A copy with further 7x7 maps outside the frame changes of some elements."""
+        if not len(rows):
+            return self
+        entry = identities(len(self), 7) if self.entry is None else self.entry.copy()
+        leave = identities(len(self), 7) if self.exit is None else self.exit.copy()
+        entry[rows], leave[rows] = entry[rows] @ into, out @ leave[rows]
+        return self.replace(entry=entry, exit=leave)

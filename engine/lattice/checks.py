@@ -1,0 +1,71 @@
+"""What a ``Lattice`` must satisfy. Each error names the elements at fault."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..notices import name_list
+from ..units import check_energy
+from .columns import ALL_COLUMNS
+
+if TYPE_CHECKING:
+    from . import Lattice
+
+#: The most elements that a lattice may hold.
+MAX_ELEMENTS = 2_000_000
+
+
+def check_lattice(lattice: Lattice) -> None:
+    """Raise an ``InputError`` unless the engine can take this lattice."""
+    if not 0 < len(lattice) <= MAX_ELEMENTS:
+        raise InputError(
+            f"the lattice has {len(lattice):,} elements; radint takes from 1 to {MAX_ELEMENTS:,}"
+        )
+    check_energy(lattice.energy, lattice.particle)
+    if not (lattice.periodicity >= 1 and lattice.periodicity % 1 == 0):
+        raise InputError(f"periodicity is {lattice.periodicity}; give a whole number from 1 up")
+    _check_columns(lattice)
+    _check_lengths(lattice)
+    _check_axial_fields(lattice)
+
+
+def _check_columns(lattice: Lattice) -> None:
+    count = len(lattice)
+    for column in ALL_COLUMNS:
+        if (values := getattr(lattice, column)) is None:
+            continue
+        if len(values) != count:
+            raise InputError(f"column {column} has {len(values)} rows for {count} elements")
+        if values.dtype.kind in "fc" and not np.isfinite(values.sum()):
+            bad = ~np.isfinite(values.reshape(count, -1).sum(axis=1))
+            _refuse(lattice, bad, f"NaN or infinity in {column}; give it a finite value")
+
+
+def _check_lengths(lattice: Lattice) -> None:
+    # Positions rounded in a file leave drifts that are negative by less than a micrometre.
+    _refuse(
+        lattice,
+        (lattice.length < -1e-6) | (lattice.field_length < -1e-6),
+        "negative length; mend it, or merge the element with its neighbour",
+    )
+
+
+def _check_axial_fields(lattice: Lattice) -> None:
+    axial = lattice.solenoid != 0
+    if lattice.wiggler is not None:
+        axial = axial | lattice.wiggler.astype(bool)
+    if axial.any():
+        _refuse(
+            lattice,
+            axial & ((lattice.angle != 0) | lattice.multipoles.any(axis=1)),
+            "a solenoid or wiggler cannot hold other fields; give them an element of their own",
+        )
+
+
+def _refuse(lattice: Lattice, bad: Array, reason: str) -> None:
+    if bad.any():
+        raise InputError(f"{name_list(lattice.name[bad])}: {reason}")

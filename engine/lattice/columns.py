@@ -1,0 +1,32 @@
+"""The columns of a ``Lattice``, and what each holds for an element that does not use it."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+
+#: Each column that is always present: its value where nothing is said, and the shape of a row.
+COLUMNS: dict[str, tuple[Any, tuple[int, ...]]] = {
+    "angle": (0.0, ()),
+    "multipoles": (0j, (2,)),
+    "field_scale": (1.0, ()),
+    "edge_angle": (0.0, (2,)),
+    "edge_curvature": (0.0, (2,)),
+    "fringe": (0.0, (2,)),
+    "curvature_terms": (False, ()),
+    "straight_multipoles": (False, ()),
+    "solenoid": (0.0, ()),
+    "energy_loss": (0.0, ()),
+    "rf_voltage": (0.0, ()),
+    "rf_frequency": (0.0, ()),
+    "rf_phase": (0.0, ()),
+}
+#: Columns that are None when no element needs them, and the row of an element that does not.
+OPTIONAL_COLUMNS: dict[str, Array] = {
+    "entry": np.eye(7),
+    "exit": np.eye(7),
+    "matrix": np.zeros((7, 7)),
+    "wiggler": np.array(None),
+}
+ALL_COLUMNS = ("name", "kind", "length", "field_length", *COLUMNS, *OPTIONAL_COLUMNS)

@@ -1,0 +1,115 @@
+"""The normal modes of a one-turn map, as the paper's matrix S.
+
+Columns 1 and 2 of S are the real and imaginary part of mode a's eigenvector, columns 3 and 4
+those of mode b. S is symplectic, and takes normalised coordinates to ``(x, x', y, y')``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import J4, Array
+from ..errors import SumResonanceError, UnstableError
+
+#: Eigenvalues closer than this are one: rounding, not the lattice, would choose their vectors.
+_DEGENERATE = 1e-9
+#: Growth a turn that counts as instability; given maps are often rounded to about this.
+_GROWTH = 1e-7
+
+
+@dataclass(frozen=True)
+class NormalModes:
+    """The two modes at the start of the ring."""
+
+    vectors: Array  #: (4, 2) complex eigenvectors, normalised
+    tunes: Array  #: (2,) fractional tunes of one period
+
+    @property
+    def s_matrix(self) -> Array:
+        """The paper's S, shape (4, 4)."""
+        return np.ascontiguousarray(self.vectors).view(float)
+
+
+def check_stable(turn: Array) -> tuple[Array, Array]:
+    """One eigenvalue of each conjugate pair of a stable 4x4 map, and their vectors."""
+    if not np.abs(turn).max() < 1e100:
+        raise UnstableError(
+            "the lattice is unstable: the one-turn map overflows; check the gradients"
+        )
+    values, vectors = np.linalg.eig(turn)
+    if (real := np.abs(values.imag) < _DEGENERATE).any():
+        worst = int(np.argmax(np.where(real, np.abs(values), 0)))
+        x, _, y, _ = np.abs(vectors[:, worst])
+        growth = abs(values[worst])
+        raise UnstableError(
+            f"the lattice is unstable: the mostly {'horizontal' if x >= y else 'vertical'} motion "
+            f"is on {'an integer' if values[worst].real > 0 else 'a half-integer'} resonance or in "
+            f"its stop band, and grows by a factor of {growth:.6g} a period; check the gradients"
+        )
+    upper = values.imag > 0
+    values, vectors = values[upper], vectors[:, upper]
+    sizes, phases = np.abs(values), np.angle(values)
+    if np.ptp(sizes) > _GROWTH and np.ptp(phases) < 0.01 * np.ptp(sizes):
+        tune = phases[0] / (2 * np.pi)
+        raise SumResonanceError(
+            f"the lattice is unstable on a sum resonance: the tunes of a period, {tune:.4f} and "
+            f"{1 - tune:.4f}, add up to an integer, and coupling makes the motion grow by a factor "
+            f"of {sizes.max():.6g} a period; move the tunes or reduce the coupling"
+        )
+    return values, vectors
+
+
+def is_degenerate(values: Array) -> bool:
+    """Whether the tunes are equal, or add up to an integer, so that any basis is an eigenbasis."""
+    return bool(abs(values[0] - values[1]) < _DEGENERATE)
+
+
+def planar_basis(vectors: Array, horizontal: Array) -> Array:
+    """Of all bases of a degenerate pair, the one that best keeps a mode in the bending plane.
+
+    ``horizontal`` is the x amplitude of both vectors in each bend's own frame, shape (n, 2).
+    """
+    in_plane = horizontal.conj().T @ horizontal
+    _, mixing = np.linalg.eig(np.linalg.solve(vectors.conj().T @ J4 @ vectors, in_plane))
+    mixed: Array = vectors @ mixing
+    if abs(mixed[:, 0].conj() @ J4 @ mixed[:, 1]) > 1e-6 * np.abs(mixed).max() ** 2:
+        # The bends prefer no plane: any symplectic basis will do.
+        mixed = vectors @ np.linalg.eigh(1j * vectors.conj().T @ J4 @ vectors)[1]
+    return mixed
+
+
+def normal_modes(values: Array, vectors: Array) -> NormalModes:
+    """Normalise and order eigenvectors; mode a is the one that is mostly horizontal."""
+    areas = (vectors[0::2].conj() * vectors[1::2]).imag  # (plane, mode)
+    norm = areas.sum(axis=0)
+    vectors = np.where(norm > 0, vectors, vectors.conj()) / np.sqrt(np.abs(norm))
+    tunes = (np.sign(norm) * np.angle(values) / (2 * np.pi)) % 1
+    lead = areas[0, 0] / norm[0] - areas[0, 1] / norm[1]
+    in_order = lead > 0 if abs(lead) > 1e-9 else tunes[0] <= tunes[1]
+    order = [0, 1] if in_order else [1, 0]
+    return NormalModes(vectors[:, order], tunes[order])
+
+
+def mode_vectors(optics: Array) -> Array:
+    """The complex vectors in a stack of 5x5 optics matrices, shape (n, 4, 2)."""
+    return optics[:, :4, :4].view(complex)
+
+
+def whole_tunes(fractional: Array, between: Array, before: Array, after: Array) -> Array:
+    """Tunes with their integer part, from the optics between the slices and at each body's ends.
+
+    A mode's phase is that of its position in the plane where it has the most area. Its steps are
+    known up to a sign of that axis, which a roll or a flip may reverse. The angle between the
+    position vectors at a body's two ends, the same in any orientation, settles them.
+    """
+    first, second = mode_vectors(before), mode_vectors(after)
+    overlap = first[:, 0].conj() * second[:, 0] + first[:, 2].conj() * second[:, 2]
+    advance = np.angle(overlap)
+    total = advance.sum(axis=0) + 2 * np.pi * (advance < -np.pi / 2).sum(axis=0)
+    vectors = mode_vectors(between)
+    if vectors[:, 2, 0].any():
+        horizontal = (vectors[:, 0].conj() * vectors[:, 1]).imag > 0.5
+        position = np.where(horizontal, vectors[:, 0], vectors[:, 2])
+        total += np.angle((position[1:] * (position[:-1] * overlap).conj()) ** 2).sum(axis=0) / 2
+    tunes: Array = fractional + np.floor(total / (2 * np.pi) - fractional + 0.501)
+    return tunes

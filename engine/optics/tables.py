@@ -1,0 +1,145 @@
+"""The orbit, the coupled optics and the beam along a lattice, as tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import J4, Array, ragged, ratio, times
+from ..errors import InputError
+from ..table import Table
+from ..tracking.given_maps import GivenMaps
+from .edwards_teng import EdwardsTeng
+from .mode_dispersion import ModeDispersion
+from .transport import States, Transport
+
+_MOST_PLACES = 5_000_000
+
+#: The unit of each column that has one.
+UNITS = {
+    **dict.fromkeys("s x y beta_a beta_b c12 beta_xa beta_xb beta_ya beta_yb".split(), "m"),
+    **dict.fromkeys("dx dy da db curly_h_a curly_h_b".split(), "m"),
+    **dict.fromkeys("emittance_x emittance_y sigma_x sigma_y".split(), "m"),
+    **dict.fromkeys("xp yp sigma_xp sigma_yp tilt".split(), "rad"),
+    "c21": "1/m",
+}
+
+
+@dataclass(frozen=True)
+class Places:
+    """Places along a lattice, and the solution there in the frame of the design path."""
+
+    name: Array
+    s: Array
+    states: States
+
+
+@dataclass(frozen=True)
+class Beam:
+    """The invariants of a beam. A bunch length of None leaves the path row of the matrix NaN."""
+
+    emittance_a: float
+    emittance_b: float
+    energy_spread: float
+    bunch_length: float | None
+
+
+def places(
+    solved: Transport, step: float | None = None, within: tuple[float, float] = (-np.inf, np.inf)
+) -> Places:
+    """The start, and the end of each element.
+
+    With a ``step`` [m], also places inside the elements that reach into the range ``within``.
+    """
+    lattice, slices = solved.line.lattice, solved.line.slices
+    counts = np.ones(len(lattice), int)
+    if step is not None:
+        s = lattice.s
+        divided = (
+            (s[1:] > within[0]) & (s[:-1] < within[1]) & ~lattice.column("matrix").any(axis=(1, 2))
+        )
+        if not step > lattice.length[divided].sum() / _MOST_PLACES:
+            raise InputError(f"a step of {step:g} m gives no grid of under {_MOST_PLACES:,} places")
+        counts[divided] = np.maximum(np.ceil(lattice.length[divided] / step - 1e-9), 1)
+    element, number = ragged(counts)
+    fraction = (number + 1) / counts[element]
+    states = solved.between.at(np.append(0, slices.last[element] + 1))
+    if (inner := np.flatnonzero(fraction < 1)).size:
+        states.orbit[inner + 1], states.optics[inner + 1] = _inside(
+            solved, element[inner], fraction[inner]
+        )
+    s = lattice.s[element] + fraction * lattice.length[element]
+    return Places(np.append("start", lattice.name[element]), np.append(0.0, s), states)
+
+
+def _inside(solved: Transport, element: Array, fraction: Array) -> States:
+    """The states inside elements, taken back out of a rolled or displaced magnet's frame."""
+    lattice, slices = solved.line.lattice, solved.line.slices
+    rows = np.searchsorted(slices.element + slices.start, element + fraction, side="right") - 1
+    states = solved.inside(rows, ratio(fraction - slices.start[rows], slices.fraction[rows]))
+    if lattice.entry is None:
+        return states
+    back, onward = np.linalg.inv(lattice.entry[element]), lattice.column("exit")[element]
+    # Between the two faces the displacement changes evenly, unless the frame change is lasting.
+    lasting = np.abs(back - onward)[:, :4, :4].max(axis=(1, 2)) > 0.1
+    blend = back + fraction[:, None, None] * (onward - back)
+    blend[lasting] = np.eye(7)
+    orbit, maps = GivenMaps(blend, solved.line.momentum[element])(states.orbit)
+    return States(orbit, maps @ states.optics)
+
+
+def optics_table(where: Places, beam: Beam | None) -> Table:
+    """The optics at these places, and the beam if there is one."""
+    orbit, optics = where.states
+    dispersion = where.states.dispersion
+    decomposed, modes = EdwardsTeng.of(optics[:, :4, :4]), ModeDispersion.of(optics, dispersion)
+    columns = {"name": where.name, "s": where.s}
+    for names, values in (
+        ("x xp y yp", orbit.T),
+        ("beta_a beta_b", decomposed.beta.T),
+        ("alpha_a alpha_b", decomposed.alpha.T),
+        ("g flipped", (decomposed.g, decomposed.flipped)),
+        ("c11 c12 c21 c22", decomposed.coupling.reshape(-1, 4).T),
+        ("beta_xa beta_xb beta_ya beta_yb", (*modes.beta(0), *modes.beta(2))),
+        ("dx dxp dy dyp", dispersion.T),
+        ("da dap db dbp", decomposed.mode_dispersion(dispersion).T),
+        ("curly_h_a curly_h_b", modes.curly_h),
+    ):
+        columns.update(zip(names.split(), values, strict=True))
+    if beam is not None:
+        columns |= _beam_columns(where.states, beam)
+    return Table(columns, UNITS)
+
+
+def _beam_columns(states: States, beam: Beam) -> dict[str, Array]:
+    sigma = beam_matrix(states, beam)
+    betatron = _betatron_matrix(states, beam)
+    sizes = np.sqrt(np.einsum("nii->in", sigma[:, :4, :4]))
+    return {
+        "emittance_x": np.sqrt(np.abs(np.linalg.det(betatron[:, :2, :2]))),
+        "emittance_y": np.sqrt(np.abs(np.linalg.det(betatron[:, 2:, 2:]))),
+        **dict(zip(("sigma_x", "sigma_xp", "sigma_y", "sigma_yp"), sizes, strict=True)),
+        "tilt": np.arctan2(2 * sigma[:, 0, 2], sigma[:, 0, 0] - sigma[:, 2, 2]) / 2,
+    }
+
+
+def _betatron_matrix(states: States, beam: Beam) -> Array:
+    """The paper's S diag(emittances) S^T."""
+    s_matrix = states.optics[:, :4, :4]
+    emittances = np.repeat([beam.emittance_a, beam.emittance_b], 2)
+    matrix: Array = (s_matrix * emittances) @ s_matrix.transpose(0, 2, 1)
+    return matrix
+
+
+def beam_matrix(states: States, beam: Beam) -> Array:
+    """The second moments of ``(x, x', y, y', delta, path)``, shape (n, 6, 6)."""
+    betatron, dispersion = _betatron_matrix(states, beam), states.dispersion
+    energy_mode = states.optics[:, :, 4]
+    sigma = np.zeros((len(betatron), 6, 6))
+    sigma[:, :5, :5] = beam.energy_spread**2 * energy_mode[:, :, None] * energy_mode[:, None, :]
+    sigma[:, :4, :4] += betatron
+    # Where there is dispersion, a betatron oscillation leads or lags by D' x - D x'.
+    lag = dispersion @ J4.T
+    sigma[:, 5, :4] = sigma[:, :4, 5] = times(betatron, lag)
+    length = np.nan if beam.bunch_length is None else beam.bunch_length
+    sigma[:, 5, 5] = length**2 + (lag * sigma[:, 5, :4]).sum(axis=1)
+    return sigma

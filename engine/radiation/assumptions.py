@@ -1,0 +1,159 @@
+"""Notices for where the method's own assumptions fail, each with the measured quantity."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import frames
+from ..arrays import J4, Array
+from ..lattice import Lattice
+from ..notices import Notice, about
+from ..optics.transport import Transport
+from ..units import format_quantity
+from .field import THIN_LENS_LENGTH, radiating
+from .integrals import Integrals
+from .rf import RFSystem
+from .sawtooth import is_tapered, sawtooth
+
+#: The smooth formula for the synchrotron tune is off by (pi Qs)^2 / 6: here 0.4 %.
+_LARGE_SYNCHROTRON_TUNE = 0.05
+#: Dispersion is static to about (Qs / distance of a tune from the integer)^2: here 1 %.
+_NEAR_SIDEBAND = 0.1
+_STEEP_ORBIT = 0.02  # rad
+_LOW_GAMMA = 20.0
+
+
+def line_notices(solved: Transport) -> Iterator[Notice]:
+    """What limits the integrals of any lattice, open or closed."""
+    lattice = solved.line.lattice
+    silent = ~radiating(lattice)
+    yield from about(
+        "thin-bend",
+        lattice.name[silent & (lattice.angle != 0)],
+        "thin bends without a radiation length (lrad) do not radiate",
+    )
+    if not solved.on_axis:
+        yield from about(
+            "thin-lens",
+            lattice.name[silent & (lattice.field_length > 0) & lattice.multipoles.any(axis=1)],
+            f"no longer than {THIN_LENS_LENGTH * 1e3:g} mm, so taken as thin lenses that do not "
+            "radiate",
+        )
+        slopes = np.abs(solved.between.orbit[:-1, 1::2]).max(axis=1)
+        if slopes.max() > _STEEP_ORBIT:
+            yield from about(
+                "steep-orbit",
+                [lattice.name[solved.line.slices.element[slopes.argmax()]]],
+                f"the orbit's slope reaches {slopes.max():.3g} rad; the maps hold for small angles",
+            )
+    if lattice.matrix is not None:
+        yield from _given_map_notices(lattice.name, lattice.matrix)
+    if (gamma := lattice.energy / lattice.particle.mass) < _LOW_GAMMA:
+        yield Notice(
+            "low-gamma", f"gamma is {gamma:.3g}; the radiation formulas hold for gamma >> 1"
+        )
+
+
+def _given_map_notices(names: Array, matrices: Array) -> Iterator[Notice]:
+    rows = np.flatnonzero(matrices[:, 6, 6])
+    names, transverse = names[rows], matrices[rows, :4, :4]
+    defect = np.abs(transverse.transpose(0, 2, 1) @ J4 @ transverse - J4).max(axis=(1, 2))
+    yield from about(
+        "not-symplectic",
+        names[defect > 1e-6],
+        f"the given map is not symplectic (by {defect.max(initial=0):.2g}); the modes assume it is",
+    )
+    yield from about(
+        "synchro-betatron-map",
+        names[matrices[rows, :5, 5].any(axis=1) | matrices[rows, 4, :4].any(axis=1)],
+        "the given map depends on the arrival time or changes the energy; that part is left out",
+    )
+
+
+def ring_notices(
+    solved: Transport, integrals: Integrals, ring: Mapping[str, Any]
+) -> Iterator[Notice]:
+    """What limits the equilibrium of a ring with the figures ``ring``."""
+    lattice = solved.line.lattice
+    yield from _turn_notices(lattice)
+    for mode, what in (("a", "emittance"), ("b", "emittance"), ("e", "energy spread")):
+        if (j := ring[f"j_{mode}"]) <= 0:
+            yield Notice(
+                "anti-damped",
+                f"mode {mode} is anti-damped (J_{mode} = {j:.4g}): it has no equilibrium {what}; "
+                "change the gradient in the bends or the energy offset",
+            )
+    damping = ring["energy_loss"] / (2 * lattice.energy) * max(ring["j_a"], ring["j_b"])
+    split = _from_integer(ring["tune_a"] - ring["tune_b"], lattice.periodicity)
+    if 2 * math.pi * split < 5 * damping:
+        yield Notice(
+            "unresolved-modes",
+            f"the mode tunes are {split:.2g} apart and the damping rate is "
+            f"{damping / 2 / math.pi:.2g} in tune units: with any coupling the modes mix, and "
+            "their emittances differ from these",
+        )
+    yield from _rf_notices(lattice, ring)
+    swing = _sawtooth(lattice, integrals, ring)
+    if swing > (ring["energy_spread"] or math.inf) and not is_tapered(lattice):
+        yield Notice(
+            "sawtooth",
+            f"the energy swings by +-{swing:.2g} between cavities, more than the energy spread "
+            f"({ring['energy_spread']:.2g}); the figures hold for magnets tapered to it",
+        )
+
+
+def _from_integer(tune: float, periodicity: int) -> float:
+    """How far a tune is from the resonances that the ring's symmetry allows."""
+    return abs(math.remainder(tune, periodicity))
+
+
+def _turn_notices(lattice: Lattice) -> Iterator[Notice]:
+    turns = abs(float(lattice.angle.sum())) * lattice.periodicity / (2 * math.pi)
+    if abs(turns - 1) > 1e-3 and lattice.entry is not None:
+        # Bends may be tilted, so add them as vectors.
+        into, out = frames.roll_of(lattice.entry), frames.roll_of(lattice.column("exit"))
+        roll = np.cumsum(into + out) - out
+        turns = abs(np.sum(lattice.angle * np.exp(1j * roll))) * lattice.periodicity / (2 * math.pi)
+    if abs(turns - 1) > 1e-3:
+        cells = 1 / turns if turns else 0.0
+        text = f"the bends add up to {360 * turns:.6g} degrees, not a full turn"
+        if cells > 1.5 and abs(cells - round(cells)) < 0.01 * cells:
+            text += f"; for a whole ring give periodicity {round(cells) * lattice.periodicity}"
+        yield Notice("total-bend", text)
+
+
+def _rf_notices(lattice: Lattice, ring: Mapping[str, Any]) -> Iterator[Notice]:
+    tune = ring["synchrotron_tune"]
+    if tune is None:
+        if rf := RFSystem.of(lattice):
+            yield Notice(
+                "rf-too-low",
+                f"the RF voltage gives at most {format_quantity(rf.peak, 'eV', 4)} a turn and the "
+                f"beam loses {format_quantity(ring['energy_loss'], 'eV', 4)}: there is no bunch; "
+                "raise the voltage or check the energy",
+            )
+        return
+    if tune / lattice.periodicity > _LARGE_SYNCHROTRON_TUNE:
+        yield Notice(
+            "large-synchrotron-tune",
+            f"the synchrotron tune is {tune:.3g}; the method takes the energy as constant over a "
+            "turn",
+        )
+    for mode in "ab":
+        distance = _from_integer(ring[f"tune_{mode}"], lattice.periodicity)
+        excited = ring[f"i5{mode}"] > 1e-9 * (ring["i5a"] + ring["i5b"])
+        if excited and tune > _NEAR_SIDEBAND * distance:
+            yield Notice(
+                "synchro-betatron",
+                f"tune {mode} is {distance:.3g} from an integer and the synchrotron tune is "
+                f"{tune:.3g}; with dispersion at the cavities, emittance {mode} may differ from "
+                "this",
+            )
+
+
+def _sawtooth(lattice: Lattice, integrals: Integrals, ring: Mapping[str, Any]) -> float:
+    """Half the range of the relative energy along the ring; without cavities, for one a period."""
+    balance = sawtooth(lattice, integrals.shares["i2"])
+    return float(np.ptp(balance) * ring["energy_loss"] / (2 * lattice.energy * lattice.periodicity))

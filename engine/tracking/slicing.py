@@ -1,0 +1,86 @@
+"""Cutting the elements into slices, each an exact linear body after an optional nonlinear kick.
+
+A linear element stays whole unless its phase advance is large. A thick nonlinear one is taken in
+steps with a kick at the two Gauss points of each, which is of fourth order in the step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, ragged, ratio
+from ..errors import UnstableError
+from ..lattice import Lattice
+from ..notices import name_list
+from .body import MAX_PHASE, Bodies
+
+_GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+
+#: The phase advance of a step [rad] at which the error of its kicks is 1e-6 of their effect.
+_STEP_PHASE = 0.085
+
+#: The most phase [rad] that one element may hold; beyond it a map overflows.
+_ABSURD_PHASE = 300.0
+
+
+@dataclass(frozen=True)
+class Slices:
+    """The slices of a lattice, in order."""
+
+    element: Array  #: the element that each slice belongs to
+    start: Array  #: where it starts, as a fraction of the element
+    fraction: Array  #: how much of the element it is
+    first: Array  #: for each element, its first slice
+    last: Array  #: and its last
+    kicked: Array  #: the slices that start with a nonlinear kick
+    steps: Array  #: for each element, the number of steps with kicks; 0 if it has none
+
+
+def kick_steps(lattice: Lattice, bodies: Bodies, amplitude: float | Array) -> Array:
+    """The steps that each element needs for its nonlinear fields, on an orbit of this size [m]."""
+    strengths = np.abs(lattice.multipoles[:, 2:])
+    curved = lattice.curvature_terms & (lattice.angle != 0)
+    nonlinear = strengths.any(axis=1) | curved
+    # The change of the integrated gradient over 1 m, which is also the scale of the dispersion.
+    gradient_slope = np.zeros(len(lattice))
+    for order in range(strengths.shape[1] + 1, 1, -1):
+        gradient_slope = gradient_slope * amplitude + order * (order - 1) * strengths[:, order - 2]
+    linear_phase = bodies.phase()
+    nonlinear_phase_squared = gradient_slope * lattice.length
+    weight = ratio(nonlinear_phase_squared, nonlinear_phase_squared + linear_phase**2)
+    weight *= ratio(gradient_slope, gradient_slope.max())  # beside the ring's strongest
+    weight = np.minimum(weight + np.where(curved, np.abs(lattice.curvature), 0.0), 1.0)
+    phase = np.sqrt(linear_phase**2 + 2.5 * nonlinear_phase_squared * amplitude)
+    steps = np.ceil(np.maximum(phase * weight**0.25 / _STEP_PHASE, linear_phase / MAX_PHASE))
+    return np.where(nonlinear, np.clip(steps, 1, 200), 0).astype(int)
+
+
+def cut(lattice: Lattice, bodies: Bodies, steps: Array, refine: int = 1) -> Slices:
+    """Slices for these kick steps; ``refine`` multiplies their number in thick elements."""
+    phase = bodies.phase()
+    if not phase.max() < _ABSURD_PHASE:
+        raise UnstableError(
+            f"{name_list(lattice.name[~(phase < _ABSURD_PHASE)])}: a phase advance of "
+            f"{phase.max():.3g} rad in one element; check its strength and length"
+        )
+    thick = lattice.length != 0
+    if lattice.matrix is not None:
+        thick &= lattice.matrix[:, 6, 6] == 0
+    pieces = np.where(thick, np.maximum(np.ceil(phase / MAX_PHASE), 1) * refine, 1).astype(int)
+    steps = np.where(thick, steps * refine, steps)
+    stepped = thick & (steps > 0)
+    # A bend with curvature terms ends in an empty slice, whose kick is that of its exit face.
+    counts = np.where(stepped, 2 * steps + 1 + lattice.curvature_terms, pieces)
+    element, place = ragged(counts)
+    last = np.cumsum(counts) - 1
+    start = place / counts[element]
+    kicked = (steps > 0)[element]
+    inner = np.flatnonzero(stepped[element])
+    step, point = np.divmod(place[inner] - 1, 2)
+    start[inner] = np.clip((step + _GAUSS_POINTS[point]) / steps[element[inner]], 0.0, 1.0)
+    kicked[inner] = (start[inner] > 0) & (start[inner] < 1)
+    end = np.append(start[1:], 1.0)
+    end[last] = 1.0
+    return Slices(
+        element, start, end - start, last - counts + 1, last, np.flatnonzero(kicked), steps
+    )

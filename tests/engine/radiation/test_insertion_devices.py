@@ -1,0 +1,120 @@
+"""Wigglers and solenoids, against closed forms and against the same field in small pieces."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import radint
+from radint import elements as el
+from radint.engine.optics.transport import line_map
+from support import rings
+from support.checks import close
+
+LENGTH, PERIOD, FIELD = 1.0, 0.1, 1.8
+RIGIDITY = radint.ELECTRON.rigidity(rings.ENERGY)
+H, K = FIELD / RIGIDITY, 2 * math.pi / PERIOD
+
+
+def one_pass(element, start):
+    return radint.forward(el.build(element, rings.ENERGY), start)
+
+
+@pytest.mark.parametrize(("plane", "mode"), [("x", "a"), ("y", "b")])
+def test_a_planar_wiggler(plane, mode):
+    beta = 1e4  # so large that it is constant, and that the slope alone counts in curly H
+    found = one_pass(
+        el.wiggler("w", LENGTH, PERIOD, FIELD, plane=plane), radint.Initial(beta, beta)
+    )
+    assert found.i2 == close(H**2 * LENGTH / 2, 1e-6)
+    assert found.i3 == close(4 * H**3 * LENGTH / (3 * math.pi), 1e-6)
+    assert found.i1 == close(-(H**2) * LENGTH / (2 * K**2), 1e-6)
+    own, other = (getattr(found, f"i5{m}") for m in (mode, "ab".replace(mode, "")))
+    assert own == close(4 * beta * H**5 * LENGTH / (15 * math.pi * K**2), 1e-5)
+    assert other == close(0, abs=1e-20 * own)
+
+
+def test_a_helical_wiggler():
+    device = el.wiggler("w", LENGTH, PERIOD, FIELD, plane="helical")
+    beta = math.sqrt(2) / H  # matched to the focusing, which is h^2 / 2 in both planes
+    found = one_pass(device, radint.Initial(beta, beta))
+    assert [found.i2, found.i3] == close([H**2 * LENGTH, H**3 * LENGTH], 1e-4)  # (K / gamma)^2
+    expected = H**5 * LENGTH / (2 * K**2) * (beta + 1 / (beta * K**2))
+    assert [found.i5a, found.i5b] == close([expected] * 2, 1e-4)
+    assert found.optics().beta_b == close(beta)
+
+
+def test_harmonics_add_in_the_square_of_the_field():
+    waves = [radint.Harmonic(FIELD), radint.Harmonic(0.3 * FIELD, 3, 0.7)]
+    found = one_pass(el.wiggler("w", LENGTH, PERIOD, waves), radint.Initial(5, 5))
+    assert found.i2 == close(1.09 * H**2 * LENGTH / 2, 1e-6)
+
+
+def small_bends(tilt, slices=48):
+    """The wiggler as bends with parallel faces: each face is turned by the wiggle's slope."""
+    phases = np.linspace(0, K * LENGTH, round(slices * LENGTH / PERIOD) + 1)
+    slopes = H / K * np.sin(phases)
+    return [
+        el.bend("pole", PERIOD / slices, after - before, e1=-before, e2=after, tilt=tilt)
+        for before, after in pairwise(slopes)
+    ]
+
+
+@pytest.mark.parametrize(("plane", "tilt"), [("x", 0.0), ("y", math.pi / 2)])
+def test_a_wiggler_in_a_coupled_ring_equals_many_small_bends(plane, tilt):
+    skew = el.multipole("skew", ksl=[0, 0.05])
+    device = el.wiggler("w", LENGTH, PERIOD, FIELD, plane=plane)
+    found = radint.equilibrium(rings.ring(skew, device))
+    coarse, fine = (radint.equilibrium(rings.ring(skew, small_bends(tilt, n))) for n in (48, 96))
+    # The bends start with the dispersion at zero, not at the mean of its wiggle: an offset of
+    # h / k^2 = 0.1 mm beside a dispersion of 0.1 to 1 m.
+    for name in ("i1", "i2", "i3", "i5a", "i5b", "j_a", "j_b", "tune_a", "tune_b"):
+        limit = (4 * getattr(fine, name) - getattr(coarse, name)) / 3
+        assert getattr(found, name) == close(limit, 5e-4), name
+
+
+def test_adding_a_wiggler_keeps_the_circumference():
+    bare = rings.ring(el.drift("straight", 0.6), el.marker("middle"), el.drift("straight", 0.6))
+    loaded = radint.add_wiggler(bare, "middle", length=LENGTH, period=PERIOD, field=FIELD)
+    assert loaded.circumference == close(bare.circumference)
+    added = radint.equilibrium(loaded).i2 - radint.equilibrium(bare).i2
+    assert added == close(H**2 * LENGTH / 2, 1e-6)
+    with pytest.raises(radint.InputError, match="overlaps qf"):
+        radint.add_wiggler(bare, "middle", length=1.4, period=PERIOD, field=FIELD)
+
+
+def test_a_solenoid_follows_the_lorentz_force():
+    ks, start = 1.3, np.array([1e-3, 2e-4, -5e-4, 3e-4])
+
+    def rates(_, u):
+        return [u[1], ks * u[3], u[3], -ks * u[1]]
+
+    def end_field(u, sign):
+        return u + sign * ks / 2 * np.array([0, u[2], 0, -u[0]])
+
+    inside = solve_ivp(rates, (0, 2), end_field(start, 1), rtol=1e-12, atol=1e-16).y[:, -1]
+    solenoid = el.solenoid("s", 2.0, ks)
+    assert line_map(el.build(solenoid, 1e9), start)[0] == close(end_field(inside, -1), 1e-8)
+    # It is the true slope that crosses the field, and its size is constant.
+    curvature = ks * math.hypot(inside[1], inside[3])
+    found = one_pass(solenoid, radint.Initial(3, 3, orbit=start))
+    assert [found.i2, found.i3] == close([2 * curvature**2, 2 * curvature**3], 1e-8)
+
+
+def test_modes_keep_their_identity_through_a_flip_inside_a_solenoid():
+    def ring(pieces):
+        there = [el.solenoid("there", 0.5 / pieces, 6.0)] * pieces
+        back = [el.solenoid("back", 0.5 / pieces, -6.0)] * pieces
+        undo = np.linalg.inv(line_map(el.build([there, back], 1e9), np.zeros(4))[1][:4, :4])
+        return rings.ring(there, back, el.linear_map("undo", undo))
+
+    found, bare = radint.equilibrium(ring(1)), radint.equilibrium(rings.ring())
+    optics = found.optics(0.02)
+    assert optics.flipped[optics.name == "there"].tolist()[::24] == [False, True]
+    assert found.emittance_a == close(bare.emittance_a)
+    assert optics.curly_h_b == close(0, abs=1e-20)
+    coarse, fine = (radint.equilibrium(ring(n).misaligned("qd", dy=2e-4)) for n in (1, 7))
+    assert coarse.contributions().i2[30:32].min() > 0
+    assert [coarse.i5b, coarse.j_b] == close([fine.i5b, fine.j_b], 1e-6)
