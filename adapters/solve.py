@@ -10,7 +10,7 @@ from radint.engine.notices import Notice
 from radint.engine.units import format_quantity
 
 from .pyat import ring
-from .sources import Source
+from .source import Source
 
 
 def solve_source(

@@ -1,27 +1,21 @@
 """From whatever the user hands over to the element model."""
 
-import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from radint.engine.errors import FrameworkError, InputError, RadintError
+from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice
 from radint.engine.units import parse_energy
 
 from .files import InputFile
-from .madx import convert, script_facts, scripts, session, twiss_table
-from .madx.process import DEFAULT_TIMEOUT, Process, copy_of, new_process
-from .madx.sequence import DEFAULT_ENERGY
-from .madx.sequence import Sequence as MadxSequence
-from .madx.table_check import RebuiltFrom
+from .madx import opening
+from .madx.process import DEFAULT_TIMEOUT
 from .madx.tables import TfsTable
 from .pyat import load, ring
+from .source import Source, naming
 
 
 class Options(TypedDict, total=False):
@@ -35,40 +29,6 @@ class Options(TypedDict, total=False):
     curvature_terms: bool | None
     #: How long [s] MAD-X may run.
     timeout: float | None
-
-
-@dataclass(frozen=True)
-class Source:
-    """A lattice, and the means to go back to where it came from."""
-
-    lattice: Lattice
-    label: str
-    files: tuple[InputFile, ...] = ()
-    ring: Any = None  #: the ``at.Lattice``
-    sequence: MadxSequence | None = None
-    table: RebuiltFrom | None = None
-    #: Opens a MAD-X of radint's own that holds the sequence, as the active one.
-    open_madx: Callable[[], AbstractContextManager[Process]] | None = None
-    timeout: float = DEFAULT_TIMEOUT
-    #: Whether the bends are MAD-X's, and the user has not chosen for or against curvature terms.
-    bend_model_is_open: bool = False
-
-    @property
-    def linearised(self) -> bool:
-        """Whether some maps are pyAT's, taken around an orbit."""
-        return self.ring is not None and any(n.code == "linearised" for n in self.lattice.notices)
-
-
-@contextlib.contextmanager
-def naming(files: Sequence[InputFile], notices: Sequence[Notice] = ()) -> Iterator[None]:
-    """Let an error name the first file, and what MAD-X warned of, which is often the cause."""
-    try:
-        yield
-    except RadintError as error:
-        if not files:
-            raise
-        hints = "".join(f". {n.text}" for n in notices if n.code in ("madx-warning", "unset"))
-        raise type(error)(f"{files[0].path}: {error}{hints}") from None
 
 
 def read_source(
@@ -134,7 +94,7 @@ def _dispatch(
     if _is_a(source, "at", "Lattice"):
         return Source(ring.to_lattice(source, energy), source.name or "pyAT ring", ring=source)
     if _is_a(source, "cpymad.madx", "Madx"):
-        return _from_session(source, energy, name, timeout)
+        return opening.from_session(source, energy, name, timeout)
     parts = list(source) if isinstance(source, list | tuple) else [source]
     if not parts or not all(
         isinstance(part, str | os.PathLike) or is_table(part) for part in parts
@@ -149,9 +109,9 @@ def _dispatch(
     label = " + ".join(file.path.name for file in files) or "twiss table"
     if formats == {"tfs"}:
         tables = [*map(TfsTable.of, parts), *([] if errors is None else [as_table(errors)])]
-        return replace(_from_tables(tables, energy), label=label, files=files)
+        return replace(opening.from_tables(tables, energy), label=label, files=files)
     if formats == {"madx"}:
-        return replace(_from_scripts(files, energy, name, timeout), label=label)
+        return replace(opening.from_scripts(files, energy, name, timeout), label=label)
     if len(parts) > 1:
         raise InputError(
             f"{label}: these are not one lattice; give MAD-X scripts, or a twiss table and its "
@@ -161,56 +121,3 @@ def _dispatch(
     with naming(files):
         lattice = ring.to_lattice(loaded, energy)
     return Source(lattice.replace(notices=(*notices, *lattice.notices)), label, files, ring=loaded)
-
-
-def _from_session(madx: Any, energy: float | None, name: str | None, timeout: float) -> Source:
-    sequence = session.read_session(madx, name, timeout)
-
-    @contextlib.contextmanager
-    def open_copy() -> Iterator[Process]:
-        if not session.can_copy(madx):
-            raise FrameworkError("a live session cannot be copied without fork; give its files")
-        with copy_of(madx._service, timeout) as process:
-            session.activate(process, sequence.name)
-            yield process
-
-    lattice = convert.to_lattice(sequence, energy)
-    return Source(lattice, sequence.name, sequence=sequence, open_madx=open_copy)
-
-
-def _from_scripts(
-    files: Sequence[InputFile], energy: float | None, name: str | None, timeout: float
-) -> Source:
-    with new_process(timeout) as process:
-        staging = scripts.run_scripts(process, files, energy)
-        notices = script_facts.warning_notices(process.output())
-        with naming(files, notices):
-            active = session.activate(
-                process, name, staging.facts.top_lines, staging.facts.edited_since_use
-            )
-        sequence = session.read_process(process, active)
-        notices += staging.facts.notices(process)
-    sequence = replace(sequence, notices=(*notices, *sequence.notices))
-    if sequence.energy is None and staging.facts.states_one_gev:
-        sequence = replace(sequence, energy=DEFAULT_ENERGY)
-
-    @contextlib.contextmanager
-    def run_again() -> Iterator[Process]:
-        with new_process(timeout) as process:
-            scripts.run_scripts(process, files, energy)
-            session.activate(process, active, stale=staging.facts.edited_since_use)
-            yield process
-
-    with naming(files):
-        lattice = convert.to_lattice(sequence, energy)
-    return Source(lattice, active, tuple(staging.files), sequence=sequence, open_madx=run_again)
-
-
-def _from_tables(tables: list[TfsTable], energy: float | None) -> Source:
-    twiss = [table for table in tables if not table.holds_errors]
-    errors = [table for table in tables if table.holds_errors]
-    if len(twiss) != 1 or len(errors) > 1:
-        raise InputError(f"{tables[0].label}: give one twiss table, and at most one ESAVE table")
-    sequence, rows = twiss_table.to_sequence(twiss[0], errors[0] if errors else None)
-    rebuilt = RebuiltFrom(twiss[0], sequence, rows, bool(errors))
-    return Source(convert.to_lattice(sequence, energy), "", sequence=sequence, table=rebuilt)

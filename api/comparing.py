@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 from radint.adapters.solve import solve_source
-from radint.adapters.sources import Options, naming, read_source
+from radint.adapters.source import naming
+from radint.adapters.sources import Options, read_source
 from radint.validation import report
 from radint.validation.compare import compare_source
 from radint.validation.comparison import Comparison

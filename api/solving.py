@@ -13,7 +13,8 @@ from radint.adapters.madx.initial import beta0_values, initial_from_values
 from radint.adapters.madx.table_check import first_row
 from radint.adapters.pyat import ring
 from radint.adapters.solve import solve_source
-from radint.adapters.sources import Options, Source, as_table, is_table, naming, read_source
+from radint.adapters.source import Source, naming
+from radint.adapters.sources import Options, as_table, is_table, read_source
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
 from radint.engine.forward import SinglePass, initial_at, solve_forward

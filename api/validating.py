@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from radint.adapters.sources import naming, read_source
+from radint.adapters.source import naming
+from radint.adapters.sources import read_source
 from radint.engine.equilibrium import Equilibrium
 from radint.validation import report, rings
 from radint.validation.paper import examples, sls2

@@ -9,7 +9,7 @@ from importlib import metadata
 from radint.adapters.madx import export as madx_export
 from radint.adapters.madx import results as madx_results
 from radint.adapters.pyat import export as pyat_export
-from radint.adapters.sources import Source
+from radint.adapters.source import Source
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import RadintError
 from radint.engine.lattice import Lattice

@@ -7,6 +7,7 @@ time. ``madx`` is ``cpymad.libmadx``, or a proxy of it.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class _NodeValues:
     corrections: dict[str, Array]  #: the kicks that CORRECT found, as "hkick" and "vkick"
     knl: Array
     matrices: dict[int, Array]
-    curved: list[int]  #: the rows of matrices with second-order terms
+    second_order: dict[int, Array]
 
 
 def read_here(name: str) -> Sequence:
@@ -62,7 +63,7 @@ def _sequence(
     in_nodes: _NodeValues,
 ) -> Sequence:
     kicks = {key: values.get(key, 0.0) + added for key, added in in_nodes.corrections.items()}
-    curved = layout.names[in_nodes.curved]
+    curved = layout.names[list(in_nodes.second_order)]
     beam = _parameters(madx.get_sequence_beam(name))
     return Sequence(
         name=name,
@@ -77,6 +78,7 @@ def _sequence(
         energy=beam_energy(beam["energy"]),
         bv=int(beam["bv"]),
         matrices=in_nodes.matrices,
+        second_order=in_nodes.second_order,
         corrected=any(added.any() for added in in_nodes.corrections.values()),
         is_range=layout.is_range,
         thin_focusing=bool(_parameters(madx.get_options())["thin_foc"]),
@@ -160,14 +162,17 @@ def _multipoles(node: Callable[[int], Any], layout: Layout) -> Array:
     return knl
 
 
-def _matrices(node: Callable[[int], Any], keyword: Array) -> tuple[dict[int, Array], list[int]]:
-    """The linear part of each MATRIX, and the rows of those with second-order terms."""
-    matrices, curved = {}, []
+def _matrices(
+    node: Callable[[int], Any], keyword: Array
+) -> tuple[dict[int, Array], dict[int, Array]]:
+    """The linear part of each MATRIX, and the second-order terms of those that have any."""
+    matrices, second_order = {}, {}
     for row in np.flatnonzero(keyword == "matrix").tolist():
         given = _parameters(node(row))
         matrices[row] = np.array(
             [[*(given[f"rm{i}{j}"] for j in "123456"), given[f"kick{i}"]] for i in "123456"]
         )
-        if any(value for key, value in given.items() if key.startswith("tm")):
-            curved.append(row)
-    return matrices, curved
+        terms = [given[f"tm{i}{j}{k}"] for i, j, k in product("123456", repeat=3)]
+        if any(terms):
+            second_order[row] = np.reshape(terms, (6, 6, 6))
+    return matrices, second_order

@@ -70,6 +70,7 @@ class Sequence:
     energy: float | None  #: [eV]; None where it was never given
     bv: int = 1
     matrices: dict[int, Array] = field(default_factory=dict)  #: by row: RM beside KICK, 6x7
+    second_order: dict[int, Array] = field(default_factory=dict)  #: by row: TM, 6x6x6, if any
     thin_focusing: bool = True  #: the option THIN_FOC
     corrected: bool = False  #: whether any kick comes from CORRECT, and so lives in a node
     is_range: bool = False  #: whether it is in use with a RANGE

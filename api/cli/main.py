@@ -31,7 +31,7 @@ def _parse(arguments: Sequence[str]) -> list[argparse.Namespace]:
 def run(arguments: Sequence[str]) -> int:
     """Run a command line; return the exit status."""
     options = _parse(arguments)
-    commands = importlib.import_module("radint.cli.commands")
+    commands = importlib.import_module(f"radint.cli.{options[0].module}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RadintNotice)  # the commands print them

@@ -6,6 +6,8 @@ from typing import Any, NoReturn
 
 import radint
 
+from . import study_options
+
 _EPILOG = """\
 FILE is a pyAT file (.mat, .m, .json, ...), one or more MAD-X scripts, or a TFS twiss table with
 its ESAVE table. Scripts and pyAT's text formats are programs: they run with your rights.
@@ -34,10 +36,13 @@ def build() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"radint {radint.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str, reads: bool = True, offsets: bool = True) -> Any:
+    def command(
+        name: str, purpose: str, reads: bool = True, offsets: bool = True, module: str = "commands"
+    ) -> Any:
         sub = commands.add_parser(
             name, help=purpose, description=purpose, epilog=_EPILOG if reads else None
         )
+        sub.set_defaults(module=module)
         if reads:
             _source_options(sub, offsets)
         return sub
@@ -61,7 +66,7 @@ def build() -> argparse.ArgumentParser:
     _scan_options(
         command("scan", "the equilibrium along a knob, the offset or the RF", offsets=False)
     )
-    _errors_options(command("errors", "the equilibrium over seeds of random errors", offsets=False))
+    study_options.add_commands(command)
     return parser
 
 
@@ -152,14 +157,6 @@ def _export_options(sub: Any) -> None:
     sub.add_argument("--step", type=float, metavar="M", help="a finer grid for the optics")
 
 
-def _study_outputs(sub: Any, default: str) -> None:
-    sub.add_argument("--out", metavar="OUT", help="write all figures: .csv, .tfs or .json")
-    sub.add_argument("--plot", metavar="OUT", help="draw it: .png, .pdf or .svg")
-    sub.add_argument(
-        "--figure", action="append", metavar="NAME", help=f"what to draw (default: {default})"
-    )
-
-
 def _scan_options(sub: Any) -> None:
     sub.add_argument(
         "--knob",
@@ -169,27 +166,4 @@ def _scan_options(sub: Any) -> None:
     values = sub.add_mutually_exclusive_group(required=True)
     values.add_argument("--range", nargs=3, type=float, metavar=("FROM", "TO", "POINTS"))
     values.add_argument("--values", nargs="+", type=float, metavar="V")
-    _study_outputs(sub, "both emittances")
-
-
-def _errors_options(sub: Any) -> None:
-    sub.add_argument(
-        "--error",
-        action="append",
-        required=True,
-        metavar="'WHERE KEY=SIGMA ...'",
-        help="a family, as 'kind:quadrupole dy=1e-6 roll=1e-4'; "
-        "keys: dx dy ds pitch yaw roll strength cut",
-    )
-    sub.add_argument("--seeds", type=int, default=100, metavar="N", help="how many (default: 100)")
-    sub.add_argument("--seed", type=int, default=0, metavar="N", help="picks the random sequence")
-    sub.add_argument(
-        "--correct", metavar="MODULE:FUNCTION", help="your correction, from Lattice to Lattice"
-    )
-    sub.add_argument(
-        "--workers", type=int, metavar="N", help="local processes (default: one a core)"
-    )
-    sub.add_argument(
-        "--dask", metavar="ADDRESS", help="run on this Dask scheduler, or on a 'local' one"
-    )
-    _study_outputs(sub, "emittance_b")
+    study_options.study_outputs(sub, "both emittances")

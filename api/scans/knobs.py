@@ -12,7 +12,7 @@ import numpy as np
 
 from radint.adapters.madx import convert, session
 from radint.adapters.solve import solve_source
-from radint.adapters.sources import Source
+from radint.adapters.source import Source
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import InputError

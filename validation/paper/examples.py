@@ -6,7 +6,7 @@ import numpy as np
 
 from radint.adapters.pyat.export import to_ring
 from radint.adapters.pyat.load import import_at
-from radint.adapters.sources import Source
+from radint.adapters.source import Source
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import MissingExtraError
 from radint.engine.table import Table

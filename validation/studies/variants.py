@@ -9,9 +9,10 @@ from radint.adapters.added_rf import AddedRF
 from radint.engine.arrays import Array, as_state, dot
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.lattice import Lattice
+from radint.engine.optics.mode_dispersion import ModeDispersion
 from radint.engine.radiation.field import sample_fields
 from radint.engine.radiation.figures import ring_figures
-from radint.engine.radiation.integrals import ModeDispersion, integrands
+from radint.engine.radiation.integrals import integrands
 from radint.engine.units import format_quantity
 
 from ..comparison import Experiment

@@ -1,0 +1,72 @@
+"""MAD-X sessions, scripts and tables as sources."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from radint.engine.errors import FrameworkError, InputError
+
+from ..files import InputFile
+from ..source import Source, naming
+from . import convert, script_facts, scripts, session, twiss_table
+from .process import Process, copy_of, new_process
+from .sequence import DEFAULT_ENERGY
+from .table_check import RebuiltFrom
+from .tables import TfsTable
+
+
+def from_session(madx: Any, energy: float | None, name: str | None, timeout: float) -> Source:
+    """A live cpymad session."""
+    sequence = session.read_session(madx, name, timeout)
+
+    @contextlib.contextmanager
+    def open_copy() -> Iterator[Process]:
+        if not session.can_copy(madx):
+            raise FrameworkError("a live session cannot be copied without fork; give its files")
+        with copy_of(madx._service, timeout) as process:
+            session.activate(process, sequence.name)
+            yield process
+
+    lattice = convert.to_lattice(sequence, energy)
+    return Source(lattice, sequence.name, sequence=sequence, open_madx=open_copy)
+
+
+def from_scripts(
+    files: Sequence[InputFile], energy: float | None, name: str | None, timeout: float
+) -> Source:
+    """Scripts, run one after the other in a MAD-X of our own."""
+    with new_process(timeout) as process:
+        staging = scripts.run_scripts(process, files, energy)
+        notices = script_facts.warning_notices(process.output())
+        with naming(files, notices):
+            active = session.activate(
+                process, name, staging.facts.top_lines, staging.facts.edited_since_use
+            )
+        sequence = session.read_process(process, active)
+        notices += staging.facts.notices(process)
+    sequence = replace(sequence, notices=(*notices, *sequence.notices))
+    if sequence.energy is None and staging.facts.states_one_gev:
+        sequence = replace(sequence, energy=DEFAULT_ENERGY)
+
+    @contextlib.contextmanager
+    def run_again() -> Iterator[Process]:
+        with new_process(timeout) as process:
+            scripts.run_scripts(process, files, energy)
+            session.activate(process, active, stale=staging.facts.edited_since_use)
+            yield process
+
+    with naming(files):
+        lattice = convert.to_lattice(sequence, energy)
+    return Source(lattice, active, tuple(staging.files), sequence=sequence, open_madx=run_again)
+
+
+def from_tables(tables: list[TfsTable], energy: float | None) -> Source:
+    """A twiss table, with or without its ESAVE table."""
+    twiss = [table for table in tables if not table.holds_errors]
+    errors = [table for table in tables if table.holds_errors]
+    if len(twiss) != 1 or len(errors) > 1:
+        raise InputError(f"{tables[0].label}: give one twiss table, and at most one ESAVE table")
+    sequence, rows = twiss_table.to_sequence(twiss[0], errors[0] if errors else None)
+    rebuilt = RebuiltFrom(twiss[0], sequence, rows, bool(errors))
+    return Source(convert.to_lattice(sequence, energy), "", sequence=sequence, table=rebuilt)

@@ -1,0 +1,50 @@
+"""A lattice with the means to go back to where it came from."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+from radint.engine.errors import RadintError
+from radint.engine.lattice import Lattice
+from radint.engine.notices import Notice
+
+from .files import InputFile
+from .madx.process import DEFAULT_TIMEOUT, Process
+from .madx.sequence import Sequence as MadxSequence
+from .madx.table_check import RebuiltFrom
+
+
+@dataclass(frozen=True)
+class Source:
+    """A lattice, and the means to go back to where it came from."""
+
+    lattice: Lattice
+    label: str
+    files: tuple[InputFile, ...] = ()
+    ring: Any = None  #: the ``at.Lattice``
+    sequence: MadxSequence | None = None
+    table: RebuiltFrom | None = None
+    #: Opens a MAD-X of radint's own that holds the sequence, as the active one.
+    open_madx: Callable[[], AbstractContextManager[Process]] | None = None
+    timeout: float = DEFAULT_TIMEOUT
+    #: Whether the bends are MAD-X's, and the user has not chosen for or against curvature terms.
+    bend_model_is_open: bool = False
+
+    @property
+    def linearised(self) -> bool:
+        """Whether some maps are pyAT's, taken around an orbit."""
+        return self.ring is not None and any(n.code == "linearised" for n in self.lattice.notices)
+
+
+@contextlib.contextmanager
+def naming(files: Sequence[InputFile], notices: Sequence[Notice] = ()) -> Iterator[None]:
+    """Let an error name the first file, and what MAD-X warned of, which is often the cause."""
+    try:
+        yield
+    except RadintError as error:
+        if not files:
+            raise
+        hints = "".join(f". {n.text}" for n in notices if n.code in ("madx-warning", "unset"))
+        raise type(error)(f"{files[0].path}: {error}{hints}") from None
