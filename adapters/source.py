@@ -11,9 +11,9 @@ from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice
 
 from .files import InputFile
-from .madx.process import DEFAULT_TIMEOUT, Process
 from .madx.sequence import Sequence as MadxSequence
-from .madx.table_check import RebuiltFrom
+from .madx.sessions.process import DEFAULT_TIMEOUT, Process
+from .madx.tables.check import RebuiltFrom
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from radint.engine.units import parse_energy
 
 from .files import InputFile
 from .madx import opening
-from .madx.process import DEFAULT_TIMEOUT
-from .madx.tables import TfsTable
+from .madx.sessions.process import DEFAULT_TIMEOUT
+from .madx.tables.tfs_table import TfsTable
 from .pyat import load, ring
 from .source import Source, naming
 

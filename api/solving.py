@@ -10,7 +10,7 @@ from typing import Any, TypeVar, Unpack
 import numpy as np
 
 from radint.adapters.madx.initial import beta0_values, initial_from_values
-from radint.adapters.madx.table_check import first_row
+from radint.adapters.madx.tables.check import first_row
 from radint.adapters.pyat import ring
 from radint.adapters.solve import solve_source
 from radint.adapters.source import Source, naming

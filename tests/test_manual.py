@@ -9,7 +9,7 @@ import at
 import matplotlib
 import pytest
 
-from radint.adapters.madx.twiss_table import SELECT_LINE
+from radint.adapters.madx.tables.twiss_table import SELECT_LINE
 from support.cli import cli
 from support.lattices import MACHINE_DATA, shared
 

@@ -11,7 +11,7 @@ from radint.engine.errors import InputError
 from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 
-from .process import Process
+from .sessions.process import Process
 
 INITIAL_KEYS = "betx bety alfx alfy r11 r12 r21 r22 dx dpx dy dpy x px y py pt".split()
 

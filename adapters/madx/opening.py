@@ -9,11 +9,15 @@ from radint.engine.errors import FrameworkError, InputError
 
 from ..files import InputFile
 from ..source import Source, naming
-from . import convert, script_facts, scripts, session, twiss_table
-from .process import Process, copy_of, new_process
+from . import convert
+from .scripts.facts import warning_notices
+from .scripts.staging import run_scripts
 from .sequence import DEFAULT_ENERGY
-from .table_check import RebuiltFrom
-from .tables import TfsTable
+from .sessions import session
+from .sessions.process import Process, copy_of, new_process
+from .tables import twiss_table
+from .tables.check import RebuiltFrom
+from .tables.tfs_table import TfsTable
 
 
 def from_session(madx: Any, energy: float | None, name: str | None, timeout: float) -> Source:
@@ -37,8 +41,8 @@ def from_scripts(
 ) -> Source:
     """Scripts, run one after the other in a MAD-X of our own."""
     with new_process(timeout) as process:
-        staging = scripts.run_scripts(process, files, energy)
-        notices = script_facts.warning_notices(process.output())
+        staging = run_scripts(process, files, energy)
+        notices = warning_notices(process.output())
         with naming(files, notices):
             active = session.activate(
                 process, name, staging.facts.top_lines, staging.facts.edited_since_use
@@ -52,7 +56,7 @@ def from_scripts(
     @contextlib.contextmanager
     def run_again() -> Iterator[Process]:
         with new_process(timeout) as process:
-            scripts.run_scripts(process, files, energy)
+            run_scripts(process, files, energy)
             session.activate(process, active, stale=staging.facts.edited_since_use)
             yield process
 

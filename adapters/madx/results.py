@@ -13,8 +13,8 @@ from radint.engine.radiation.figures import classical_figures
 from radint.engine.radiation.sawtooth import is_tapered
 
 from ..added_rf import AddedRF
-from .process import Process, new_process
 from .sequence import ATTRIBUTES, KICKERS, Sequence
+from .sessions.process import Process, new_process
 
 _INTEGRALS = {"i1": "synch_1", "i2": "synch_2", "i3": "synch_3", "i4a": "synch_4", "i5a": "synch_5"}
 _FROM_INTEGRALS = "emittance_a j_a j_e tau_a tau_b tau_e energy_loss energy_spread".split()

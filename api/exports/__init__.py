@@ -9,7 +9,7 @@ import numpy as np
 import radint as radint
 from radint.adapters.extras import require
 from radint.adapters.files import InputFile
-from radint.adapters.madx.session import set_variables
+from radint.adapters.madx.sessions.session import set_variables
 from radint.engine.arrays import Array as Array
 from radint.engine.errors import InputError
 from radint.engine.result import Result

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from radint.adapters.madx import convert, session
+from radint.adapters.madx import convert
+from radint.adapters.madx.sessions import session
 from radint.adapters.solve import solve_source
 from radint.adapters.source import Source
 from radint.engine.arrays import Array

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import radint
 from radint.adapters.files import InputFile
-from radint.adapters.madx.scripts import Staging, statements
-from radint.adapters.madx.twiss_table import SELECT_LINE
+from radint.adapters.madx.scripts.staging import Staging, statements
+from radint.adapters.madx.tables.twiss_table import SELECT_LINE
 from radint.cli import values
 from radint.engine.units import parse_energy
 from support import madx as mad

@@ -10,8 +10,8 @@ import numpy as np
 
 from radint.adapters.madx import export, results
 from radint.adapters.madx.convert import as_twiss_tracks
-from radint.adapters.madx.process import Process
 from radint.adapters.madx.sequence import Sequence
+from radint.adapters.madx.sessions.process import Process
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice

@@ -6,8 +6,9 @@ import pytest
 import tfs
 
 import radint
-from radint.adapters.madx import convert, session
-from radint.adapters.madx.twiss_table import SELECT_LINE
+from radint.adapters.madx import convert
+from radint.adapters.madx.sessions import session
+from radint.adapters.madx.tables.twiss_table import SELECT_LINE
 from support import madx as mad
 from support import rings
 from support.checks import assert_same_ring, close, notice

@@ -4,7 +4,7 @@ import pytest
 import tfs
 
 import radint
-from radint.adapters.madx.twiss_table import SELECT_LINE
+from radint.adapters.madx.tables.twiss_table import SELECT_LINE
 from support import madx as mad
 from support.checks import assert_same_ring, close, codes, notice
 

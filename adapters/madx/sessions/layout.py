@@ -11,7 +11,7 @@ import numpy as np
 from radint.engine import frames
 from radint.engine.arrays import Array
 
-from .sequence import ALIGNMENT, ORDERS, trimmed
+from ..sequence import ALIGNMENT, ORDERS, trimmed
 
 #: Survey coordinates [m, rad] that differ by less than this differ by rounding.
 _SURVEY_ROUNDING = 1e-11

@@ -13,10 +13,10 @@ from radint.engine.notices import Notice, name_list
 from radint.engine.optics.edwards_teng import EdwardsTeng, conjugate
 from radint.engine.optics.transport import Transport, transport
 
-from .convert import as_twiss_tracks
-from .initial import INITIAL_KEYS, initial_from_values
-from .sequence import Sequence
-from .tables import TfsTable
+from ..convert import as_twiss_tracks
+from ..initial import INITIAL_KEYS, initial_from_values
+from ..sequence import Sequence
+from .tfs_table import TfsTable
 from .twiss_table import HOW_TO_COMPLETE, is_centred
 
 #: Limits on the tunes, and on orbit and dispersion relative to their largest value. On the axis

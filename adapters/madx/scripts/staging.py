@@ -14,9 +14,9 @@ from pathlib import Path
 
 from radint.engine.errors import InputError
 
-from ..files import InputFile
-from .process import Process
-from .script_facts import ScriptFacts
+from ...files import InputFile
+from ..sessions.process import Process
+from .facts import ScriptFacts
 
 _STRING = r""""[^"\n]*"|'[^'\n]*'"""
 _COMMENT = re.compile(rf"({_STRING})|(?:!|//)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)

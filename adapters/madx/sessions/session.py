@@ -6,10 +6,10 @@ from typing import Any
 
 from radint.engine.errors import FrameworkError, InputError
 
+from ..sequence import Sequence
 from . import nodes
 from .forking import CAN_FORK
 from .process import Process, copy_of
-from .sequence import Sequence
 
 
 def read_session(madx: Any, sequence: str | None, timeout: float) -> Sequence:

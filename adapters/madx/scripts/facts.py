@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from radint.engine.notices import Notice, about
 
-from .process import Process
+from ..sessions.process import Process
 
 _LINE = re.compile(r"\s*([\w.$]+)\s*(\([^()]*\))?\s*:\s*line\s*:?=(.*)", re.IGNORECASE | re.DOTALL)
 _ONE_GEV = re.compile(r"\benergy\s*:?=\s*1(\.0*)?(e[-+]?0+)?\s*(,|$)", re.IGNORECASE)

@@ -15,9 +15,9 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.notices import about
 
+from ..sequence import ATTRIBUTES, KICKERS, ORDERS, Sequence, beam_energy, beam_particle, trimmed
 from .forking import both
 from .layout import Layout, NodeErrors, from_nodes, surveyed, tabled_errors
-from .sequence import ATTRIBUTES, KICKERS, ORDERS, Sequence, beam_energy, beam_particle, trimmed
 
 #: How many attributes one expression may test for being zero.
 _BATCH = 64

@@ -13,7 +13,7 @@ from typing import Any
 
 from radint.engine.errors import FrameworkError
 
-from ..extras import require
+from ...extras import require
 from . import forking, nodes
 
 #: How long [s] MAD-X may run before it is stopped.

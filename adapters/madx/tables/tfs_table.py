@@ -12,8 +12,8 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 
-from ..extras import require
-from ..files import InputFile
+from ...extras import require
+from ...files import InputFile
 
 
 @dataclass(frozen=True)

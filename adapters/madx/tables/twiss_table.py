@@ -11,7 +11,7 @@ from radint.engine.errors import InputError
 from radint.engine.notices import Notice, name_list
 from radint.engine.particle import POSITRON, Particle
 
-from .sequence import (
+from ..sequence import (
     ALIGNMENT,
     ATTRIBUTES,
     BENDS,
@@ -22,7 +22,7 @@ from .sequence import (
     beam_particle,
     trimmed,
 )
-from .tables import TfsTable
+from .tfs_table import TfsTable
 
 _ESSENTIAL = ("keyword", "l", "angle", "k1l")
 #: The further columns that each element type needs.

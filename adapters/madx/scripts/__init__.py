@@ -1,0 +1,1 @@
+"""MAD-X scripts: running them in a scratch folder, and what their text tells."""

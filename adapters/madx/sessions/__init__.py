@@ -1,0 +1,1 @@
+"""Running MAD-X processes: starting and copying them, and reading their sequences."""
