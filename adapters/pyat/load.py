@@ -1,7 +1,5 @@
 """Loading the files that pyAT loads, with its warnings boiled down to notices."""
 
-import contextlib
-import io
 import re
 import tempfile
 import warnings
@@ -11,14 +9,10 @@ from typing import Any
 from radint.engine.errors import InputError
 from radint.engine.notices import Notice, about
 
-from ..extras import require
 from ..files import InputFile
+from .quiet import import_at, quietly
 
-
-def import_at() -> Any:
-    """pyAT, imported without its greeting on standard output."""
-    with contextlib.redirect_stdout(io.StringIO()):
-        return require("at", "reading a pyAT lattice")
+__all__ = ["import_at", "load", "quietly"]
 
 
 def load(file: InputFile, energy: float | None, variable: str | None) -> tuple[Any, list[Notice]]:
@@ -27,12 +21,7 @@ def load(file: InputFile, energy: float | None, variable: str | None) -> tuple[A
     options: dict[str, Any] = {} if energy is None else {"energy": energy}
     if variable and file.format in (".mat", ".lte"):
         options["use"] = variable
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        warnings.catch_warnings(record=True) as caught,
-        contextlib.redirect_stdout(io.StringIO()),
-    ):
-        warnings.simplefilter("always")
+    with tempfile.TemporaryDirectory() as folder, quietly() as caught:
         copy = Path(folder, "lattice" + file.format)
         copy.write_bytes(file.data if file.format == ".mat" else _plain_text(file).encode())
         try:
@@ -45,7 +34,7 @@ def load(file: InputFile, energy: float | None, variable: str | None) -> tuple[A
             raise InputError(
                 f"{file.path}: pyAT cannot load it ({type(error).__name__}: {reason[:200]}); {mend}"
             ) from None
-    return ring, _notices(file, [" ".join(str(warning.message).split()) for warning in caught])
+    return ring, _notices(file, caught)
 
 
 def _plain_text(file: InputFile) -> str:
