@@ -15,6 +15,8 @@ from .madx.sequence import Sequence as MadxSequence
 from .madx.sessions.process import DEFAULT_TIMEOUT, Process
 from .madx.tables.check import RebuiltFrom
 
+Opener = Callable[[], AbstractContextManager[Process]]
+
 
 @dataclass(frozen=True)
 class Source:
@@ -27,7 +29,7 @@ class Source:
     sequence: MadxSequence | None = None
     table: RebuiltFrom | None = None
     #: Opens a MAD-X of radint's own that holds the sequence, as the active one.
-    open_madx: Callable[[], AbstractContextManager[Process]] | None = None
+    open_madx: Opener | None = None
     timeout: float = DEFAULT_TIMEOUT
     #: Whether the bends are MAD-X's, and the user has not chosen for or against curvature terms.
     bend_model_is_open: bool = False

@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 
 from .sessions.process import Process
+from .sessions.remote import turn_at
 
 INITIAL_KEYS = "betx bety alfx alfy r11 r12 r21 r22 dx dpx dy dpy x px y py pt".split()
 
@@ -47,8 +49,16 @@ def initial_from_values(values: Mapping[str, float], lattice: Lattice) -> Initia
 def beta0_values(process: Process, label: str) -> dict[str, float]:
     """The values of a BETA0 block, or of a SAVEBETA that a TWISS has filled."""
     if re.fullmatch(r"[a-z][\w.]*", label, re.IGNORECASE | re.ASCII):
-        with process.guarded(f"reading {label}"):
-            values = {key: float(process.lib.eval(f"{label}->{key}")) for key in INITIAL_KEYS}
+        if process.original is None:
+            with process.guarded(f"reading {label}"):
+                values = _values_of(process.lib, label)
+        else:
+            with turn_at(process.original):
+                values = _values_of(process.original._libmadx, label)
         if values["betx"] > 0:
             return values
     raise InputError(f"{label!r} is neither a file nor a BETA0 with a positive BETX")
+
+
+def _values_of(lib: Any, label: str) -> dict[str, float]:
+    return {key: float(lib.eval(f"{label}->{key}")) for key in INITIAL_KEYS}

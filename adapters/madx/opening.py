@@ -3,18 +3,20 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from radint.engine.errors import FrameworkError, InputError
+from radint.engine.errors import InputError
 
 from ..files import InputFile
-from ..source import Source, naming
+from ..source import Opener, Source, naming
 from . import convert
 from .scripts.facts import warning_notices
 from .scripts.staging import run_scripts
 from .sequence import DEFAULT_ENERGY
 from .sessions import session
-from .sessions.process import Process, copy_of, new_process
+from .sessions.process import Process, new_process
+from .sessions.rebuilding import Rebuilder
 from .tables import twiss_table
 from .tables.check import RebuiltFrom
 from .tables.tfs_table import TfsTable
@@ -24,16 +26,12 @@ def from_session(madx: Any, energy: float | None, name: str | None, timeout: flo
     """A live cpymad session."""
     sequence = session.read_session(madx, name, timeout)
 
-    @contextlib.contextmanager
-    def open_copy() -> Iterator[Process]:
-        if not session.can_copy(madx):
-            raise FrameworkError("a live session cannot be copied without fork; give its files")
-        with copy_of(madx._service, timeout) as process:
-            session.activate(process, sequence.name)
-            yield process
-
+    if session.can_copy(madx):
+        opener: Opener = partial(session.open_fork, madx, sequence.name, timeout)
+    else:
+        opener = Rebuilder(madx, sequence, timeout).open
     lattice = convert.to_lattice(sequence, energy)
-    return Source(lattice, sequence.name, sequence=sequence, open_madx=open_copy)
+    return Source(lattice, sequence.name, sequence=sequence, open_madx=opener)
 
 
 def from_scripts(
@@ -44,12 +42,10 @@ def from_scripts(
         staging = run_scripts(process, files, energy)
         notices = warning_notices(process.output())
         with naming(files, notices):
-            active = session.activate(
-                process, name, staging.facts.top_lines, staging.facts.edited_since_use
-            )
+            active, on_use = session.activate(process, name, staging.facts.top_lines)
         sequence = session.read_process(process, active)
         notices += staging.facts.notices(process)
-    sequence = replace(sequence, notices=(*notices, *sequence.notices))
+    sequence = replace(sequence, notices=(*notices, *on_use, *sequence.notices))
     if sequence.energy is None and staging.facts.states_one_gev:
         sequence = replace(sequence, energy=DEFAULT_ENERGY)
 
@@ -57,7 +53,7 @@ def from_scripts(
     def run_again() -> Iterator[Process]:
         with new_process(timeout) as process:
             run_scripts(process, files, energy)
-            session.activate(process, active, stale=staging.facts.edited_since_use)
+            session.activate(process, active)
             yield process
 
     with naming(files):

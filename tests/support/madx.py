@@ -3,6 +3,7 @@
 import contextlib
 import subprocess
 
+import numpy as np
 from cpymad.madx import Madx
 
 CELL = """
@@ -52,3 +53,7 @@ def write(path, *parts):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("".join(parts))
     return path
+
+
+def assert_same_sequence(found, expected):
+    np.testing.assert_equal(vars(found), vars(expected))

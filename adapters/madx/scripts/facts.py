@@ -17,8 +17,6 @@ class ScriptFacts:
     """Gathered a statement at a time, in the order of the text."""
 
     states_one_gev: bool = False  #: whether a BEAM asks for what is also the default
-    edited_since_use: bool = False
-    _used: bool = False
     _assigned: set[str] = field(default_factory=set)
     _lines: dict[str, str] = field(default_factory=dict)
     _macro_lines: set[str] = field(default_factory=set)
@@ -29,9 +27,6 @@ class ScriptFacts:
             self._assigned.add(assignment[1].lower())
         elif command == "beam" and _ONE_GEV.search(text):
             self.states_one_gev = True
-        elif command in ("use", "endedit"):
-            self._used |= command == "use"
-            self.edited_since_use = self._used and command == "endedit"
         elif line := _LINE.match(text):
             self._lines[line[1].lower()] = line[3].lower()
             if line[2]:
@@ -50,11 +45,7 @@ class ScriptFacts:
             # under a name that the text does not show.
             unseen = sorted(set(process.lib.get_globals()) - self._assigned - {"none"})
             unset = [name for name in unseen if process.lib.eval(name) == 0]
-        notices = about("unset", unset, "used and never set, so MAD-X takes them as zero")
-        if self.edited_since_use:
-            text = "a SEQEDIT follows the last USE, so USE was run again; that drops any errors"
-            notices.append(Notice("used-again", text))
-        return notices
+        return about("unset", unset, "used and never set, so MAD-X takes them as zero")
 
 
 def warning_notices(output: str) -> list[Notice]:

@@ -5,6 +5,7 @@ is done to it leaves the original as it was.
 """
 
 import ctypes
+import gc
 import importlib
 import os
 import pickle
@@ -16,14 +17,18 @@ from typing import TypeVar
 
 LOG, REQUESTS, REPLIES = "madx.log", "requests", "replies"
 _PR_SET_PDEATHSIG = 1
-CAN_FORK = hasattr(os, "fork")
 
 _First = TypeVar("_First")
 _Second = TypeVar("_Second")
 
 
+def can_fork() -> bool:
+    """Whether this system can copy a process. Windows cannot."""
+    return hasattr(os, "fork")
+
+
 def end_with_parent() -> None:
-    """Have Linux kill this process when the one that started it is gone, however that ended."""
+    """Have Linux kill this process when the thread that started it is gone, however that ended."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
@@ -43,6 +48,7 @@ def serve_copy(folder: str, module: str) -> int:
         from minrpc.service import Service
 
         end_with_parent()
+        gc.freeze()  # a collection would copy every page that holds an object
         os.chdir(folder)
         requests, replies = os.open(REQUESTS, os.O_RDONLY), os.open(REPLIES, os.O_WRONLY)
         with Path(LOG).open("ab") as log:
@@ -56,11 +62,10 @@ def serve_copy(folder: str, module: str) -> int:
 
 def both(first: Callable[[], _First], second: Callable[[], _Second]) -> tuple[_First, _Second]:
     """The results of two calls. The second runs meanwhile in a copy, where its changes are lost."""
-    if not CAN_FORK:
-        return first(), second()
     answer, question = os.pipe()
     if not (child := os.fork()):
         try:
+            end_with_parent()
             os.close(answer)
             with os.fdopen(question, "wb") as stream:
                 pickle.dump(second(), stream)

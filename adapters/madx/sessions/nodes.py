@@ -17,80 +17,110 @@ from radint.engine.notices import about
 
 from ..sequence import ATTRIBUTES, KICKERS, ORDERS, Sequence, beam_energy, beam_particle, trimmed
 from .forking import both
-from .layout import Layout, NodeErrors, from_nodes, surveyed, tabled_errors
+from .layout import Layout, NodeErrors, node_errors, permanent_alignment, surveyed, tabled_errors
 
 #: How many attributes one expression may test for being zero.
 _BATCH = 64
 
 
 @dataclass(frozen=True)
-class _NodeValues:
-    """What no expression gives, so that it must be fetched a node at a time."""
+class _Attributes:
+    """What MAD-X's expressions and its survey give."""
 
+    values: dict[str, Array]
     corrections: dict[str, Array]  #: the kicks that CORRECT found, as "hkick" and "vkick"
+    permanent_alignment: Array
+
+
+@dataclass(frozen=True)
+class _Arrays:
+    """What no expression gives, so that it must be fetched a node at a time or from a table."""
+
+    errors: NodeErrors
     knl: Array
     matrices: dict[int, Array]
     second_order: dict[int, Array]
 
 
-def read_here(name: str) -> Sequence:
-    """Read the active sequence of the MAD-X in this process, which must be radint's own."""
-    from cpymad import libmadx
+def read_here(madx: Any, name: str, side_by_side: bool) -> Sequence:
+    """Read the active sequence of a MAD-X of radint's own, ``side_by_side`` in two processes."""
+    madx.input("delete, table=survey;")
+    layout = surveyed(madx, name)
+    node = partial(_node, madx, name, layout)
+    attributes = partial(_attributes, madx, node, layout, _store_corrections(madx, layout))
 
-    layout = surveyed(libmadx, name)
-    stored = _store_corrections(libmadx, layout)
+    def arrays() -> _Arrays:
+        return _arrays(node, layout, tabled_errors(madx, layout))
 
-    def elements() -> tuple[dict[str, Array], _NodeValues]:
-        return _attributes(libmadx, layout), _node_values(libmadx, name, layout, stored)
-
-    found, errors = both(elements, partial(tabled_errors, libmadx, layout))
-    return _sequence(libmadx, name, layout, errors, *found)
+    halves = both(attributes, arrays) if side_by_side else (attributes(), arrays())
+    return _sequence(madx, name, layout, *halves)
 
 
 def read_in_place(madx: Any, name: str) -> Sequence:
-    """Read an expanded sequence without any change to the session. This is slow."""
-    layout, errors = from_nodes(madx, name)
-    in_nodes = _node_values(madx, name, layout, np.zeros(len(layout.names), bool))
-    return _sequence(madx, name, layout, errors, _attributes(madx, layout), in_nodes)
+    """Read the active sequence, and leave the session as it was. This takes a node at a time."""
+    layout = surveyed(madx, name)
+    count, solid = len(layout.names), np.flatnonzero(layout.keyword != "drift").tolist()
+    nodes = {row: _node(madx, name, layout, row) for row in solid}
+    attributes = _attributes(madx, nodes.__getitem__, layout, np.zeros(count, bool))
+    arrays = _arrays(nodes.__getitem__, layout, node_errors(nodes, count))
+    return _sequence(madx, name, layout, attributes, arrays)
+
+
+def _node(madx: Any, sequence: str, layout: Layout, row: int) -> Any:
+    return madx.get_expanded_element(sequence, int(layout.indices[row]))
+
+
+def beam_of(madx: Any, sequence: str) -> dict[str, Any]:
+    """The beam that a TWISS would take now, which need not be the one of the last USE."""
+    own = sequence in madx.get_beam_names()
+    return parameters(madx.get_beam(sequence if own else "default_beam"))
+
+
+def _attributes(
+    madx: Any, node: Callable[[int], Any], layout: Layout, stored: Array
+) -> _Attributes:
+    corrections = _corrections(madx, node, layout, stored)
+    return _Attributes(_values(madx, layout), corrections, permanent_alignment(madx, layout))
+
+
+def _arrays(node: Callable[[int], Any], layout: Layout, errors: NodeErrors) -> _Arrays:
+    return _Arrays(errors, _multipoles(node, layout), *_matrices(node, layout.keyword))
 
 
 def _sequence(
-    madx: Any,
-    name: str,
-    layout: Layout,
-    errors: NodeErrors,
-    values: dict[str, Array],
-    in_nodes: _NodeValues,
+    madx: Any, name: str, layout: Layout, attributes: _Attributes, arrays: _Arrays
 ) -> Sequence:
-    kicks = {key: values.get(key, 0.0) + added for key, added in in_nodes.corrections.items()}
-    curved = layout.names[list(in_nodes.second_order)]
-    beam = _parameters(madx.get_sequence_beam(name))
+    values, corrections = attributes.values, attributes.corrections
+    kicks = {key: values.get(key, 0.0) + added for key, added in corrections.items()}
+    curved = layout.names[list(arrays.second_order)]
+    beam = beam_of(madx, name)
     return Sequence(
         name=name,
         names=layout.names,
         keyword=layout.keyword,
         length=layout.length,
         values=values | kicks,
-        knl=in_nodes.knl,
-        field_errors=errors.field_errors,
-        alignment=errors.alignment,
+        knl=arrays.knl,
+        field_errors=arrays.errors.field_errors,
+        alignment=arrays.errors.alignment + attributes.permanent_alignment,
         particle=beam_particle(beam["particle"], beam["mass"], beam["charge"]),
         energy=beam_energy(beam["energy"]),
-        bv=int(beam["bv"]),
-        matrices=in_nodes.matrices,
-        second_order=in_nodes.second_order,
-        corrected=any(added.any() for added in in_nodes.corrections.values()),
+        bv=layout.bv or int(beam["bv"]),
+        matrices=arrays.matrices,
+        second_order=arrays.second_order,
+        corrected=any(added.any() for added in corrections.values()),
         is_range=layout.is_range,
-        thin_focusing=bool(_parameters(madx.get_options())["thin_foc"]),
+        thin_focusing=bool(parameters(madx.get_options())["thin_foc"]),
         notices=tuple(about("given-map", curved, "the second-order terms TM are left out")),
     )
 
 
-def _parameters(command: dict[str, Any]) -> dict[str, Any]:
+def parameters(command: dict[str, Any]) -> dict[str, Any]:
+    """The values of a command or an element, as cpymad hands it out."""
     return {key: parameter.value for key, parameter in command["data"].items()}
 
 
-def _attributes(madx: Any, layout: Layout) -> dict[str, Array]:
+def _values(madx: Any, layout: Layout) -> dict[str, Array]:
     names, keyword = layout.names, layout.keyword
     values: dict[str, Array] = {}
     for element_type in set(keyword.tolist()) & ATTRIBUTES.keys():
@@ -129,12 +159,11 @@ def _store_corrections(madx: Any, layout: Layout) -> Array:
     return alone
 
 
-def _node_values(madx: Any, sequence: str, layout: Layout, stored: Array) -> _NodeValues:
-    def node(row: int) -> Any:
-        return madx.get_expanded_element(sequence, row + layout.offset)
-
+def _corrections(
+    madx: Any, node: Callable[[int], Any], layout: Layout, stored: Array
+) -> dict[str, Array]:
     @cache
-    def corrections(row: int) -> dict[str, float]:
+    def kicks_of(row: int) -> dict[str, float]:
         found = node(row)
         return {"hkick": found["chkick"], "vkick": found["cvkick"]}
 
@@ -144,8 +173,8 @@ def _node_values(madx: Any, sequence: str, layout: Layout, stored: Array) -> _No
         rows, others = np.flatnonzero(kickers & stored), np.flatnonzero(kickers & ~stored)
         kicks[attribute] = column = np.zeros(len(keyword))
         column[rows] = _evaluate(madx, layout.names[rows].tolist(), "c" + attribute)
-        column[others] = [corrections(row)[attribute] for row in others.tolist()]
-    return _NodeValues(kicks, _multipoles(node, layout), *_matrices(node, keyword))
+        column[others] = [kicks_of(row)[attribute] for row in others.tolist()]
+    return kicks
 
 
 def _multipoles(node: Callable[[int], Any], layout: Layout) -> Array:
@@ -168,7 +197,7 @@ def _matrices(
     """The linear part of each MATRIX, and the second-order terms of those that have any."""
     matrices, second_order = {}, {}
     for row in np.flatnonzero(keyword == "matrix").tolist():
-        given = _parameters(node(row))
+        given = parameters(node(row))
         matrices[row] = np.array(
             [[*(given[f"rm{i}{j}"] for j in "123456"), given[f"kick{i}"]] for i in "123456"]
         )

@@ -4,9 +4,12 @@ import contextlib
 import os
 import re
 import signal
+import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +17,11 @@ from typing import Any
 from radint.engine.errors import FrameworkError
 
 from ...extras import require
-from . import forking, nodes
+from . import forking, nodes, remote
 
 #: How long [s] MAD-X may run before it is stopped.
 DEFAULT_TIMEOUT = 60.0
+_ONE_START_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Process:
     folder: Path
     kill: Callable[[], None]
     timeout: float
+    #: The cpymad session that it was rebuilt from, which has the BETA0 blocks that it lacks.
+    original: Any = None
 
     @property
     def lib(self) -> Any:
@@ -81,19 +87,23 @@ class Process:
 @contextlib.contextmanager
 def new_process(timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]:
     """A new MAD-X, in an empty folder."""
-    rpc = require("cpymad._rpc", "running MAD-X")
+    require("cpymad._rpc", "running MAD-X")
     with (
         tempfile.TemporaryDirectory(prefix="radint-") as name,
         Path(name, forking.LOG).open("ab") as log,
+        # MAD-X ends with the thread that starts it, so that thread has to last as long as it.
+        ThreadPoolExecutor(1, "radint-madx") as starter,
     ):
-        service, child = rpc.LibMadxClient.spawn_subprocess(
-            stdin=False, stdout=log, stderr=log, cwd=name,
-            env=os.environ | {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y"},
-        )  # fmt: skip
+        search_path = os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path if folder)
+        settings = {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y", "PYTHONPATH": search_path}
+        settings["OPENBLAS_NUM_THREADS"] = "1"  # NumPy's pool would only slow the start
+        options = {"stdout": log, "stderr": log, "cwd": name, "env": os.environ | settings}
+        service, child = starter.submit(_spawn, options).result()
         try:
             process = Process(service, Path(name), child.kill, timeout)
-            service.get_module(forking.__name__).end_with_parent()
-            process.lib.start()
+            with process.guarded("starting MAD-X"):
+                remote.call(service, forking.end_with_parent)
+                process.lib.start()
             process.run("option, -echo, -info;", "starting MAD-X")
             yield process
         finally:
@@ -102,9 +112,37 @@ def new_process(timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]:
             _close(service)
 
 
+def _spawn(options: dict[str, Any]) -> tuple[Any, Any]:
+    """A Python that serves cpymad's requests: the connection, and the ``Popen``.
+
+    cpymad's way hands the pipes to every process that starts meanwhile. While one of those
+    lives, the end of this one would go unnoticed.
+    """
+    from minrpc.client import Client
+    from minrpc.connection import Connection
+
+    if not forking.can_fork():  # Windows has no pass_fds
+        with _ONE_START_AT_A_TIME:
+            spawned: tuple[Any, Any] = Client.spawn_subprocess(stdin=False, **options)
+            return spawned
+    (replies, their_replies), (their_requests, requests) = os.pipe(), os.pipe()
+    connection, theirs = Connection.from_fd(replies, requests), (their_requests, their_replies)
+    try:
+        command = [sys.executable, "-m", Client.module, *map(str, theirs)]
+        child = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=theirs, **options)
+    finally:
+        for end in theirs:
+            os.close(end)
+    try:
+        connection.recv()  # it says that it is ready
+    except EOFError:
+        raise FrameworkError(f"MAD-X's Python ended at once, with status {child.wait()}") from None
+    return Client(connection), child
+
+
 @contextlib.contextmanager
-def copy_of(service: Any, timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]:
-    """A copy of the MAD-X behind a cpymad connection. It needs ``forking.CAN_FORK``."""
+def copy_of(madx: Any, timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]:
+    """A fork of a cpymad session."""
     from minrpc.client import Client
     from minrpc.connection import Connection
 
@@ -112,7 +150,8 @@ def copy_of(service: Any, timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]
         folder = Path(name)
         for pipe in (forking.REQUESTS, forking.REPLIES):
             os.mkfifo(folder / pipe)
-        pid = service.get_module(forking.__name__).serve_copy(name, nodes.__name__)
+        with remote.turn_at(madx):
+            pid = remote.call(madx._service, forking.serve_copy, name, nodes.__name__)
 
         def kill() -> None:
             os.kill(pid, signal.SIGKILL)
@@ -126,7 +165,8 @@ def copy_of(service: Any, timeout: float = DEFAULT_TIMEOUT) -> Iterator[Process]
             yield Process(client, folder, kill, timeout)
         finally:
             kill()
-            service.get_module("os").waitpid(pid, 0)
+            with remote.turn_at(madx):
+                madx._service.get_module("os").waitpid(pid, 0)
             if client is not None:
                 _close(client)
 

@@ -1,76 +1,116 @@
 """Live cpymad sessions: choosing the sequence, reading it, and handing figures back."""
 
+import contextlib
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 from radint.engine.errors import FrameworkError, InputError
+from radint.engine.notices import Notice
 
 from ..sequence import Sequence
-from . import nodes
-from .forking import CAN_FORK
+from . import forking, layout, nodes, remote
 from .process import Process, copy_of
+
+_Found = TypeVar("_Found")
+
+_USED_AGAIN = Notice(
+    "used-again", "a SEQEDIT follows the last USE, so USE was run again; that drops any errors"
+)
+
+
+class Activated(NamedTuple):
+    """The sequence that is now the active one, and what it took."""
+
+    name: str
+    notices: tuple[Notice, ...] = ()
 
 
 def read_session(madx: Any, sequence: str | None, timeout: float) -> Sequence:
-    """A sequence of a ``cpymad.madx.Madx``, read from a copy so that the session is untouched."""
-    if not madx:
-        raise InputError("the MAD-X session has ended; start it again")
+    """A sequence of a ``cpymad.madx.Madx``. The session stays as it was."""
+    with remote.turn_at(madx):
+        if not madx:
+            raise InputError("the MAD-X session has ended; start it again")
     if vars(madx).get("_batch"):
         raise InputError("the session has commands waiting in batch(); call radint after the block")
-    if can_copy(madx):
-        with copy_of(madx._service, timeout) as process:
-            return read_process(process, activate(process, sequence))
-    return read_in_place(madx, sequence)
+    if not can_copy(madx):
+        return read_in_place(madx, sequence)
+    with copy_of(madx, timeout) as process:
+        active = activate(process, sequence)
+        found = read_process(process, active.name)
+    return replace(found, notices=(*active.notices, *found.notices))
 
 
 def can_copy(madx: Any) -> bool:
     """Whether this session runs in a process of its own that can be forked."""
-    return CAN_FORK and "_service" in vars(madx)
+    return forking.can_fork() and "_service" in vars(madx)
+
+
+@contextlib.contextmanager
+def open_fork(madx: Any, name: str, timeout: float) -> Iterator[Process]:
+    """A fork of a session, with this sequence as the active one."""
+    with copy_of(madx, timeout) as process:
+        activate(process, name)
+        yield process
 
 
 def read_in_place(madx: Any, sequence: str | None) -> Sequence:
-    """Read the sequence in use node by node, where no copy can be made."""
-    active = _in_use(madx._libmadx)
-    if active is None or (sequence and sequence.lower() != active):
-        raise InputError("without fork only the sequence in use can be read; USE it first")
-    return nodes.read_in_place(madx._libmadx, active)
+    """Read the sequence in use, where no copy can be made."""
+    with remote.turn_at(madx):
+        active = _in_use(madx._libmadx)
+        if active is None or (sequence and sequence.lower() != active):
+            raise InputError("without fork only the sequence in use can be read; USE it first")
+        if not layout.has_expansion(madx._libmadx):
+            raise InputError(f"{active} has been edited since its USE; after SEQEDIT, USE it again")
+        return in_session(madx, nodes.read_in_place, active)
+
+
+def in_session(madx: Any, function: Callable[[Any, str], _Found], sequence: str) -> _Found:
+    """Run a reader that changes nothing; in the session's own process, which is quicker."""
+    try:
+        with remote.turn_at(madx):
+            if "_service" in vars(madx):
+                return remote.call_on_madx(madx._service, function, sequence)
+            return function(madx._libmadx, sequence)
+    except (ValueError, IndexError, KeyError, RuntimeError) as error:
+        raise _unreadable(sequence, error) from None
 
 
 def read_process(process: Process, name: str) -> Sequence:
     """Read the active sequence of a process of our own."""
     with process.guarded(f"reading the sequence {name}"):
         try:
-            sequence: Sequence = process.service.get_module(nodes.__name__).read_here(name)
+            return remote.call_on_madx(process.service, nodes.read_here, name, forking.can_fork())
         except (ValueError, IndexError, KeyError) as error:
-            raise FrameworkError(
-                f"MAD-X cannot list the sequence {name} ({error}); after a SEQEDIT, USE it again"
-            ) from None
-    return sequence
+            raise _unreadable(name, error) from None
 
 
-def activate(
-    process: Process, wanted: str | None, lines: Iterable[str] = (), stale: bool = False
-) -> str:
-    """Make the wanted sequence, or the only ring, the active one.
+def _unreadable(sequence: str, error: Exception) -> FrameworkError:
+    reason = str(error).strip().rpartition("\n")[2] or "it has stopped"
+    return FrameworkError(f"MAD-X cannot list the sequence {sequence}: {reason}")
 
-    It keeps its errors, unless its expansion is ``stale``.
-    """
+
+def activate(process: Process, wanted: str | None, lines: Iterable[str] = ()) -> Activated:
+    """Make the wanted sequence, or the only ring, the active one. It keeps its errors."""
     lib = process.lib
     name = wanted.lower() if wanted else _in_use(lib) or _only_ring(lib, lines)
     if not re.fullmatch(r"[\w.$]+", name, re.ASCII):
         raise InputError(f"{name!r} is not a MAD-X name")
     task = f"using the sequence {name}"
-    if not stale and lib.sequence_exists(name) and lib.is_sequence_expanded(name):
-        process.run(f"set, sequence={name};", task)
-        return name
+    was_used = lib.sequence_exists(name) and lib.is_sequence_expanded(name)
+    if was_used:
+        process.run(f"set, sequence={name};", task)  # MAD-X ignores this after a SEQEDIT
+        with process.guarded(task):
+            if _in_use(lib) == name and layout.has_expansion(lib):
+                return Activated(name)
     if name not in lib.get_beam_names():
         process.run("beam;", task)  # USE needs a beam; one that exists keeps its values
     process.run(f"use, sequence={name};", task)
     if not lib.sequence_exists(name):
         known = ", ".join(_rings(lib, lines)) or "none"
         raise InputError(f"there is no sequence {name!r}; the rings are: {known}")
-    return name
+    return Activated(name, (_USED_AGAIN,) if was_used else ())
 
 
 def _in_use(lib: Any) -> str | None:
@@ -105,13 +145,14 @@ def set_variables(madx: Any, figures: Mapping[str, float | None], prefix: str) -
     """Define a variable for each figure; return their names. A missing one raises if stale."""
     if not re.fullmatch(r"([a-z][\w.]{0,19})?", prefix, re.IGNORECASE | re.ASCII):
         raise InputError(f"{prefix!r} cannot start a MAD-X name")
-    stale = [prefix + name for name, value in figures.items() if value is None]
-    if stale := [name for name in stale if name in madx.globals]:
-        raise InputError(
-            f"{', '.join(stale)} would keep an earlier value, as this result has none; use "
-            "another prefix"
-        )
+    missing = [prefix + name for name, value in figures.items() if value is None]
     defined = {prefix + name: value for name, value in figures.items() if value is not None}
-    if not madx.input("".join(f"{name} = {value!r};" for name, value in defined.items())):
-        raise FrameworkError("MAD-X refused the variables")
+    with remote.turn_at(madx):
+        if stale := [name for name in missing if name in madx.globals]:
+            raise InputError(
+                f"{', '.join(stale)} would keep an earlier value, as this result has none; use "
+                "another prefix"
+            )
+        if not madx.input("".join(f"{name} = {value!r};" for name, value in defined.items())):
+            raise FrameworkError("MAD-X refused the variables")
     return list(defined)

@@ -14,6 +14,7 @@ from radint.engine.errors import InputError
 
 from ...extras import require
 from ...files import InputFile
+from ..sessions.remote import turn_at
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,14 @@ class TfsTable:
         """From an ``InputFile``, a DataFrame, or a cpymad table."""
         if isinstance(source, InputFile):
             return cls._of_frame(str(source.path), _read_file(source))
-        if hasattr(source, "iloc"):
+        if hasattr(type(source), "iloc"):
             return cls._of_frame("the table", source)
-        columns = {name: source[name] for name in source if _MAY_BE_USED.fullmatch(name)}
-        try:
-            header = dict(source.summary)
-        except ValueError:  # a table without a header
-            header = {}
+        with turn_at(source):
+            columns = {name: source[name] for name in source if _MAY_BE_USED.fullmatch(name)}
+            try:
+                header = dict(source.summary)
+            except ValueError:  # a table without a header
+                header = {}
         return cls("the table", columns, {key.lower(): value for key, value in header.items()})
 
     @classmethod

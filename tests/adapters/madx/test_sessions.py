@@ -6,8 +6,6 @@ import pytest
 import tfs
 
 import radint
-from radint.adapters.madx import convert
-from radint.adapters.madx.sessions import session
 from radint.adapters.madx.tables.twiss_table import SELECT_LINE
 from support import madx as mad
 from support import rings
@@ -43,18 +41,21 @@ def state(madx, folder):
         [line for line in (folder / name).read_text().splitlines() if not line.startswith("@ TIME")]
         for name in ("errors", "twiss")
     ]
-    tables = {name: dict(madx.table.summ) if name == "summ" else None for name in madx.table}
+    tables = dict.fromkeys(madx.table)
+    for name in ("summ", "survey"):
+        tables[name] = {column: values.tolist() for column, values in madx.table[name].items()}
     return repr((written, tables, madx.beam, madx.options, dict(madx.globals), madx.sequence()))
 
 
-def test_the_session_is_the_same_afterwards(madx, tmp_path):
+def test_the_session_is_the_same_afterwards(with_and_without_fork, madx, tmp_path):
     madx.input(
         f"{mad.ERRORS} other: line=(8*cell); select, flag=error, pattern=qf; option, -warn;"
-        "select, flag=twiss, class=monitor, column=name, betx; twiss;"
+        "select, flag=twiss, class=monitor, column=name, betx; twiss; survey, x0=3;"
     )
     before = state(madx, tmp_path)
     radint.equilibrium(madx, "3 GeV")
-    radint.equilibrium(madx, sequence="other")
+    if with_and_without_fork:
+        radint.equilibrium(madx, sequence="other")
     radint.compare(madx)
     radint.scan(madx, "kf", [1.7, 1.75])
     assert state(madx, tmp_path) == before
@@ -83,12 +84,6 @@ def test_errors_and_the_kicks_of_correct_give_the_closed_orbit(madx, own_names):
     for ours, column in (("x", "x"), ("y", "y"), ("dx", "dx"), ("dy", "dy"), ("beta_a", "betx")):
         expected = theirs[column]
         assert optics[ours][1:] == close(expected, abs=2e-4 * np.abs(expected).max()), ours
-
-
-def test_reading_without_a_fork_gives_the_same(madx):
-    madx.input(mad.ERRORS + "twiss; correct, plane=y, mode=svd;")
-    in_place = convert.to_lattice(session.read_in_place(madx, None))
-    assert_same_ring(radint.equilibrium(in_place), radint.equilibrium(madx))
 
 
 def test_one_ring_written_for_each_framework(madx):
@@ -144,7 +139,7 @@ def test_the_default_energy_is_never_used_silently():
         assert radint.equilibrium(madx, "1 GeV").energy == 1e9
 
 
-def test_forward_from_a_beta0(madx):
+def test_forward_from_a_beta0(with_and_without_fork, madx):
     madx.input(f"{mad.NO_RF} ksq = 0.05; cv->kick = 1e-5; savebeta, label=here, place=#s; twiss;")
     found, periodic = (
         call(madx, *first, curvature_terms=True)
