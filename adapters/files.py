@@ -12,6 +12,8 @@ from pathlib import Path
 
 from radint.engine.errors import InputError
 
+from .formats import REFUSED, format_of
+
 #: The most that a file may hold, after unpacking.
 MAX_BYTES = 1 << 30
 
@@ -21,10 +23,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_MADX_STATEMENT = re.compile(
-    r"^[ \t]*(?:(?:real|const|int|shared)[ \t]+)*[a-z][\w.$>-]*\s*(?:[,;(]|:?=|:\s*[a-z])",
-    re.IGNORECASE | re.MULTILINE,
 )
 
 
@@ -79,26 +77,20 @@ class InputFile:
         """The error for a file of no known format."""
         return InputError(
             f"{self.path}: not a lattice that radint knows{why}; give a MAD-X script, a TFS "
-            "twiss table or a file that pyAT loads"
+            "twiss table, or a file of pyAT, Matlab AT, elegant or Tracy"
         )
 
     @cached_property
     def format(self) -> str:
-        """One of "madx", "tfs", or the extension of a pyAT format."""
+        """One of "madx", "tfs", or the usual extension of another format, like ".lte"."""
         if self.data.startswith(b"MATLAB"):
             return ".mat"
-        text = self.text.lstrip()
-        if not text:
+        if not self.text.strip():
             raise InputError(f"{self.path}: the file is empty; check that it was written")
-        suffixes = [suffix.lower() for suffix in self.path.suffixes if suffix.lower() != ".gz"]
-        if suffixes and suffixes[-1] in (".lte", ".lat"):
-            return suffixes[-1]
-        if re.match(r"(?:[#!].*\n\s*)*[@*]\s", text):
-            return "tfs"
-        if re.match(r"(?:%.*\n\s*)*function\b", text):
-            return ".m"
-        if text.startswith("{"):
-            return ".repr" if re.match(r"\{\s*'", text) else ".json"
-        if ";" in text and not text.startswith("<") and _MADX_STATEMENT.search(text):
-            return "madx"
-        raise self.foreign()
+        name = self.path.name.lower().removesuffix(".gz")
+        found = format_of(self.text, Path(name).suffix)
+        if found is None:
+            raise self.foreign()
+        if found in REFUSED:
+            raise InputError(f"{self.path}: radint does not read this format: {REFUSED[found]}")
+        return found

@@ -10,6 +10,7 @@ from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.units import parse_energy
 
+from . import elegant, tracy
 from .files import InputFile
 from .madx import opening
 from .madx.sessions.process import DEFAULT_TIMEOUT
@@ -115,9 +116,28 @@ def _dispatch(
     if len(parts) > 1:
         raise InputError(
             f"{label}: these are not one lattice; give MAD-X scripts, or a twiss table and its "
-            "errors, or one pyAT file"
+            "errors, or one file of another format"
         )
-    loaded, notices = load.load(files[0], energy, name)
     with naming(files):
-        lattice = ring.to_lattice(loaded, energy)
-    return Source(lattice.replace(notices=(*notices, *lattice.notices)), label, files, ring=loaded)
+        return _READERS.get(files[0].format, _from_pyat_file)(files[0], energy, name)
+
+
+def _from_pyat_file(file: InputFile, energy: float | None, name: str | None) -> Source:
+    loaded, notices = load.load(file, energy, name)
+    lattice = ring.to_lattice(loaded, energy)
+    lattice = lattice.replace(notices=(*notices, *lattice.notices))
+    return Source(lattice, file.path.name, (file,), ring=loaded)
+
+
+def _from_elegant(file: InputFile, energy: float | None, name: str | None) -> Source:
+    deck = elegant.Deck(file, name)
+    lattice = elegant.to_lattice(deck, energy, name)
+    return Source(lattice, file.path.name, tuple(deck.files))
+
+
+def _from_tracy(file: InputFile, energy: float | None, name: str | None) -> Source:
+    return Source(tracy.to_lattice(tracy.Deck(file.text), energy, name), file.path.name, (file,))
+
+
+#: The readers of the formats that hold a lattice in one file, beside those of AT.
+_READERS = {".lte": _from_elegant, ".lat": _from_tracy}

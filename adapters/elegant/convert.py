@@ -1,0 +1,110 @@
+"""An elegant file as the element model."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from radint.engine.arrays import Array
+from radint.engine.elements import Element
+from radint.engine.errors import InputError
+from radint.engine.lattice import Lattice
+from radint.engine.notices import Notice, about
+
+from ..beamlines import Beamlines
+from ..definitions import Definition, assembled, blaming, notices_of
+from . import bends, devices, magnets, matrices
+from .deck import Deck
+from .placing import Setting
+from .vocabulary import PASSIVE
+
+_Model = Callable[[Definition, Setting], list[Element]]
+_MODELS: dict[str, _Model] = {
+    **dict.fromkeys(bends.JOINING, bends.sector),
+    **dict.fromkeys(bends.APPROXIMATED, bends.approximated),
+    "CCBEND": bends.cartesian,
+    "LGBEND": bends.segmented,
+    "BEDGE": bends.edge,
+    **dict.fromkeys("QUAD KQUAD SEXT KSEXT OCTU KOCT".split(), magnets.main_magnet),
+    "KQUSE": magnets.quadrupole_sextupole,
+    "MULT": magnets.multipole,
+    "FMULT": magnets.tabulated_multipole,
+    **dict.fromkeys("HKICK VKICK KICKER EHKICK EVKICK EKICKER".split(), magnets.steerer),
+    "SOLE": magnets.solenoid,
+    "WIGGLER": devices.wiggler,
+    "CWIGGLER": devices.canonical_wiggler,
+    "UKICKMAP": devices.kick_map,
+    **dict.fromkeys("RFCA RFCW MODRF RAMPRF".split(), devices.cavity),
+    "EMATRIX": matrices.explicit,
+    "MATR": matrices.from_file,
+    "ILMATRIX": matrices.periodic_cell,
+    "MAGNIFY": matrices.magnification,
+    "ROTATE": matrices.rotation,
+    "MALIGN": matrices.offset,
+}
+_BENDING = (*bends.JOINING, *bends.APPROXIMATED, "CCBEND")
+
+
+def to_lattice(deck: Deck, energy: float | None, sequence: str | None = None) -> Lattice:
+    """The element model of a line, at an energy [eV]. The file never holds one."""
+    definitions = list[Definition](deck.elements.values())
+    lines = Beamlines(deck.lines, {given.name: _horizontal_angle(given) for given in definitions})
+    wanted = sequence or deck.used
+    name, notices = (lines.named(wanted), []) if wanted else lines.only_ring()
+    index, is_reversed = lines.expand(name)
+    if energy is None:
+        raise InputError("an elegant lattice states no energy; give one, as in --energy 2.7GeV")
+    types = np.array([given.type for given in definitions])
+    start = _start_of_ring(types[index], index, definitions, notices)
+    index, is_reversed = index[start:], is_reversed[start:]
+    before, after = _joins(index, types)
+    cases, order = np.unique(8 * index + 4 * is_reversed + 2 * before + after, return_inverse=True)
+    models = [
+        _model(definitions[case // 8], Setting(deck, energy, case & 4 > 0, _bits(case)))
+        for case in cases.tolist()
+    ]
+    used = [definitions[number] for number in np.unique(index)]
+    notices += [*deck.notices, *notices_of(used, ())]
+    return assembled(models, order, energy).replace(notices=tuple(notices))
+
+
+def _bits(case: int) -> tuple[bool, bool]:
+    return case & 2 > 0, case & 1 > 0
+
+
+def _horizontal_angle(given: Definition) -> float:
+    """[rad]; a value that cannot be read is refused later, if its element is used."""
+    numbers = {key: value.numbers[0] for key, value in given.values.items() if value.numbers}
+    if given.type not in _BENDING:
+        return 0.0
+    return numbers.get("ANGLE", 0.0) * float(np.cos(numbers.get("TILT", 0.0)))
+
+
+def _start_of_ring(
+    types: Array, index: Array, definitions: list[Definition], notices: list[Notice]
+) -> int:
+    """The place of RECIRC. What comes before it is passed only once."""
+    start = int(np.argmax(types == "RECIRC"))
+    passed = [definitions[number] for number in dict.fromkeys(index[:start].tolist())]
+    names = [given.name for given in passed if given.type in _MODELS or "L" in given.values]
+    notices += about("left-out", names, "before RECIRC, so no part of the ring")
+    return start
+
+
+def _joins(index: Array, types: Array) -> tuple[Array, Array]:
+    """Whether each bend has its like before it, and after it, with only markers between."""
+    rows = np.flatnonzero(~np.isin(types, ("MARK", "WATCH"))[index])
+    is_bend = np.isin(types, bends.JOINING)[index[rows]]
+    joined = is_bend[1:] & (index[rows[1:]] == index[rows[:-1]])
+    before, after = np.zeros((2, len(index)), bool)
+    before[rows[1:]] = after[rows[:-1]] = joined
+    return before, after
+
+
+def _model(given: Definition, setting: Setting) -> list[Element]:
+    with blaming(given.where), np.errstate(all="raise", under="ignore"):
+        if given.type in _MODELS:
+            return _MODELS[given.type](given, setting)
+        given.skip_rest()
+        if given.type not in PASSIVE:
+            given.remark(f"radint has no model of a {given.type} and takes it as a drift")
+        return [Element(given.name, PASSIVE.get(given.type, "other"), given.number("L"), {})]

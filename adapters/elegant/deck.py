@@ -1,0 +1,207 @@
+"""The statements of an elegant lattice file and of those that it includes."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from radint.engine.errors import InputError
+from radint.engine.notices import Notice, about
+
+from ..arithmetic import plain_number
+from ..beamlines import Line, Part, parse_parts
+from ..definitions import Definition, Value, blaming, shortened
+from ..files import InputFile
+from .rpn import Calculator
+from .vocabulary import IDLE, TYPES, full_type
+
+#: How deep files may include each other, and how many times in all.
+MAX_NESTING = 10
+MAX_INCLUDES = 1000
+
+_QUOTED = re.compile(r'("[^"]*")')
+_CODE = re.compile(r'(?:[^!"]+|"[^"]*"?)*+')
+_DEFINITION = re.compile(r'("[^"]+"|[^:",=]+):("[^"]+"|[^,="(]+)[,=]?(.*)')
+_PARAMETER = re.compile(r'(?:[^,"]+|"[^"]*")++')
+
+
+class Element(Definition):
+    """A definition whose parameters are found, as in elegant, with or without underscores."""
+
+    def numbers(self, key: str) -> tuple[float, ...]:
+        """A list of numbers; it is empty if the parameter is not given."""
+        return super().numbers(self._as_written(key))
+
+    def text(self, key: str) -> str:
+        """A text; it is empty if the parameter is not given."""
+        return super().text(self._as_written(key))
+
+    def unread(self) -> list[str]:
+        """The parameters that may matter, and that nothing has asked for."""
+        return [key for key in super().unread() if key.replace("_", "") not in IDLE]
+
+    def _as_written(self, key: str) -> str:
+        bare = key.replace("_", "")
+        return next((given for given in self.values if given.replace("_", "") == bare), key)
+
+
+class Deck:
+    """What a file defines. ``wanted`` is the line that the user asks for."""
+
+    def __init__(self, file: InputFile, wanted: str | None = None) -> None:
+        self.files = [file]
+        self.elements: dict[str, Element] = {}
+        self.lines: dict[str, Line] = {}
+        self.used = ""  #: the line that USE names
+        self._wanted = wanted
+        self._calculator = Calculator()
+        self._renamed: dict[str, str] = {}
+        self._skipped: list[str] = []
+        self._includes = 0
+        self._read((file,))
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What was passed over."""
+        reason = "no statement of elegant, so it is skipped, as elegant does; is an & missing?"
+        return about("skipped-line", self._skipped, reason)
+
+    def file(self, name: str, beside: InputFile | None = None) -> InputFile:
+        """A file that the deck names: beside the one that names it, or in the working folder."""
+        folders = [(beside or self.files[0]).path.parent, self.files[0].path.parent, Path()]
+        path = next((f / name for f in folders if _is_file(f / name)), None)
+        if path is None:
+            raise InputError(f"there is no file {name}; put it beside {self.files[0].path.name}")
+        for file in self.files:
+            if file.path.resolve() == path.resolve():
+                return file
+        self.files.append(InputFile.read(path))
+        return self.files[-1]
+
+    def _read(self, files: tuple[InputFile, ...]) -> None:
+        """Take in the last of these files, each of which includes the next."""
+        origin = f"{files[-1].path.name}, " if len(files) > 1 else ""
+        statements = _statements(files[-1].text, origin)
+        for where, text in statements:
+            if include := re.fullmatch(r'#\s*include\s*:?\s*"?([^"]*)"?', text, re.IGNORECASE):
+                with blaming(where):
+                    included = self._included(include[1], files)
+                self._read((*files, included))
+                continue
+            with blaming(where):
+                command = self._take(text, where)
+            if command == "TITLE":
+                next(statements, None)
+            elif command == "RETURN" or (command == "USE" and self._has_its_line()):
+                return
+
+    def _included(self, name: str, files: tuple[InputFile, ...]) -> InputFile:
+        self._includes += 1
+        included = self.file(name, files[-1])
+        if included in files:
+            raise InputError(f"{name} includes itself")
+        if len(files) >= MAX_NESTING or self._includes > MAX_INCLUDES:
+            raise InputError(f"files are included over {MAX_NESTING} deep or {MAX_INCLUDES} times")
+        return included
+
+    def _has_its_line(self) -> bool:
+        """Whether the file can end at its USE, as it does in elegant."""
+        return (self._wanted or self.used).upper() in map(str.upper, self.lines)
+
+    def _take(self, text: str, where: str) -> str:
+        """Take in a statement. Returns its command if that bears on what is read next."""
+        if text.startswith("%"):
+            self._calculator.run(text[1:])
+            return ""
+        code = _without_spaces(text).rstrip(";")
+        if code in ("RETURN", "TITLE"):
+            return code
+        if use := re.fullmatch(r'USE[,:]?("[^"]+"|[^:,="]+)(,.*)?', code):
+            self.used = use[1].strip('"')
+            return "USE"
+        if rename := re.fullmatch(r"RENAME,(\w+)=(\w+)", code):
+            self._renamed[rename[2]] = rename[1]
+        elif definition := _DEFINITION.fullmatch(code):
+            name, word, rest = definition.groups()
+            self._define(name.strip('"'), word.strip('"'), rest, where)
+        elif ":" in _QUOTED.sub("", code) and not code.startswith("#"):
+            raise InputError("this is no definition; is the file cut off?")
+        elif code and not code.startswith("TITLE"):
+            self._skipped.append(where)
+        return ""
+
+    def _define(self, name: str, word: str, rest: str, where: str) -> None:
+        if name in self.elements or name in self.lines:
+            raise InputError(f"{name} is defined twice; remove or rename one")
+        word = self._renamed.get(word, word)
+        if word in self.elements and word not in TYPES:
+            model = self.elements[word]
+            self.elements[name] = Element(name, model.type, self._values(rest, model), where)
+        elif (type_name := full_type(word)) == "LINE":
+            self.lines[name] = Line(_members(rest), where)
+        else:
+            self.elements[name] = Element(name, type_name, self._values(rest), where)
+
+    def _values(self, text: str, model: Element | None = None) -> dict[str, Value]:
+        values = dict(model.values) if model else {}
+        for parameter in _PARAMETER.findall(text):
+            key, equals, value = parameter.partition("=")
+            if not (key and equals and value):
+                raise InputError(f"{parameter[:40]} is not of the form NAME=value")
+            values[key] = self._value(value.strip('"'))
+        return values
+
+    def _value(self, text: str) -> Value:
+        """Variables change, so each value is worked out at once; a fault counts if it is used."""
+        number = plain_number(text)
+        if number is not None and math.isfinite(number) and "D" not in text:
+            return Value(text, (number,))
+        if number is not None and "D" in text:
+            return Value(text, fault="elegant drops an exponent written with D; write it with E")
+        try:
+            return Value(text, (self._calculator.value(text),))
+        except InputError as error:
+            return Value(text, fault=str(error))
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def _members(text: str) -> tuple[Part, ...]:
+    """The entries of ``(A,B)``."""
+    parts = parse_parts(text)
+    if not (text.startswith("(") and len(parts) == 1 and isinstance(parts[0].content, tuple)):
+        raise InputError("a line is written LINE=(A, B, ...); is the file cut off?")
+    return parts[0].content
+
+
+def _statements(text: str, origin: str) -> Iterator[tuple[str, str]]:
+    """Each statement without comments and joined over its ``&``, after the words that name it."""
+    pieces: list[str] = []
+    first = 0
+    for number, line in enumerate(text.rstrip().split("\n"), 1):
+        code = _CODE.findall(line)[0].strip()
+        if not code and (not pieces or line.strip()):
+            continue
+        if not pieces:
+            first = number
+        pieces.append(code.removesuffix("&"))
+        if not code.endswith("&"):
+            statement = "".join(pieces)
+            yield f"{origin}line {first} ({shortened(statement)})", statement
+            pieces = []
+    if pieces:
+        raise InputError(f"{origin}line {first}: the statement ends with &; is the file cut off?")
+
+
+def _without_spaces(text: str) -> str:
+    """Outside quotes, elegant drops spaces and reads capitals."""
+    if text.count('"') % 2:
+        raise InputError("a quotation mark is not closed; is the file cut off?")
+    pieces = _QUOTED.split(text)
+    pieces[::2] = ["".join(piece.split()).upper().replace("::", "") for piece in pieces[::2]]
+    return "".join(pieces)

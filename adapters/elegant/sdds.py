@@ -1,0 +1,127 @@
+"""The first page of an SDDS file, in which elegant keeps multipoles and wiggler harmonics."""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from radint.engine.errors import InputError
+
+from ..files import InputFile
+
+_PACKED = {
+    "double": "d",
+    "float": "f",
+    "long64": "q",
+    "ulong64": "Q",
+    "long": "i",
+    "ulong": "I",
+    "short": "h",
+    "ushort": "H",
+    "character": "c",
+}
+_TEXT = ("string", "character")
+_COMMAND = re.compile(r'&(\w+)((?:[^&"]|"[^"]*")*+)&end')
+_FIELD = re.compile(r'(\w+)\s*=\s*("[^"]*"|[^\s,]+)')
+
+Fields = dict[str, str]
+
+
+@dataclass(frozen=True)
+class Page:
+    """The numbers of a page, by name."""
+
+    file_name: str
+    parameters: dict[str, float]
+    columns: dict[str, list[float]]
+
+    def column(self, *names: str) -> list[float]:
+        """The first of these columns that the page has."""
+        for name in names:
+            if name in self.columns:
+                return self.columns[name]
+        raise InputError(f"{self.file_name} lacks the column {names[0]}")
+
+
+def first_page(file: InputFile) -> Page:
+    """Read a file in text or binary mode."""
+    try:
+        return _first_page(file)
+    except (LookupError, ValueError, OverflowError, StopIteration, struct.error):
+        raise InputError(f"{file.path.name} is no whole SDDS table without arrays") from None
+
+
+def _first_page(file: InputFile) -> Page:
+    end = file.data.index(b"\n", file.data.index(b"&end", file.data.index(b"&data")))
+    head, body = file.data[:end].decode("latin-1"), file.data[end + 1 :]
+    declared: dict[str, list[Fields]] = {"parameter": [], "column": []}
+    for command, text in _COMMAND.findall(re.sub("(?m)^!.*", "", head)):
+        fields = {key: value.strip('"') for key, value in _FIELD.findall(text)}
+        declared.setdefault(command, []).append(fields)
+    if "array" in declared:
+        raise ValueError
+    layout, columns = declared["data"][0], declared["column"]
+    stored = [fields for fields in declared["parameter"] if "fixed_value" not in fields]
+    if layout.get("mode", "binary") == "ascii":
+        values, table = _text_page(body.decode("latin-1"), stored, columns, layout)
+    else:
+        order = ">" if "big-endian" in head or layout.get("endian") == "big" else "<"
+        values, table = _Binary(body, order).page(stored, columns, layout)
+    given = zip(stored, values, strict=True)
+    fixed = [(f, f["fixed_value"]) for f in declared["parameter"] if "fixed_value" in f]
+    return Page(
+        file.path.name,
+        {f["name"]: float(value) for f, value in (*given, *fixed) if f["type"] not in _TEXT},
+        {
+            fields["name"]: [float(row[index]) for row in table]
+            for index, fields in enumerate(columns)
+            if fields["type"] not in _TEXT
+        },
+    )
+
+
+def _text_page(
+    text: str, parameters: list[Fields], columns: list[Fields], layout: Fields
+) -> tuple[list[str], list[list[str]]]:
+    rows = text.splitlines()[int(layout.get("additional_header_lines", 0)) :]
+    lines = iter([row.partition("!")[0].strip() for row in rows if not row.startswith("!")])
+    values = [next(lines) for _ in parameters]
+    if layout.get("no_row_counts", "0") != "0":
+        words = list(_words("\n".join(lines).strip().partition("\n\n")[0]))
+        count = -(-len(words) // len(columns))
+    else:
+        count = int(next(line for line in lines if line))
+        words = list(_words("\n".join(lines)))
+    width = len(columns)
+    return values, [[words[row * width + at] for at in range(width)] for row in range(count)]
+
+
+def _words(text: str) -> Iterator[str]:
+    return (word[0] for word in re.finditer(r'"[^"]*"|\S+', text))
+
+
+class _Binary:
+    """A reader of packed values."""
+
+    def __init__(self, data: bytes, order: str) -> None:
+        self.data, self.order, self.at = data, order, 0
+
+    def value(self, type_name: str) -> str:
+        if type_name == "string":
+            length = abs(int(self.value("long")))
+            self.at += length
+            return ""
+        form = self.order + _PACKED[type_name]
+        [value] = struct.unpack_from(form, self.data, self.at)
+        self.at += struct.calcsize(form)
+        return repr(value)
+
+    def page(
+        self, parameters: list[Fields], columns: list[Fields], layout: Fields
+    ) -> tuple[list[str], list[list[str]]]:
+        count = int(self.value("long")) if columns else 0
+        values = [self.value(fields["type"]) for fields in parameters]
+        if layout.get("column_major_order", "0") == "0":
+            return values, [[self.value(f["type"]) for f in columns] for _ in range(count)]
+        by_column = [[self.value(f["type"]) for _ in range(count)] for f in columns]
+        return values, [list(row) for row in zip(*by_column, strict=True)]

@@ -1,0 +1,284 @@
+"""From the fields of Matlab AT's elements to pyAT's.
+
+Matlab tracks an element by its pass method, which reads some fields and no others. pyAT's
+constructors are stricter, and guess a class from the name. So the pass method decides here.
+"""
+
+import contextlib
+import importlib
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from radint.engine.errors import InputError
+from radint.engine.notices import Notice, about
+
+Record = dict[str, Any]
+
+_FRINGES = {"FringeQuadEntrance": 1, "FringeQuadExit": 1}
+_FRAMES = ("T1", "T2", "R1", "R2")
+_TRANSFORMS = ("dx", "dy", "dz", "pitch", "yaw", "tilt", "reference")
+#: Pass methods of earlier ATs: today's name, and the fields that the old one implied.
+_RENAMED: dict[str, tuple[str, Record]] = {
+    "QuadMPoleFringe": ("StrMPoleSymplectic4", _FRINGES),
+    "BndMPoleSymplectic4FrgF": ("BndMPoleSymplectic4", _FRINGES),
+    "BendLinearFringeTilt": ("BendLinear", {}),
+    "StrThickMPole4thOrder": ("StrMPoleSymplectic4", {}),
+    "GWigSymplecticOld": ("GWigSymplectic", {}),
+    "ThinMPoleBend": ("ThinMPole", {}),
+    "ThinCavity": ("Cavity", {"Length": 0.0}),
+    "ThinCorrector": ("Corrector", {"Length": 0.0}),
+    "LongAperture": ("LongtAperture", {}),
+    "BeamMonitor": ("Identity", {}),
+}
+_POLYNOMIAL = "PolynomA PolynomB MaxOrder KickAngle FieldScaling"
+_THICK = f"{_POLYNOMIAL} NumIntSteps FringeQuadEntrance FringeQuadExit fringeIntM0 fringeIntP0"
+_FACES = "BendingAngle EntranceAngle ExitAngle FullGap FringeInt1 FringeInt2 ByError"
+_BEND = f"{_THICK} {_FACES} FringeBendEntrance FringeBendExit H1 H2 gK X0ref RefDZ"
+_CAVITY = "Voltage Frequency HarmNumber Energy TimeLag PhaseLag"
+#: For each pass method, the class that holds it and what it reads beside length and frames.
+_METHODS = {
+    method: (class_name, fields.split())
+    for methods, class_name, fields in (
+        ("Drift ExactDrift", "Drift", ""),
+        ("Identity", "Marker", ""),
+        ("Aperture", "Aperture", "Limits"),
+        ("StrMPoleSymplectic4 ExactMultipole", "Multipole", _THICK),
+        ("QuadLinear QuadLinearF", "Quadrupole", "PolynomB I1a I1b"),
+        ("ThinMPole", "ThinMultipole", _POLYNOMIAL),
+        ("BendLinear", "Dipole", f"PolynomB {_FACES}"),
+        ("BndMPoleSymplectic4 BndMPoleSymplectic4E2 BndStrMPoleSymplectic4", "Dipole", _BEND),
+        ("ExactSectorBend ExactRectangularBend ExactRectBend", "Dipole", _BEND),
+        ("Corrector", "Corrector", "KickAngle FieldScaling"),
+        ("Cavity RFCavity", "RFCavity", _CAVITY),
+        ("Matrix66", "M66", "M66"),
+        ("SolenoidLinear", "Element", "K"),
+        ("WiggLinear", "Element", "InvRho KxKz"),
+    )
+    for method in methods.split()
+}
+#: The classes that add nothing to the fields that a pass method reads, and may stand for another.
+_PLAIN = "Drift Marker Monitor Quadrupole Sextupole Octupole Multipole ThinMultipole Dipole"
+_PLAIN += " Corrector Aperture Element M66"
+_FITTING = {
+    "Drift": ("Drift", "Monitor", "Corrector", "Quadrupole", "Sextupole", "Octupole", "Multipole"),
+    "Marker": ("Marker", "Monitor", "Drift", "Corrector", "ThinMultipole", "Aperture"),
+    "Multipole": ("Multipole", "Quadrupole", "Sextupole", "Octupole"),
+    "ThinMultipole": ("Multipole", "Quadrupole", "Sextupole", "Octupole"),
+}
+_DEFAULT_METHODS = {
+    **dict.fromkeys(("Quadrupole", "Sextupole", "Octupole", "Multipole"), "StrMPoleSymplectic4"),
+    **{"Drift": "Drift", "Marker": "Identity", "Monitor": "Identity", "Corrector": "Corrector"},
+    **{"Dipole": "BndMPoleSymplectic4", "ThinMultipole": "ThinMPole", "RFCavity": "RFCavity"},
+}
+_SIZES = {"KickAngle": 2, "T1": 6, "T2": 6, "R1": 36, "R2": 36}
+
+
+@cache
+def _classes(at: Any) -> dict[str, Any]:
+    """pyAT's element classes by their names in lower case, and by Matlab's."""
+    found, waiting = {}, [at.Element]
+    while waiting:
+        found[waiting[-1].__name__.lower()] = waiting[-1]
+        waiting += waiting.pop().__subclasses__()
+    short = {"sbend": "dipole", "rbend": "dipole", "bend": "dipole", "quad": "quadrupole"}
+    short |= {"sext": "sextupole", "rf": "rfcavity", "bpm": "monitor", "matrix66": "m66"}
+    return found | {alias: found[name] for alias, name in short.items()}
+
+
+def element_class(at: Any, name: str) -> Any:
+    """pyAT's class of this name in Matlab, or None."""
+    return _classes(at).get(name.lower())
+
+
+def build_ring(
+    at: Any, records: Sequence[Record], energy: float | None, stated: float | None = None
+) -> tuple[Any, list[Notice]]:
+    """An ``at.Lattice``. ``energy`` [eV] overrides the elements'; ``stated`` only fills in."""
+    records = [_present(record, number) for number, record in enumerate(records, 1)]
+    if energy is None and not any(_states_energy(record) for record in records):
+        if not stated:
+            raise InputError("the ring states no energy; give one, as in --energy 2.7GeV")
+        energy = stated
+    notices = about(
+        "pyat-load",
+        [record["FamName"] for record in records if _has_two_strengths(record)],
+        "K or H differs from PolynomB; PolynomB is used, as in tracking",
+    )
+    elements = [_element(at, record, number) for number, record in enumerate(records, 1)]
+    options: Record = {} if energy is None else {"energy": energy}
+    if not any("Periodicity" in record for record in records):
+        options["periodicity"] = _periods(elements)
+
+    def supply(_: Record) -> Iterator[Any]:
+        return iter(elements)
+
+    parameters = importlib.import_module("at.load.matfile").ringparam_filter
+    try:
+        return at.Lattice(parameters, supply, iterator=at.params_filter, **options), notices
+    except Exception as error:  # pyAT raises whatever its checks meet
+        raise InputError(f"pyAT cannot make a ring of the elements: {error}") from None
+
+
+def _periods(elements: list[Any]) -> int:
+    """As in AT, a lattice that states no periodicity repeats until it has bent by a full turn."""
+    angle = abs(sum(e.BendingAngle for e in elements if type(e).__name__ == "Dipole"))
+    return max(1, round(2 * math.pi / angle)) if 1e-3 < angle < math.inf else 1
+
+
+def _present(record: Any, number: int) -> Record:
+    """The fields that are not empty."""
+    if not isinstance(record, dict):
+        raise InputError(f"entry {number} of the lattice is no element")
+    fields = {key: value for key, value in record.items() if value is not None}
+    fields["FamName"] = str(fields.get("FamName", ""))
+    if not _states_energy(fields) and "Periodicity" not in fields:
+        fields.pop("Energy", None)
+    return fields
+
+
+def _states_energy(record: Record) -> bool:
+    return isinstance(record.get("Energy"), float) and record["Energy"] > 0
+
+
+def _has_two_strengths(record: Record) -> bool:
+    """Whether a quadrupole's K or a sextupole's H is set, and is not what PolynomB has."""
+    if "PolynomB" not in record or "Solenoid" in str(record.get("PassMethod")):
+        return False
+    polynomial = [*np.ravel(record["PolynomB"]), 0.0, 0.0]
+    with contextlib.suppress(TypeError, ValueError):
+        strengths = [(record.get("K", 0.0), polynomial[1:3]), (record.get("H", 0.0), polynomial[2])]
+        return any(k and not np.isclose(k, b, 1e-9, 0).any() for k, b in strengths)
+    return False
+
+
+def _element(at: Any, record: Record, number: int) -> Any:
+    fields = _with_todays_method(record)
+    try:
+        return _constructed(at, fields)
+    except Exception as error:  # pyAT's constructors raise whatever their conversions meet
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(
+            f"element {number}, {fields['FamName']} ({fields.get('PassMethod', 'no PassMethod')}): "
+            f"{' '.join(reason.split())[:200]}; mend its fields"
+        ) from None
+
+
+def _method(fields: Record) -> tuple[str, str]:
+    """The name of the pass method, and its ending."""
+    name = str(fields.get("PassMethod", ""))
+    ending = next((end for end in ("RadPass", "QuantPass", "Pass") if name.endswith(end)), "")
+    return name.removesuffix(ending), ending
+
+
+def _with_todays_method(record: Record) -> Record:
+    stem, ending = _method(record)
+    if stem == "SRotation" and "R" in record:
+        return {**record, "PassMethod": "Matrix66Pass", "M66": record["R"], "Class": "M66"}
+    if stem in _RENAMED:
+        return {**record, **_RENAMED[stem][1], "PassMethod": _RENAMED[stem][0] + ending}
+    return dict(record)
+
+
+def _constructed(at: Any, fields: Record) -> Any:
+    named = element_class(at, str(fields.get("Class", "")))
+    if "PassMethod" not in fields and named is not None and named.__name__ in _DEFAULT_METHODS:
+        fields = {**fields, "PassMethod": _DEFAULT_METHODS[named.__name__] + "Pass"}
+    stem = _method(fields)[0]
+    if any(key in fields for key in _FRAMES):  # these already hold the displacement
+        fields = {key: value for key, value in fields.items() if key not in _TRANSFORMS}
+    if stem != "SolenoidLinear":
+        fields = _with_one_strength(fields)
+    if stem in ("Identity", "Drift") and {"Voltage", "Frequency"} <= fields.keys():
+        return _by_method(at, at.RFCavity, fields, _CAVITY.split())  # it is switched off
+    is_special = named is not None and named.__name__ not in _PLAIN.split()
+    if stem in _METHODS and "Periodicity" not in fields:
+        class_name, read = _METHODS[stem]
+        if class_name == "RFCavity" or not is_special:
+            return _by_method(at, _class_for(at, class_name, named, fields), fields, read)
+    utils = importlib.import_module("at.load.utils")
+    if named is None:  # lest pyAT take the class from the element's name
+        fields = {key: value for key, value in fields.items() if key != "Class"}
+        fields["Class"] = utils.find_class({**fields, "FamName": ""}, quiet=True).__name__
+    return utils.element_from_dict(fields, check=False, quiet=True)
+
+
+def _with_one_strength(fields: Record) -> Record:
+    """The fields with K and H as PolynomB, if there is none."""
+    others = {key: value for key, value in fields.items() if key not in ("K", "H")}
+    if "H" in fields:
+        return {"PolynomB": [0.0, fields.get("K", 0.0), fields["H"]], **others}
+    if "K" in fields:
+        return {"PolynomB": [0.0, fields["K"]], **others}
+    return others
+
+
+def _class_for(at: Any, class_name: str, named: Any, fields: Record) -> Any:
+    """The class that the file names if it can hold the pass method, else the method's own."""
+    if named is not None and named.__name__ in _FITTING.get(class_name, ()):
+        return named
+    by_name = element_class(at, fields["FamName"])
+    if class_name == "Marker" and (by_name is at.Monitor or "GCR" in fields):
+        return at.Monitor
+    if class_name == "Multipole":
+        orders = np.flatnonzero(np.ravel(fields.get("PolynomB", []))[1:4])
+        if orders.size:
+            return (at.Quadrupole, at.Sextupole, at.Octupole)[orders[0]]
+    return getattr(at, class_name)
+
+
+def _by_method(at: Any, cls: Any, fields: Record, read: list[str]) -> Any:
+    """An element of what its pass method reads, with those other fields that do no harm."""
+    used = {key: fields[key] for key in ("Length", *_FRAMES, *read) if key in fields}
+    for key, size in _SIZES.items():
+        if key in used and np.size(used[key]) != size:
+            if np.any(used[key]):
+                raise ValueError(f"{key} needs {size} numbers")
+            del used[key]
+    if "MaxOrder" in read or "PolynomB" in used:
+        used |= _polynomials(used, "MaxOrder" in read)
+    length = used.pop("Length", 0.0)
+    arguments = {"Length": length, "KickAngle": [0, 0], "PolynomA": [0], "PolynomB": [0]}
+    arguments |= {"M66": np.eye(6), "Limits": [-1, 1, -1, 1]}
+    element = cls(fields["FamName"], *(arguments.get(key, 0) for key in cls._BUILD_ATTRIBUTES[1:]))
+    element.Length, element.PassMethod = length, fields["PassMethod"]
+    if element.PassMethod.startswith("ThinMPole") and np.any(fields.get("BendingAngle", 0)):
+        # The pass method reads an angle for each plane, which pyAT's attribute does not take.
+        vars(element)["BendingAngle"] = np.append(fields["BendingAngle"], 0.0)[:2]
+    if "MaxOrder" in used:
+        element.MaxOrder = 0  # pyAT checks it against each polynomial as that is set
+    for key in sorted(used, key="MaxOrder".__eq__):
+        setattr(element, key, used[key])
+    for key in fields.keys() - {
+        "Class",
+        "K",
+        "H",
+        "MaxOrder",
+        "BendingAngle",
+        *_TRANSFORMS,
+        *_SIZES,
+        *vars(element),
+    }:
+        if not hasattr(cls, key):
+            with contextlib.suppress(Exception):
+                setattr(element, key, fields[key])
+    if moves := {key: fields[key] for key in _TRANSFORMS[:-1] if np.any(fields.get(key, 0))}:
+        at.transform_elem(element, **moves)
+    return element
+
+
+def _polynomials(used: Record, has_order: bool) -> Record:
+    """PolynomA and PolynomB of one length, which reaches MaxOrder."""
+    skew, normal = (np.ravel(used.get(key, 0.0)) for key in ("PolynomA", "PolynomB"))
+    order = used.get("MaxOrder", max(len(skew), len(normal)) - 1) if has_order else 1
+    if order not in range(1000):
+        raise ValueError(f"MaxOrder is {order}")
+    size = max(len(skew), len(normal), int(order) + 1, 2)
+    return {
+        "PolynomA": np.pad(skew, (0, size - len(skew))),
+        "PolynomB": np.pad(normal, (0, size - len(normal))),
+        "MaxOrder": int(order),
+    }
