@@ -64,8 +64,8 @@ def _is_json(text: _Text) -> bool:
 
 
 def _is_lattice_json(text: _Text) -> bool:
-    """Its elements are written ``"name": ["Type", {...}]``."""
-    element = r'"elements"\s*:\s*\{\s*"[^"]*"\s*:\s*\[\s*"'
+    """Its elements are written ``"name": ["Type", {...}]``; its first version has a main cell."""
+    element = r'"elements"\s*:\s*\{\s*"[^"]*"\s*:\s*\[\s*"|"main_(?:cell|lattice)"\s*:'
     return _is_json(text) and re.search(element, text.whole) is not None
 
 

@@ -1,5 +1,6 @@
 """radint inside pyAT: observables for its matcher, and a method of ``at.Lattice``."""
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -10,10 +11,13 @@ from radint.adapters.pyat.load import import_at
 from radint.adapters.solve import solve_source
 from radint.adapters.sources import read_source
 from radint.engine.arrays import Array
-from radint.engine.errors import ClosedOrbitError, UnstableError
+from radint.engine.errors import ClosedOrbitError, MissingExtraError, UnstableError
 
 from .figure_table import check_figures
 from .solving import equilibrium
+
+#: The first pyAT that hands an observable the ring with the conditions of its list.
+_OBSERVABLES_SINCE = (0, 9)
 
 
 class _RingFigures:
@@ -39,6 +43,11 @@ class _RingFigures:
 def _observable_class() -> Any:
     """The subclass of pyAT's ``RingObservable``; made on first use, as it needs pyAT."""
     at = import_at()
+    if tuple(map(int, re.findall(r"\d+", at.__version__)[:2])) < _OBSERVABLES_SINCE:
+        raise MissingExtraError(
+            "radint.observable needs pyAT {}.{} or later".format(*_OBSERVABLES_SINCE)
+            + f", and this is {at.__version__}; pip install --upgrade accelerator-toolbox"
+        )
 
     def evaluate(self: Any, *data: Any, **conditions: Any) -> Any:
         try:

@@ -108,9 +108,9 @@ def approximated(given: Definition, setting: Setting) -> list[Element]:
     length, angle = given.number("L"), given.number("ANGLE")
     given.skip_rest()
     if not (length and angle):
-        given.remark(f"radint has no model of a {given.type} and takes it as a drift")
+        given.remark(f"radint has no model of {given.type} and takes it as a drift")
         return [elements.drift(given.name, length)]
-    given.remark(f"radint has no model of a {given.type} and takes it as a uniform sector bend")
+    given.remark(f"radint has no model of {given.type} and takes it as a uniform sector bend")
     return [placed(elements.bend(given.name, length, angle), given)]
 
 

@@ -106,5 +106,5 @@ def _model(given: Definition, setting: Setting) -> list[Element]:
             return _MODELS[given.type](given, setting)
         given.skip_rest()
         if given.type not in PASSIVE:
-            given.remark(f"radint has no model of a {given.type} and takes it as a drift")
+            given.remark(f"radint has no model of {given.type} and takes it as a drift")
         return [Element(given.name, PASSIVE.get(given.type, "other"), given.number("L"), {})]

@@ -18,7 +18,7 @@ _DEFAULT_FREQUENCY = 500e6  # Hz
 
 def _period(given: Definition, count: float, key: str) -> float:
     if count < 1 or given.number("L") <= 0:
-        raise InputError(f"a {given.type} needs L and {key}")
+        raise InputError(f"{given.type} needs L and {key}")
     return given.number("L") / count
 
 

@@ -83,7 +83,7 @@ def _model(given: Definition, is_reversed: bool, rigidity: float) -> Element:
             phase = math.radians(given.number("PHI") + given.number("PHASE"))
             return elements.cavity(name, voltage, frequency, phase=phase, length=length)
         given.skip_rest()
-        given.remark(f"radint has no model of a {given.type} and takes it as a drift")
+        given.remark(f"radint has no model of {given.type} and takes it as a drift")
         return Element(name, "other", length, {})
 
 

@@ -73,7 +73,7 @@ def test_an_energy_is_read_or_refused(text):
 def test_any_bytes_get_a_format_or_a_message(content):
     with tempfile.TemporaryDirectory() as folder, contextlib.suppress(radint.InputError):
         (path := Path(folder, "file")).write_bytes(content)
-        assert InputFile.read(path).format in ("madx", "tfs", ".mat", ".m", ".json", ".repr")
+        assert InputFile.read(path).format in "madx tfs .mat .m .json .repr .lte .lat".split()
 
 
 WORDS = (

@@ -1,15 +1,15 @@
 """The lattice in a Matlab data file, as one record of fields for each element."""
 
+import importlib
 import io
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from radint.engine.errors import InputError
+from radint.engine.errors import InputError, MissingExtraError
 from radint.engine.notices import name_list
 
-from ...extras import require
 from .records import Record
 
 #: How deep structures and cells are followed.
@@ -65,7 +65,13 @@ def _flat(cells: list[Any]) -> Iterator[Any]:
 def _variables(data: bytes) -> Record:
     """Structures become dicts, cells lists, and what is empty None."""
     is_hdf5 = data.startswith(b"MATLAB 7.3")
-    reader = require("h5py" if is_hdf5 else "scipy.io", "reading a Matlab file")
+    try:
+        reader = importlib.import_module("h5py" if is_hdf5 else "scipy.io")
+    except ImportError as error:  # pyAT brings SciPy, and from 0.8 on h5py
+        package = error.name
+        raise MissingExtraError(
+            f"this Matlab file needs {package}; pip install {package}"
+        ) from None
     try:
         if is_hdf5:
             with reader.File(io.BytesIO(data)) as file:

@@ -1,0 +1,56 @@
+"""Telling formats apart."""
+
+import pytest
+
+import radint
+from radint.adapters.files import InputFile
+
+MAD8 = "LQ := 0.3 ! a length; in m\nQF: QUADRUPOLE, L=LQ, &\n K1=2\nD: DRIFT, L=1\nR: LINE=(QF,D)\n"
+ELEGANT = "qf: kquad, l=0.3, k1=2\nd: drif, l=1\nr: line=(qf, d)\n"
+MADX = "qf: quadrupole, l=0.3;\nr: sequence, l=1;\nqf, at=0.5;\nendsequence;\n"
+TRACY = "{ring's}\ndefine lattice; energy=1;\nd: drift, l=1;\ncell: d, symmetry=1;\nend;\n"
+
+
+def written(folder, name, text):
+    (folder / name).write_text(text)
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("ring.txt", ELEGANT, ".lte"),
+        ("ring.LTE", "d: drift, l=1\nr: line=(d)", ".lte"),
+        ("ring.new", "% 1 sto a\nd: drift, l=a\nr: line=(d)", ".lte"),
+        ("ring", TRACY, ".lat"),
+        ("ring.lat", MADX, "madx"),
+        ("ring.lte", MADX, "madx"),
+        ("ring.m", MADX, "madx"),
+        ("ring.mad8", MADX, "madx"),
+        ("ring.madx", "/*\n" + ELEGANT * 9 + "*/\n" + MADX, "madx"),
+        ("ring.txt", "ring = {...\natdrift('d', 1);...\n};", ".m"),
+    ],
+)
+def test_the_content_tells_the_format(tmp_path, name, text, expected):
+    assert InputFile.read(written(tmp_path, name, text)).format == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("ring.mad", MAD8, "MAD8"),
+        ("ring.lat", MAD8, "MAD8"),
+        ("ring.lte", MAD8, "MAD8"),
+        ("ring.json", '{"elements": {"d": ["Drift", {"length": 1}]}}', "LatticeJSON"),
+        ("ring.json", '{"elements": {"d": {"type": "Drift"}}, "main_cell": ["d"]}', "LatticeJSON"),
+        ("ring.lat", "parameter[e_tot] = 3e9\nd: drift, l=1\nr: line=(d)\nuse, r", "Bmad"),
+        ("ring.ele", "&run_setup\n lattice=ring.lte\n&end", "command file of elegant"),
+        ("ring.json", '{"atjson": 1, "elements": [{"FamName": "d"', "cut off"),
+        ("ring.json", '{"elements": [{"Class": "Drift", "FamName": "d", "Length": 1}]}', "energy"),
+        ("ring.repr", "{'name': 'r'}\nDrift('d', 1.0)\n", "energy"),
+        ("ring.repr", "{'energy': 1e9}\nDrift('d', 1.0)\nDrift('e', ", "Drift.'e',.*cut off"),
+    ],
+)
+def test_a_file_is_refused_for_what_it_is(tmp_path, name, text, message):
+    with pytest.raises(radint.InputError, match=message):
+        radint.read_lattice(written(tmp_path, name, text))
