@@ -2,8 +2,8 @@
 
 import re
 import tempfile
-import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,8 @@ from radint.engine.errors import InputError
 
 from ...extras import require
 from ...files import InputFile
+from ...protected import protect
+from ...pyat.quiet import hushed
 from ..sessions.remote import turn_at
 
 
@@ -29,6 +31,7 @@ class TfsTable:
     def of(cls, source: Any) -> "TfsTable":
         """From an ``InputFile``, a DataFrame, or a cpymad table."""
         if isinstance(source, InputFile):
+            protect([source.path])
             return cls._of_frame(str(source.path), _read_file(source))
         if hasattr(type(source), "iloc"):
             return cls._of_frame("the table", source)
@@ -53,6 +56,15 @@ class TfsTable:
         """Whether this is what ESAVE writes."""
         kind = str(self.header.get("type", "")).lower()
         return kind == "efield" or ("dpsi" in self.columns and "keyword" not in self.columns)
+
+    @cached_property
+    def rounding(self) -> float:
+        """The last digit of a short fixed format, as SET, FORMAT="10.5f"; the MASS shows it."""
+        mass = self.number("mass")
+        for decimals in range(3, 10):
+            if mass and mass == round(mass, decimals):
+                return 10.0**-decimals
+        return 0.0
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -106,8 +118,7 @@ def _read_file(file: InputFile) -> Any:
         raise InputError(
             f"{file.path}: the last row has {count} values for {len(names)} columns; is it cut off?"
         )
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder, hushed():
         copy = Path(folder, "table.tfs")
         text = "\n".join(line for line in lines if not line.startswith(("#", "!")))
         copy.write_text(text + "\n", encoding="ascii", errors="replace")

@@ -37,6 +37,12 @@ def madx():
         yield running
 
 
+@pytest.fixture(scope="module")
+def lasting_madx():
+    with mad.session(mad.RING, mad.BEAM, mad.USE, mad.NO_RF) as running:
+        yield running
+
+
 @pytest.mark.parametrize("options", ["", ", centre", ", deltap=0.002"])
 @pytest.mark.parametrize("bv", [1, -1])
 def test_a_table_gives_what_its_session_gives(madx, tmp_path, options, bv):
@@ -149,3 +155,52 @@ def test_thick_slices_of_makethin(madx, tmp_path, slices):
     madx.input(mad.USE)
     found = radint.equilibrium(twiss(madx, tmp_path / "t.tfs"))
     assert_same_ring(found, radint.equilibrium(madx), DIGITS)
+
+
+FEW = ["NAME", "KEYWORD", "S", "L", "ANGLE", "K1L"]
+
+
+@pytest.mark.parametrize(
+    ("change", "kept", "message"),
+    [
+        ("ksq = 0.003;", "DYMAX", "vertical dispersion has a DYMAX of 0 m"),
+        ("ksq = 0.003;", "DYRMS", "vertical dispersion has a DYRMS of 0 m"),
+        ("ksq = 0.003;", "DQMIN", "coupling has a DQMIN of 0,"),
+        ("ksq = 0.003;", "DPY", "slope of the dispersion DPY is off"),
+        ("ksq = 0.003;", "R12", "coupling R12 is off"),
+        ("ksq = 0.003;", "RE13 RE11", "matrix element RE13 is off"),
+        ("cv->kick = 1e-6;", "YCOMAX", "vertical orbit has a YCOMAX of 0 m"),
+        ("cv->kick = 1e-6;", "PY", "slope of the orbit PY is off"),
+        ("ch->kick = 1e-6;", "XCORMS", "horizontal orbit has a XCORMS of 0 m"),
+        ("b->e1 = 0.1;", "BETYMAX", "vertical beta has a BETYMAX"),
+        ("b->e1 = 0.1;", "DXMAX", "horizontal dispersion has a DXMAX"),
+        ("b->e1 = 0.1;", "ALFA", "momentum compaction ALFA is"),
+        ("b->e1 = 0.1;", "ALFY", "optics function ALFY is off"),
+        ("b->e1 = 0.1;", "MUY", "phase MUY is off"),
+    ],
+)
+def test_any_one_figure_shows_what_the_columns_lack(lasting_madx, change, kept, message):
+    lasting_madx.input(f"ksq = 0; ch->kick = 0; cv->kick = 0; b->e1 = 0; {change}")
+    table = lasting_madx.twiss(rmatrix=True)
+    header = {key.upper(): value for key, value in table.summary.items()}
+    frame = table.dframe().rename(columns=str.upper)
+    few = frame[[name for name in (*FEW, *kept.split()) if name in frame]]
+    few.attrs = {key: header[key] for key in ("ENERGY", *kept.split()) if key in header}
+    frame.attrs = header
+    assert not [code for code in codes(radint.read_lattice(frame)) if code.startswith("table")]
+    with pytest.raises(radint.InputError, match=message):
+        radint.read_lattice(few)
+
+
+@pytest.mark.parametrize("options", ["ripken, chrom", "rmatrix, centre", "deltap=0.003"])
+def test_a_true_table_passes_whatever_it_holds(lasting_madx, options):
+    lasting_madx.input(f"ksq = 0.02; b->e1 = 0.2; ch->kick = 0; cv->kick = 1e-5; twiss, {options};")
+    lattice = radint.read_lattice(lasting_madx.table.twiss)
+    assert not [code for code in codes(lattice) if code.startswith(("table", "missing"))]
+
+
+def test_missing_sextupoles_show_in_the_chromaticity(madx, tmp_path):
+    madx.input("sf->k2 = 10;")
+    frame = tfs.read(twiss(madx, tmp_path / "t.tfs")).assign(K2L=0.0)
+    theirs = f"DQ1 and DQ2 {frame.headers['DQ1']:.3g} and {frame.headers['DQ2']:.3g}"
+    assert theirs in notice(radint.equilibrium(frame), "table-chromaticity")
