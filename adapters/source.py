@@ -14,6 +14,10 @@ from .files import InputFile
 from .madx.sequence import Sequence as MadxSequence
 from .madx.sessions.process import DEFAULT_TIMEOUT, Process
 from .madx.tables.check import RebuiltFrom
+from .protected import protect
+
+#: The notices of reading that may explain a later error.
+_CAUSES = {"madx-warning", "unset", "left-out", "pyat-load", "chosen-line", "skipped-line"}
 
 Opener = Callable[[], AbstractContextManager[Process]]
 
@@ -34,6 +38,9 @@ class Source:
     #: Whether the bends are MAD-X's, and the user has not chosen for or against curvature terms.
     bend_model_is_open: bool = False
 
+    def __post_init__(self) -> None:
+        protect(file.path for file in self.files)
+
     @property
     def linearised(self) -> bool:
         """Whether some maps are pyAT's, taken around an orbit."""
@@ -42,11 +49,11 @@ class Source:
 
 @contextlib.contextmanager
 def naming(files: Sequence[InputFile], notices: Sequence[Notice] = ()) -> Iterator[None]:
-    """Let an error name the first file, and what MAD-X warned of, which is often the cause."""
+    """Let an error name the first file, and the notices that often hold its cause."""
     try:
         yield
     except RadintError as error:
         if not files:
             raise
-        hints = "".join(f". {n.text}" for n in notices if n.code in ("madx-warning", "unset"))
+        hints = "".join(f". {n.text}" for n in notices if n.code in _CAUSES)
         raise type(error)(f"{files[0].path}: {error}{hints}") from None

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
 
+from radint.adapters.protected import refuse_if_input
 from radint.engine.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -14,10 +15,14 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 @contextlib.contextmanager
 def whole_file(path: PathLike) -> Iterator[Path]:
-    """A scratch path beside ``path``, which takes its place once all is written."""
+    """A scratch path beside ``path``, which takes its place once all is written.
+
+    It never takes the place of a file that a lattice has been read from.
+    """
     target = Path(path).expanduser().resolve()
     if target.exists() and not target.is_file():
         raise InputError(f"{path}: not a plain file; give a file name")
+    refuse_if_input(Path(path))
     scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix.lower()}")
     try:
         scratch.touch()

@@ -1,23 +1,28 @@
 """The files that a command is to write, checked before it runs."""
 
+import contextlib
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from radint.adapters.extras import require
+from radint.adapters.files import InputFile
+from radint.adapters.madx.scripts.staging import files_read_by
+from radint.adapters.protected import protect, refuse_if_input
 from radint.engine.errors import InputError
 
 from ..figure_table import check_figures
 
 
-def check_outputs(options: Namespace, inputs: Iterable[str]) -> None:
+def check_outputs(options: Namespace, inputs: Sequence[str]) -> None:
     """Fail before a long run, not after it; and never write over an input."""
     for key in ("out", "html", "plot"):
         if (name := getattr(options, key, None)) is None:
             continue
         target = Path(name).expanduser().resolve()
-        if target in {Path(given).expanduser().resolve() for given in inputs}:
-            raise InputError(f"{name} is an input; write to another file")
+        if target.is_file():
+            protect(_with_what_they_read(inputs))
+            refuse_if_input(Path(name))
         if not target.parent.is_dir():
             raise InputError(f"{name}: there is no folder {target.parent}")
         if target.is_dir():
@@ -29,3 +34,11 @@ def check_outputs(options: Namespace, inputs: Iterable[str]) -> None:
         if not is_table:
             require("matplotlib", "a picture or report")
     check_figures(getattr(options, "figure", None) or ())
+
+
+def _with_what_they_read(inputs: Sequence[str]) -> Iterator[Path]:
+    paths = [Path(name).expanduser() for name in inputs]
+    yield from paths
+    with contextlib.suppress(InputError):  # the run will say what is wrong with an input
+        files = [InputFile.read(path) for path in paths if path.is_file()]
+        yield from files_read_by([file for file in files if file.format == "madx"])

@@ -4,12 +4,12 @@ import csv
 import json
 import math
 import re
-import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from radint.adapters.extras import require
+from radint.adapters.pyat.quiet import hushed
 from radint.engine.arrays import Array
 from radint.engine.result import Result
 from radint.engine.table import Table
@@ -69,8 +69,7 @@ def _write_tfs(path: Path, table: Table, what: Any) -> None:
         headers[name] /= 1e9  # GeV, as everywhere in MAD-X
     for number, notice in enumerate(getattr(what, "notices", ()), 1):
         headers[f"NOTICE_{number}"] = re.sub(r"[^ !#-&(-~]", " ", notice.text)[:300]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # between tfs-pandas and pandas
+    with hushed():  # tfs-pandas uses what pandas has deprecated
         frame = tfs.TfsDataFrame(columns, headers=headers)
         tfs.write(path, frame, colwidth=24, headerswidth=24, validate=None)
 

@@ -6,8 +6,10 @@ gone. All else is MAD-X's to interpret.
 """
 
 import contextlib
+import glob
 import re
 import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,36 +17,20 @@ from pathlib import Path
 from radint.engine.errors import InputError
 
 from ...files import InputFile
+from ...protected import protect
 from ..sessions.process import Process
 from .facts import ScriptFacts
+from .macros import ANY_NUMBER, Macros
+from .syntax import FILE, command_of, is_read, statements, with_file_key
 
-_STRING = r""""[^"\n]*"|'[^'\n]*'"""
-_COMMENT = re.compile(rf"({_STRING})|(?:!|//)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_DELIMITER = re.compile(rf"{_STRING}|([;{{}}])")
-_COMMAND = re.compile(r"\s*(?:[\w.]+\s*:\s*)?([a-z_]\w*)\s*(?:,|$|\s(?=[a-z\"']))", re.IGNORECASE)
-_FILE = re.compile(
-    rf"\b(file|sectorfile|echo|to|dir|[cm]list|trueprofile)\s*=\s*({_STRING}|[^\s,;]+)",
-    re.IGNORECASE,
-)
-_READERS = {"call", "readtable", "readmytable", "readcorr", "sxfread", "copyfile"}
 _REDIRECTORS = {"assign", "copyfile", "renamefile"}
 _ENDINGS = {"stop", "exit", "quit"}
 #: A STOP inside a block sets this variable, and the rest of the script is called only without it.
 _STOPPED = "radint_stopped"
 _NEW_STATEMENT = re.compile(r"\s*(?!else(?:if)?\b)[a-z]", re.IGNORECASE)
 _DEEPEST_CALL = 20
-
-
-def statements(text: str) -> Iterator[tuple[str, str, int]]:
-    """A script without its comments, as (text, the delimiter after it, depth in braces)."""
-    text = _COMMENT.sub(lambda match: match[1] or " ", text)
-    start = depth = 0
-    for match in _DELIMITER.finditer(text):
-        if delimiter := match[1]:
-            yield text[start : match.start()], delimiter, depth
-            depth += {"{": 1, "}": -1}.get(delimiter, 0)
-            start = match.end()
-    yield text[start:], "", depth
+#: How much text [characters] of expanded macros is searched; recursion may make it endless.
+_MOST_FORESEEN = 20_000_000
 
 
 @dataclass
@@ -53,7 +39,10 @@ class Staging:
 
     folder: Path
     files: list[InputFile] = field(default_factory=list)  #: every script, the called ones too
+    read: set[Path] = field(default_factory=set)  #: every file that a script reads
     facts: ScriptFacts = field(default_factory=ScriptFacts)
+    _macros: Macros = field(default_factory=Macros)
+    _foreseen: int = 0
     _stops_in_block: bool = False
     _written: dict[str, str] = field(default_factory=dict)
     _folders: list[Path] = field(default_factory=list)
@@ -74,8 +63,7 @@ class Staging:
         pieces: list[list[str]] = [[]]
         stopped = may_have_stopped = False
         for text, delimiter, depth in statements(file.text):
-            match = _COMMAND.match(text)
-            command = match[1].lower() if match and delimiter in (";", "") else ""
+            command = command_of(text, delimiter)
             if depth == 0 and command in {*_ENDINGS, "return"}:
                 stopped = command != "return"
                 break
@@ -84,6 +72,8 @@ class Staging:
                     f"{file.path}: it ends inside a statement ({' '.join(text.split())[-40:]!r}); "
                     "is it cut off, or is a ';' or '}' missing?"
                 )
+            if not self._macros.note(text, delimiter, depth) and command == "exec":
+                self._foresee(self._macros.expand(text), 0)
             if may_have_stopped and depth == 0 and _NEW_STATEMENT.match(text):
                 pieces[-1].append(f'if ({_STOPPED} == 0) {{ call, file="{name}.{len(pieces)}"; }};')
                 pieces.append([])
@@ -108,10 +98,6 @@ class Staging:
         self, command: str, text: str, file: InputFile, level: int, in_block: bool
     ) -> tuple[str, bool]:
         """A command with its file names replaced, and whether it calls a script that stops."""
-        if command == "call" and not _FILE.search(text):
-            text = re.sub(
-                _STRING, lambda match: f", file={match[0]}", text.replace(",", " "), count=1
-            )
         stopped = False
 
         def replaced(match: re.Match[str]) -> str:
@@ -120,7 +106,7 @@ class Staging:
             if key == "dir" and command == "chdir":
                 self._folders.insert(0, self._folders[0] / given)
                 given = "."
-            elif key == "file" and command in _READERS:
+            elif is_read(command, key):
                 given, stopped = self._to_read(command, given, file, level, in_block)
             elif key not in ("to", "dir", "echo") or command in _REDIRECTORS:
                 given = given if given.lower() == "terminal" else self._to_write(given)
@@ -128,7 +114,7 @@ class Staging:
                 return match[0]
             return f'{key}="{given}"'
 
-        return _FILE.sub(replaced, text), stopped
+        return FILE.sub(replaced, with_file_key(command, text)), stopped
 
     def _to_read(
         self, command: str, given: str, caller: InputFile, level: int, in_block: bool
@@ -136,6 +122,8 @@ class Staging:
         folders = [caller.path.absolute().parent, *self._folders]
         spellings = (given, given.replace("\\", "/"), given.lower())
         path = next((f / s for f in folders for s in spellings if _is_file(f / s)), None)
+        if path is not None:
+            self.read.add(path)
         if given in self._written:
             if path is not None:  # the statement that writes it may never run
                 shutil.copyfile(path, self.folder / self._written[given])
@@ -145,6 +133,32 @@ class Staging:
         if command == "call":
             return self._stage(InputFile.read(path), level + 1)
         return str(path), False
+
+    def _foresee(self, script: str, level: int) -> None:
+        """Note the variables and the files of text that runs without a copy: a macro's body."""
+        self._foreseen += len(script) + 100
+        if level > _DEEPEST_CALL or self._foreseen > _MOST_FORESEEN:
+            return
+        for text, delimiter, depth in statements(script):
+            command = command_of(text, delimiter)
+            self.facts.note_names(command, text)
+            if self._macros.note(text, delimiter, depth):
+                continue
+            if command == "exec":
+                self._foresee(self._macros.expand(text), level + 1)
+            for key, given in FILE.findall(with_file_key(command, text)):
+                found = self._matching(given.strip("\"'")) if is_read(command, key.lower()) else []
+                for path in set(found) - self.read:
+                    self.read.add(path)
+                    if command == "call":
+                        self._foresee(_text_of(path), level + 1)
+
+    def _matching(self, given: str) -> Iterator[Path]:
+        """The files that a name may mean, with a number that is still open."""
+        for folder in {*self._folders, *(file.path.absolute().parent for file in self.files)}:
+            for spelling in {given, given.lower()}:
+                pattern = glob.escape(str(folder / spelling)).replace(ANY_NUMBER, "[-0-9]*")
+                yield from map(Path, glob.glob(pattern))  # noqa: PTH207  (Path.glob is relative)
 
     def _by_macro(self, given: str, folder: Path) -> str:
         """A name that a macro may complete, led to the script's folder through a link.
@@ -167,6 +181,14 @@ class Staging:
         return self._written.setdefault(given, name)
 
 
+def _text_of(path: Path) -> str:
+    """A script's text. One that cannot be read is left for MAD-X to complain of."""
+    try:
+        return InputFile.read(path).text if _is_file(path) else ""
+    except InputError:
+        return ""
+
+
 def _is_file(path: Path) -> bool:
     try:
         return path.is_file()
@@ -181,4 +203,14 @@ def run_scripts(process: Process, files: Sequence[InputFile], energy: float | No
     staging.facts.note("", f"{_STOPPED} = 0")
     for file in files:
         process.run(f'{_STOPPED} = 0; call, file="{staging.add(file)}";', str(file.path))
+    protect(staging.read)
     return staging
+
+
+def files_read_by(files: Sequence[InputFile]) -> set[Path]:
+    """The files that scripts will call or read, found without running them."""
+    with tempfile.TemporaryDirectory(prefix="radint-") as folder:
+        staging = Staging(Path(folder))
+        for file in files:
+            staging.add(file)
+    return staging.read

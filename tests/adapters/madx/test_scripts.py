@@ -149,3 +149,32 @@ def test_a_variable_that_is_never_set_is_named(tmp_path):
     assert "changes nothing" in notice(radint.scan(path, "ksq", [0, 0.01]), "flat-scan")
     with pytest.raises(radint.InputError, match="no variable 'kfs'; did you mean kf"):
         radint.scan(path, "kfs", [0])
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        'twiss; tune = table(summ, q1); row = tabindex(twiss, name, 1, qf); emit; save, file="s";',
+        "twiss; setvars, table=summ, row=1; height = ycomax; if (exist(flag) == 0) { n = 1; };",
+        "zero(nn): macro = { kick_nn = 0; cv->kick := kick_nn; }; i = 3; exec, zero($i);"
+        "exec, zero(b); total = kick_3 + kick_b;",
+        "twiss, betx=1, bety=1, dy=dy0; value, never; beam, radiate; rf->lag = 0.44; twiss; select, flag=error, full; esave;",
+        SEQUENCE.format("other") + "seqedit, sequence=other; flatten; endedit; set, sequence=ring;",
+        "edit: macro = { seqedit, sequence=ring; flatten; endedit; };",
+    ],
+)
+def test_an_ordinary_script_gets_no_notice_of_its_own(tmp_path, ending, expected):
+    path = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, mad.USE, ending)
+    assert codes(radint.equilibrium(path)) == codes(expected)
+
+
+def test_an_unset_variable_whose_name_a_macro_builds(tmp_path):
+    macro = "use_it(nn): macro = { cv->kick := kick_nn; }; i = 3; exec, use_it($i);"
+    path = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, macro)
+    assert notice(radint.equilibrium(path), "unset").startswith("kick_3: used and never set")
+
+
+def test_an_edit_that_a_macro_makes_is_seen(tmp_path):
+    edit = "edit: macro = { seqedit, sequence=ring; remove, element=skew; endedit; };"
+    path = mad.write(tmp_path / "ring.madx", mad.RING, edit, mad.BEAM, mad.USE, "exec, edit;")
+    assert "used-again" in codes(radint.equilibrium(path))
