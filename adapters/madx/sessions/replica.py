@@ -11,8 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from radint.engine.arrays import Array
-
 from ..sequence import ALIGNMENT
 from .layout import Layout, node_errors, permanent_alignment, surveyed
 from .nodes import beam_of, parameters
@@ -39,6 +37,7 @@ def to_script(madx: Any, sequence: str) -> str:
     definitions = _Definitions(madx)
     for node in nodes[1:-1]:  # the first and the last are MAD-X's own markers
         definitions.add_element(node)
+    placed = list(_placed(sequence, nodes, _offsets(definitions, nodes, layout)))
     labels = _labels(nodes)
     part = f", range={labels[layout.indices[0]]}/{labels[layout.indices[-1]]}"
     lines = [
@@ -46,7 +45,7 @@ def to_script(madx: Any, sequence: str) -> str:
         *definitions.variables(),
         *definitions.elements.values(),
         *_beams(sequence, beam, layout.bv or beam["bv"]),
-        *_placed(sequence, nodes, layout, permanent_alignment(madx, layout)),
+        *placed,
         f"use, sequence={sequence}{part if layout.is_range else ''};",
         # The nodes keep the lengths and the BV that they had at USE.
         *definitions.lengths,
@@ -155,26 +154,32 @@ def _labels(nodes: list[Any]) -> list[str]:
     return ["#s", *labels[1:-1], "#e"]
 
 
-def _placed(sequence: str, nodes: list[Any], layout: Layout, alignment: Array) -> Iterator[str]:
+def _offsets(definitions: _Definitions, nodes: list[Any], layout: Layout) -> dict[int, str]:
+    """The permanent misalignments by node. Only an element shows an expression for one."""
+    alignment = permanent_alignment(definitions.madx, layout)
+    offsets = {}
+    for index, values in zip(layout.indices.tolist(), alignment.tolist(), strict=True):
+        node, parts = nodes[index], []
+        for axis, value in zip(ALIGNMENT, values, strict=True):
+            given = None if node["base_type"] == "translation" else node["data"].get(axis)
+            if given is not None and given.expr and abs(given.value - value) < 1e-10:
+                parts.append(f", {axis}:={definitions.expression(given.expr, value)}")
+            elif value:
+                parts.append(f", {axis}={value!r}")
+        offsets[index] = "".join(parts)
+    return offsets
+
+
+def _placed(sequence: str, nodes: list[Any], offsets: dict[int, str]) -> Iterator[str]:
     """A flat sequence of the same nodes, the drifts too."""
     starts = np.cumsum([0.0, *(node["length"] for node in nodes)]).tolist()
-    placed = np.zeros((len(nodes), 6))
-    placed[layout.indices] = alignment
     yield f"{sequence}: sequence, refer=entry, l={starts[-1]!r};"
     for index, node in enumerate(nodes[1:-1], 1):
         for key in ("chkick", "cvkick"):  # a new node takes these from its element
             if key in node["data"]:
                 yield f"{node['name']}->{key} = {node[key]!r};"
-        yield f"{node['name']}, at={starts[index]!r}{_displacement(placed[index])};"
+        yield f"{node['name']}, at={starts[index]!r}{offsets.get(index, '')};"
     yield "endsequence;"
-
-
-def _displacement(alignment: Array) -> str:
-    return "".join(
-        f", {axis}={value!r}"
-        for axis, value in zip(ALIGNMENT, alignment.tolist(), strict=True)
-        if value
-    )
 
 
 def _errors(nodes: list[Any], labels: list[str]) -> Iterator[str]:
@@ -185,7 +190,8 @@ def _errors(nodes: list[Any], labels: list[str]) -> Iterator[str]:
             continue
         yield f"select, flag=error, clear; select, flag=error, range={labels[index]};"
         if node["align_errors"]:
-            yield f"ealign{_displacement(errors.alignment[index])};"
+            shifts = zip(ALIGNMENT, errors.alignment[index].tolist(), strict=True)
+            yield "ealign, " + ", ".join(f"{axis}={value!r}" for axis, value in shifts) + ";"
         if node["field_errors"]:
             strengths = errors.field_errors[index]
             normal, skew = (str(part.tolist())[1:-1] for part in (strengths.real, strengths.imag))

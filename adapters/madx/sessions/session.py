@@ -56,25 +56,52 @@ def open_fork(madx: Any, name: str, timeout: float) -> Iterator[Process]:
 
 
 def read_in_place(madx: Any, sequence: str | None) -> Sequence:
-    """Read the sequence in use, where no copy can be made."""
+    """Read a sequence that has had its USE, where no copy can be made."""
+    lib = madx._libmadx
     with remote.turn_at(madx):
-        active = _in_use(madx._libmadx)
-        if active is None or (sequence and sequence.lower() != active):
-            raise InputError("without fork only the sequence in use can be read; USE it first")
-        if not layout.has_expansion(madx._libmadx):
-            raise InputError(f"{active} has been edited since its USE; after SEQEDIT, USE it again")
-        return in_session(madx, nodes.read_in_place, active)
+        name = sequence.lower() if sequence else _in_use(lib)
+        if name is None or not (lib.sequence_exists(name) and lib.is_sequence_expanded(name)):
+            raise InputError(
+                "without fork a sequence must have been used to be read; USE it first, or give "
+                "the scripts in place of the session"
+            )
+        return in_session(madx, nodes.read_in_place, name)
 
 
 def in_session(madx: Any, function: Callable[[Any, str], _Found], sequence: str) -> _Found:
     """Run a reader that changes nothing; in the session's own process, which is quicker."""
     try:
-        with remote.turn_at(madx):
+        with remote.turn_at(madx), _active_meanwhile(madx._libmadx, sequence):
             if "_service" in vars(madx):
                 return remote.call_on_madx(madx._service, function, sequence)
             return function(madx._libmadx, sequence)
+    except InputError:
+        raise
     except (ValueError, IndexError, KeyError, RuntimeError) as error:
         raise _unreadable(sequence, error) from None
+
+
+@contextlib.contextmanager
+def _active_meanwhile(lib: Any, name: str) -> Iterator[None]:
+    """Make a sequence that has had its USE the active one, if that can be undone."""
+    before = _in_use(lib)
+    if before != name:
+        if before is None or not _can_return_to(lib, before):
+            raise InputError(f"without fork {name} must be active; run: set, sequence={name};")
+        lib.input(f"set, sequence={name};")
+    try:
+        if _in_use(lib) != name or not layout.has_expansion(lib):
+            raise InputError(f"{name} has been edited since its USE; after SEQEDIT, USE it again")
+        yield
+    finally:
+        if before != name:
+            lib.input(f"set, sequence={before};")
+
+
+def _can_return_to(lib: Any, active: str) -> bool:
+    """SET refuses an edited sequence, and makes the beam of any other the current one."""
+    current = nodes.parameters(lib.get_current_beam())
+    return current == nodes.beam_of(lib, active) and layout.has_expansion(lib)
 
 
 def read_process(process: Process, name: str) -> Sequence:

@@ -1,10 +1,10 @@
-"""Every sequence that these tests read is also read as on a system without fork."""
+"""Every session that these tests read is also read as on a system without fork."""
 
 import os
 
 import pytest
 
-from radint.adapters.madx.sessions import nodes, remote, session
+from radint.adapters.madx.sessions import session
 from support.madx import assert_same_sequence
 
 
@@ -12,15 +12,15 @@ from support.madx import assert_same_sequence
 def read_by_both_readers(request, monkeypatch):
     if "with_and_without_fork" in request.fixturenames:
         return
-    read_in_bulk = session.read_process
+    read_session = session.read_session
 
-    def read_twice(process, name):
-        in_place = remote.call_on_madx(process.service, nodes.read_in_place, name)
-        in_bulk = read_in_bulk(process, name)
-        assert_same_sequence(in_place, in_bulk)
-        return in_bulk
+    def read_twice(madx, name, timeout):
+        found = read_session(madx, name, timeout)
+        if found.name in madx.sequence and madx.sequence[found.name].is_expanded:
+            assert_same_sequence(session.read_in_place(madx, name), found)
+        return found
 
-    monkeypatch.setattr(session, "read_process", read_twice)
+    monkeypatch.setattr(session, "read_session", read_twice)
 
 
 @pytest.fixture

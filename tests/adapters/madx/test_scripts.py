@@ -1,5 +1,7 @@
 """Script and sequence files, run by MAD-X itself."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import psutil
 import pytest
 
@@ -158,7 +160,8 @@ def test_a_variable_that_is_never_set_is_named(tmp_path):
         "twiss; setvars, table=summ, row=1; height = ycomax; if (exist(flag) == 0) { n = 1; };",
         "zero(nn): macro = { kick_nn = 0; cv->kick := kick_nn; }; i = 3; exec, zero($i);"
         "exec, zero(b); total = kick_3 + kick_b;",
-        "twiss, betx=1, bety=1, dy=dy0; value, never; beam, radiate; rf->lag = 0.44; twiss; select, flag=error, full; esave;",
+        "twiss, betx=1, bety=1, dy=dy0; value, never;"
+        "beam, radiate; rf->lag = 0.44; twiss; select, flag=error, full; esave;",
         SEQUENCE.format("other") + "seqedit, sequence=other; flatten; endedit; set, sequence=ring;",
         "edit: macro = { seqedit, sequence=ring; flatten; endedit; };",
     ],
@@ -178,3 +181,13 @@ def test_an_edit_that_a_macro_makes_is_seen(tmp_path):
     edit = "edit: macro = { seqedit, sequence=ring; remove, element=skew; endedit; };"
     path = mad.write(tmp_path / "ring.madx", mad.RING, edit, mad.BEAM, mad.USE, "exec, edit;")
     assert "used-again" in codes(radint.equilibrium(path))
+
+
+def test_threads_run_scripts_of_which_one_dies(with_and_without_fork, tmp_path, expected):
+    good = mad.write(tmp_path / "good.madx", mad.RING, mad.BEAM)
+    bad = mad.write(tmp_path / "bad.madx", "q: quadrupole, k9=1;")
+    with ThreadPoolExecutor(3) as pool:
+        first, failed, last = (pool.submit(radint.equilibrium, path) for path in (good, bad, good))
+    assert "illegal keyword" in str(failed.exception())
+    for found in (first, last):
+        assert_same_ring(found.result(), expected, MASSES)

@@ -28,7 +28,7 @@ qf, at=4.5, dx=1e-4, dy=-2e-4, dphi=1e-4, dtheta=-2e-4, dpsi=0.01; qd, at=5.2; e
 INTRICATE = """
 option, -thin_foc; const scale = 2; half := kf / scale; long = 0.2; unused := never_set;
 outside: quadrupole, l=1, k1:=half / 100; twiss, table=first;
-linked: quadrupole, l:=long, k1:=outside->k1 * beam->energy / 1.5, dy=1e-4;
+linked: quadrupole, l:=long, k1:=outside->k1 * beam->energy / 1.5, dy:=1e-4 * kf;
 tabled: multipole, knl:={0, 1e-3 * table(first, qf, betx)}, ksl={0, 0.01, 2};
 up: rbend, l=0.2, angle=0.01, k1=0.1, tilt=0.4, e1=0.1, kill_exi_fringe;
 thin: multipole, knl={0.005, 0.01}, lrad=0.1;
@@ -97,21 +97,26 @@ def test_a_rebuilt_session_has_the_same_twiss_and_knobs(without_fork, bv):
                 assert theirs == close(madx.table.twiss[column], 1e-9, 1e-12), column
 
 
-def test_compare_and_scan_are_the_same_without_fork(request):
-    with mad.session(mad.RING, mad.BEAM, mad.USE, "ksq = 0.02;") as madx:
-        expected = radint.scan(madx, "kf", [1.7, 1.9]).table
-        madx.input("twiss, chrom;")
-        request.getfixturevalue("without_fork")
-        assert radint.scan(madx, "kf", [1.7, 1.9]).table.emittance_b == close(expected.emittance_b)
-        checks = radint.compare(madx).checks
-    assert len(checks) == 2
-    assert {check.verdict for check in checks} <= {"agrees", "explained"}
+def test_a_scan_sets_the_variable_as_the_user_would(without_fork, madx):
+    madx.input(f"{mad.BEAM} {mad.USE} ksq = 0.02;")
+    scanned = radint.scan(madx, "kf", [1.7, 1.8]).table
+    for strength, found in zip([1.7, 1.8], scanned.emittance_b, strict=True):
+        madx.globals.kf = strength
+        assert found == close(radint.equilibrium(madx).emittance_b)
 
 
-def test_without_fork_another_sequence_needs_its_use(without_fork, madx):
-    madx.input(mad.BEAM + mad.USE)
-    with pytest.raises(radint.InputError, match="USE it first"):
-        radint.equilibrium(madx, sequence="cell")
+def test_a_sequence_that_is_used_but_not_active_keeps_its_errors(with_and_without_fork):
+    with mad.session(mad.RING, mad.BEAM, mad.USE, mad.ERRORS) as madx:
+        expected = radint.equilibrium(madx)
+        madx.input("use, sequence=cell;")
+        assert_same_ring(radint.equilibrium(madx, sequence="ring"), expected)
+        assert madx.sequence().name == "cell"
+        if not with_and_without_fork:
+            madx.input("beam, sequence=cell, energy=3; other: line=(ring);")
+            with pytest.raises(radint.InputError, match="run: set, sequence=ring;"):
+                radint.equilibrium(madx, sequence="ring")
+            with pytest.raises(radint.InputError, match="USE it first"):
+                radint.equilibrium(madx, sequence="other")
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,8 @@ def test_the_session_is_the_same_afterwards(with_and_without_fork, madx, tmp_pat
     radint.equilibrium(madx, "3 GeV")
     if with_and_without_fork:
         radint.equilibrium(madx, sequence="other")
-    radint.compare(madx)
+    checks = radint.compare(madx).checks
+    assert [check.verdict in ("agrees", "explained") for check in checks] == [True, True]
     radint.scan(madx, "kf", [1.7, 1.75])
     assert state(madx, tmp_path) == before
 
