@@ -6,10 +6,13 @@ from .arrays import Array
 from .errors import InputError
 from .lattice import Lattice
 from .optics.tables import Beam, beam_matrix, places
+from .optics.transport import Transport, transport
 from .radiation.assumptions import line_notices, ring_notices
-from .radiation.energy_offset import solve_at_offset
 from .radiation.figures import RingFigures, ring_figures
+from .radiation.integrals import integrate
+from .radiation.rf import RFSystem
 from .result import Result
+from .tracking.energy_offset import chosen_offset
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,18 +54,23 @@ def solve(
     frequency_shift: float | None = None,
     path_change: float | None = None,
     refine: int = 1,
+    guess: Transport | None = None,
 ) -> Equilibrium:
     """The equilibrium of a lattice, by the method of Ziemann and Streun.
 
     The momentum offset is ``delta``, or follows from an RF ``frequency_shift`` [Hz] or a
     ``path_change`` a turn [m]; with none of them it is the lattice's own. ``refine`` multiplies
-    the number of slices, to check convergence.
+    the number of slices, to check convergence. The search for the orbit starts from that of
+    ``guess``, a solution for a lattice of the same elements.
     """
     if not (lattice.angle.any() or lattice.multipoles[:, 0].any()):
         raise InputError("the lattice has no bends, so it is no ring; check the file or sequence")
     if lattice.circumference <= 0:
         raise InputError("the lattice has no length; check the file or sequence")
-    solved, integrals = solve_at_offset(lattice, delta, frequency_shift, path_change, refine)
+    frequency = rf.main_frequency if (rf := RFSystem.of(lattice)) else None
+    offset = chosen_offset(lattice, delta, frequency_shift, path_change, frequency)
+    solved = transport(lattice, offset, refine=refine, guess=guess)
+    integrals = integrate(solved)
     totals = integrals.totals(lattice.periodicity)
     if not totals["i2"] > 0:
         raise InputError("no element radiates: the lattice has no bends with a length or an lrad")

@@ -46,7 +46,7 @@ def solve_forward(lattice: Lattice, initial: Initial, refine: int = 1) -> Single
         length=lattice.circumference,
         added_emittance_a=heating * totals["i5a"],
         added_emittance_b=heating * totals["i5b"],
-        added_energy_spread=math.sqrt(2 * heating * totals["i3"]),
+        added_energy_spread=math.sqrt(2 * heating * max(totals["i3"], 0.0)),
         **pass_figures(lattice, initial.delta, totals),
     )
 

@@ -6,7 +6,7 @@ distance that a particle has run. These are pyAT's coordinates.
 
 import numpy as np
 
-from .arrays import Array, identities
+from .arrays import Array, identities, times
 
 
 def rotation(axis: int, angle: Array) -> Array:
@@ -83,3 +83,18 @@ def roll_of(change: Array) -> Array:
     """The roll angle [rad] in 7x7 frame changes."""
     angle: Array = np.arctan2(change[:, 0, 2], change[:, 0, 0])
     return angle
+
+
+def rigid_motion_of(change: Array) -> tuple[Array, Array]:
+    """The 4x4 placements whose ``frame_change`` these maps are, and for which of them that holds.
+
+    A product of frame changes is one up to the product of their angles.
+    """
+    placed = identities(len(change), 4)
+    axes = change[:, 1:4:2][:, :, [1, 3, 6]]  # the new x and y axes
+    turn = np.concatenate([axes, np.cross(axes[:, :1], axes[:, 1:])], axis=1).transpose(0, 2, 1)
+    left, _, right = np.linalg.svd(turn)
+    placed[:, :3, :3] = left @ right
+    placed[:, :2, 3] = -times(placed[:, :2, :2], change[:, 0:4:2, 6])
+    placed[:, 2, 3] = change[:, 5, 6] + (change[:, 5, 0:4:2] * placed[:, :2, 3]).sum(axis=1)
+    return placed, np.abs(frame_change(placed) - change).max(axis=(1, 2)) < 1e-4

@@ -75,6 +75,7 @@ def _field_free(lattice: Lattice) -> np.ndarray:
     active = np.any(strengths, axis=0) | lattice.multipoles.any(axis=1)
     active |= lattice.edge_curvature.any(axis=1) | lattice.column("wiggler").astype(bool)
     active |= lattice.column("matrix").any(axis=(1, 2))
+    active |= lattice.column("crab_voltage") != 0
     round_trip = lattice.column("exit") @ lattice.column("entry")
     free: np.ndarray = ~active & (np.abs(round_trip - np.eye(7)).max(axis=(1, 2)) < 1e-12)
     return free

@@ -1,7 +1,11 @@
-"""The attributes of a ring's elements, read a column at a time."""
+"""The attributes of a ring's elements, read a column at a time, as pyAT's C code finds them.
+
+Most stand in an element's dictionary, which is the fast way to them. Those that its class
+supplies, as a property or a default, are asked of the element.
+"""
 
 from itertools import repeat
-from operator import contains, itemgetter
+from operator import attrgetter, contains, index
 from typing import Any
 
 import numpy as np
@@ -9,9 +13,23 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 
-from .pass_methods import PASS_METHODS, Tracks
+from .pass_methods import PASS_METHODS, READS, Tracks
 
 _CODES = {name: tracks.value for name, tracks in PASS_METHODS.items()}
+
+
+def _attribute(element: Any, name: str, default: Any) -> Any:
+    try:
+        return getattr(element, name)
+    except Exception:  # to the C code, a property that raises is an attribute that is missing
+        return default
+
+
+def _whole(value: Any, default: int) -> int:
+    try:
+        return index(value)
+    except TypeError:
+        return default
 
 
 class Attributes:
@@ -21,9 +39,12 @@ class Attributes:
         self.elements: list[Any] = list(ring)
         self._dicts = np.fromiter(map(vars, self.elements), object, len(self.elements))
         self._present: set[str] = set().union(*self._dicts)
-        self.names = np.fromiter(map(itemgetter("FamName"), self._dicts), object)
-        self.length = np.fromiter(map(itemgetter("Length"), self._dicts), float)
-        methods = map(itemgetter("PassMethod"), self._dicts)
+        types = list(map(type, self.elements))
+        self.types = list(dict.fromkeys(types))
+        self.type_index = np.fromiter(map({t: n for n, t in enumerate(self.types)}.get, types), int)
+        self.names = np.fromiter(map(attrgetter("FamName"), self.elements), object)
+        self.length = np.fromiter(map(attrgetter("Length"), self.elements), float)
+        methods = map(attrgetter("PassMethod"), self.elements)
         self._codes = np.fromiter(map(_CODES.get, methods, repeat(Tracks.OTHER.value)), int)
 
     def rows(self, *tracks: Tracks) -> Array:
@@ -36,21 +57,58 @@ class Attributes:
         """Treat these elements as tracked in another way."""
         self._codes[rows] = tracks.value
 
+    def reading(self, name: str) -> Array:
+        """The elements whose pass method reads this attribute."""
+        return self.rows(*(tracks for tracks, names in READS.items() if name in names))
+
+    def _from_class(self, name: str, rows: Array) -> Array:
+        """The places in ``rows`` of the elements whose class may supply this attribute."""
+        supplies = np.array([hasattr(t, name) or hasattr(t, "__getattr__") for t in self.types])
+        return np.flatnonzero(supplies[self.type_index[rows]]) if supplies.any() else rows[:0]
+
     def having(self, name: str, rows: Array | None = None) -> Array:
-        """The elements, among ``rows``, that have this attribute."""
-        if name not in self._present:
-            return np.zeros(0, int)
-        rows = np.arange(len(self._dicts)) if rows is None else rows
-        return rows.compress(np.fromiter(map(contains, self._dicts[rows], repeat(name)), bool))
+        """The elements that have this attribute, among ``rows`` or else those that read it."""
+        rows = self.reading(name) if rows is None else rows
+        has = np.zeros(len(rows), bool)
+        if name in self._present:
+            has = np.fromiter(map(contains, self._dicts[rows], repeat(name)), bool)
+        for place in self._from_class(name, rows).tolist():
+            has[place] = _attribute(self.elements[rows[place]], name, None) is not None
+        return rows.compress(has)
 
     def _fetch(self, name: str, rows: Array, default: Any) -> list[Any]:
-        return list(map(dict.get, self._dicts[rows], repeat(name), repeat(default)))
+        found = list(map(dict.get, self._dicts[rows], repeat(name), repeat(default)))
+        for place in self._from_class(name, rows).tolist():
+            found[place] = _attribute(self.elements[rows[place]], name, default)
+        return found
+
+    def _is_absent(self, name: str, rows: Array) -> bool:
+        return name not in self._present and not self._from_class(name, rows).size
 
     def values(self, name: str, rows: Array, default: float = 0.0) -> Array:
         """A scalar attribute of these elements."""
-        if name not in self._present:
+        if self._is_absent(name, rows):
             return np.full(len(rows), default)
-        return self._floats(name, self._fetch(name, rows, default), ())
+        found = self._fetch(name, rows, default)
+        if type(None) in set(map(type, found)):
+            found = [default if value is None else value for value in found]
+        return self._floats(name, found, ())
+
+    def column(self, name: str, default: float = 0.0) -> Array:
+        """A scalar attribute of all elements; the default where it is not read."""
+        values, rows = np.full(len(self.names), default), self.reading(name)
+        values[rows] = self.values(name, rows, default)
+        return values
+
+    def switches(self, name: str, default: int = 0) -> Array:
+        """The same for a whole number. To the C code a float is none, and so the default."""
+        values, rows = np.full(len(self.names), default), self.reading(name)
+        if not self._is_absent(name, rows):
+            found = self._fetch(name, rows, default)
+            if set(map(type, found)) != {int}:
+                found = [_whole(value, default) for value in found]
+            values[rows] = found
+        return values
 
     def arrays(self, name: str, rows: Array, shape: tuple[int, ...]) -> Array:
         """An array attribute, which all these elements have."""
@@ -68,7 +126,7 @@ class Attributes:
         polynomials = self._fetch(name, rows, ())
         sizes = np.fromiter(map(len, polynomials), int, len(rows))[:, None]
         order = np.arange(orders)
-        index = np.cumsum(sizes)[:, None] - sizes + order
+        places = np.cumsum(sizes)[:, None] - sizes + order
         padded = np.concatenate([*polynomials, [0.0]])
-        table: Array = padded[np.where((order < sizes) & (order <= highest[:, None]), index, -1)]
+        table: Array = padded[np.where((order < sizes) & (order <= highest[:, None]), places, -1)]
         return table

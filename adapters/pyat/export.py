@@ -12,6 +12,7 @@ from radint.engine.notices import Notice, about, name_list
 from radint.engine.optics.transport import body_map
 from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.tracking.edges import Edges
+from radint.engine.tracking.rays import Formulas
 
 from .load import import_at
 
@@ -111,9 +112,10 @@ def _element(at: Any, lattice: Lattice, row: int) -> Any:
 
 def _edge_maps(lattice: Lattice, row: int) -> Array:
     """Edges that are not those of a pyAT dipole, as 7x7 maps."""
-    edges = Edges(lattice.edge_curvature[row], lattice.edge_angle[row], lattice.fringe[row])
+    faces = lattice.edge_curvature[row], lattice.edge_angle[row], lattice.fringe[row]
+    lenses = Formulas((Edges(*faces, np.zeros(2), 1).plain,))
     maps = np.array([np.eye(7)] * 2)
-    maps[:, :4, :4] = edges(np.zeros((2, 4))).maps[:, :4, :4]
+    maps[:, :4, :4] = lenses(np.zeros((2, 6)), np.ones(2)).maps[:, :4, :4]
     return maps
 
 

@@ -1,65 +1,63 @@
 """Frame changes and given maps of a pyAT ring, and maps that only pyAT's tracking knows."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from radint.engine.arrays import Array, identities, times
 from radint.engine.errors import InputError
+from radint.engine.lattice.models import SecondOrder
 from radint.engine.notices import Notice, about
 
 from .attributes import Attributes
-from .load import import_at
 from .pass_methods import Tracks
-
-_UNFRAMED = (Tracks.CAVITY, Tracks.LEFT_OUT, Tracks.OTHER)
+from .quiet import import_at, quietly
 
 
 def frame_changes(ring: Attributes, notices: list[Notice]) -> dict[str, Array]:
     """The columns ``entry`` and ``exit``: T1 then R1, and R2 then T2."""
-    framed = ring.rows(*(way for way in Tracks if way not in _UNFRAMED))
-    soft = ring.having(
-        "fringeIntP0", ring.having("fringeIntM0", ring.rows(Tracks.MULTIPOLE, Tracks.BEND))
-    )
+    solenoids = ring.rows(Tracks.SOLENOID)
+    unpowered = solenoids[ring.values("K", solenoids) == 0]  # a bare drift to its pass method
+    framed = np.setdiff1d(ring.reading("R1"), unpowered, assume_unique=True)
+    # BendLinearPass's ByError does not fall with the momentum: half of that goes to each face.
+    stiff = ring.rows(Tracks.LINEAR_BEND)
+    stiff = stiff[ring.values("ByError", stiff) != 0]
+    kicks = identities(len(stiff), 7)
+    kicks[:, 1, 4] = -ring.values("ByError", stiff) * ring.values("BendingAngle", stiff) / 2
     columns = {}
-    for column, number, end in (("entry", 1, "Entrance"), ("exit", 2, "Exit")):
+    for column, number in (("entry", 1), ("exit", 2)):
         turned, shifted = ring.having(f"R{number}", framed), ring.having(f"T{number}", framed)
         shift = ring.arrays(f"T{number}", shifted, (6,))
-        fringed = soft[ring.values(f"FringeQuad{end}", soft) == 2]
-        if not (turned.size or shift.any() or fringed.size):
+        if not (turned.size or shift.any() or stiff.size):
             continue
         maps = identities(len(ring.names), 7)
         maps[turned, :6, :6] = ring.arrays(f"R{number}", turned, (6, 6))
         maps[shifted, :6, 6] = shift
         if number == 1:
             maps[:, :6, 6] = times(maps[:, :6, :6], maps[:, :6, 6])
-        for row in fringed:
-            fringe = _quadrupole_fringe(ring.elements[row], end)
-            maps[row] = fringe @ maps[row] if number == 1 else maps[row] @ fringe
+        maps[stiff] = kicks @ maps[stiff] if number == 1 else maps[stiff] @ kicks
         notices += about("energy-step", ring.names[maps[:, 4, 6] != 0], f"T{number}[4] is left out")
         columns[column] = maps
     return columns
 
 
-def _quadrupole_fringe(magnet: Any, end: str) -> Array:
-    """The linear map of a soft quadrupole end, from pyAT's tracking of that end alone."""
-    at = import_at()
-    alone = at.Multipole(
-        "end", 0.0, [0, 0], [0, magnet.PolynomB[1]], fringeIntM0=magnet.fringeIntM0,
-        fringeIntP0=magnet.fringeIntP0, **{f"FringeQuad{end}": 2},
-    )  # fmt: skip
-    fringe = np.eye(7)
-    fringe[:4, :4] = at.find_elem_m66(alone)[:4, :4]
-    return fringe
+def second_order(ring: Attributes) -> Array | None:
+    """The column ``second_order``. pyAT applies Tijk to the coordinates that M66 has made."""
+    rows = ring.rows(Tracks.SECOND_ORDER)
+    if not rows.size:
+        return None
+    linear, terms = ring.arrays("M66", rows, (6, 6)), ring.arrays("Tijk", rows, (6, 6, 6))
+    column = np.full(len(ring.names), None)
+    column[rows] = list(map(SecondOrder, np.einsum("nilm,nlj,nmk->nijk", terms, linear, linear)))
+    return column
 
 
 def given_maps(
     source: Any, ring: Attributes, delta: float, start: Array | None, notices: list[Notice]
 ) -> Array | None:
     """The column ``matrix``, or None if no element needs it."""
-    matrices, other = ring.rows(Tracks.MATRIX), ring.rows(Tracks.OTHER)
-    still = ring.rows(Tracks.IDENTITY)
+    matrices, other = ring.reading("M66"), ring.rows(Tracks.OTHER)
+    still = ring.rows(Tracks.IDENTITY, Tracks.INERT)
     still = still[ring.length[still] != 0]
     if not (matrices.size or other.size or still.size):
         return None
@@ -88,8 +86,7 @@ def _linearised(source: Any, rows: Array, delta: float, start: Array | None) -> 
     maps = identities(len(rows), 7)
     beam = {"energy": ring.energy, "particle": ring.particle}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly():
             first = ring.find_orbit4(dp=delta)[0] if start is None else np.r_[start, delta, 0.0]
             if not np.isfinite(first).all():  # an open line
                 first = np.array([0, 0, 0, 0, delta, 0.0])

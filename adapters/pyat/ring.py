@@ -15,7 +15,9 @@ from radint.engine.radiation.sawtooth import taper_notices
 
 from . import magnets, maps
 from .attributes import Attributes
-from .pass_methods import POLYNOMIAL, Tracks
+from .bends import bend_columns
+from .fringes import fringe_columns
+from .pass_methods import Tracks
 
 _KINDS = {
     "Dipole": "bend",
@@ -46,11 +48,11 @@ def to_lattice(
         "left out: collective, time-dependent and lumped radiation elements have no integrals",
     )
     strengths = magnets.multipoles(ring, notices)
-    columns = magnets.bends(ring, strengths, notices) | maps.frame_changes(ring, notices)
-    columns |= _scalar_columns(ring) | _cavities(ring)
-    types = list(map(type, ring.elements))
-    kind = np.array(list(map({t: _kind(t) for t in set(types)}.get, types)), dtype=object)
+    columns = bend_columns(ring, strengths) | fringe_columns(ring, strengths)
+    columns |= maps.frame_changes(ring, notices) | _scalar_columns(ring) | _cavities(ring)
+    kind = np.array([_kind(element_type) for element_type in ring.types], object)[ring.type_index]
     kind[(kind == "bend") & (columns["angle"] == 0)] = "multipole"
+    kind[(kind == "other") & (columns["angle"] != 0)] = "bend"
     kind[ring.rows(Tracks.SOLENOID)] = "solenoid"
     lattice = Lattice.from_columns(
         ring.names,
@@ -59,6 +61,7 @@ def to_lattice(
         multipoles=strengths,
         wiggler=magnets.wigglers(ring),
         matrix=maps.given_maps(source, ring, delta, start, notices),
+        second_order=maps.second_order(ring),
         energy=energy,
         particle=_particle(source.particle),
         periodicity=int(source.periodicity),
@@ -76,49 +79,45 @@ def _kind(element_type: type) -> str:
 
 
 def _leave_oddities_to_pyat(ring: Attributes) -> None:
-    """Thin multipoles with a length or a bending angle, and exact bends without their fringe."""
-    thin, exact = ring.rows(Tracks.THIN_MULTIPOLE), magnets.exact_bends(ring)
+    """Elements whose attributes contradict each other, so that no magnet is like them."""
+    thin = ring.rows(Tracks.THIN_MULTIPOLE)
     bent = [
         row for row in ring.having("BendingAngle", thin) if np.any(ring.elements[row].BendingAngle)
     ]
     ring.reclassify(np.array([*thin[ring.length[thin] != 0], *bent], int), Tracks.OTHER)
-    for end in ("Entrance", "Exit"):
-        bare = exact[
-            (ring.values(f"FringeBend{end}", exact, 1) == 0)
-            & (ring.values(f"{end}Angle", exact) != 0)
-        ]
-        if bare.size:
-            raise InputError(
-                f"{ring.names[bare[0]]}: an exact bend with a turned face and no fringe field has "
-                f"no model here; set FringeBend{end} to 1"
-            )
+    rows = ring.rows(Tracks.HAMILTONIAN)
+    ring.reclassify(rows[ring.values("Type", rows) > 2], Tracks.IDENTITY)
 
 
 def _scalar_columns(ring: Attributes) -> dict[str, Array]:
     solenoid, loss = np.zeros((2, len(ring.names)))
-    scale = np.ones(len(ring.names))
-    rows = ring.having("FieldScaling", ring.rows(*POLYNOMIAL, Tracks.CORRECTOR))
-    scale[rows] = ring.values("FieldScaling", rows)
     rows = ring.rows(Tracks.SOLENOID)
     solenoid[rows] = ring.values("K", rows) * ring.length[rows]
     # Like the radiation of the magnets, a loss counts whether or not tracking has it switched on.
-    rows = ring.having("EnergyLoss")
+    rows = ring.having("EnergyLoss", ring.rows(Tracks.INERT, Tracks.IDENTITY, Tracks.DRIFT))
     loss[rows] = ring.values("EnergyLoss", rows)
+    scale = ring.column("FieldScaling", 1.0)
     return {"field_scale": scale, "solenoid": solenoid, "energy_loss": loss}
 
 
 def _cavities(ring: Attributes) -> dict[str, Array]:
     """The RF columns. Cavities of a 4D ring count too, as in pyAT's ``radiation_parameters``."""
-    rows = ring.having(
-        "Voltage", ring.having("Frequency", ring.rows(Tracks.CAVITY, Tracks.IDENTITY, Tracks.DRIFT))
-    )
-    if (active := ring.rows(Tracks.CAVITY)).size:
-        rows = active
+    accelerating, crabs = ring.rows(Tracks.CAVITY), ring.rows(Tracks.CRAB_CAVITY)
+    if not accelerating.size:
+        idle = ring.having("Frequency", ring.rows(Tracks.IDENTITY, Tracks.DRIFT))
+        accelerating = ring.having("Voltage", idle)
+        crabs = np.union1d(crabs, ring.having("Voltages", idle))
+    rows = np.union1d(accelerating, crabs)
     voltage, frequency, phase = np.zeros((3, len(ring.names)))
-    voltage[rows], frequency[rows] = ring.values("Voltage", rows), ring.values("Frequency", rows)
+    voltage[accelerating] = ring.values("Voltage", accelerating)
+    frequency[rows] = ring.values("Frequency", rows)
     lag = 2 * np.pi * frequency[rows] * ring.values("TimeLag", rows) / SPEED_OF_LIGHT
     phase[rows] = lag + ring.values("PhaseLag", rows)
-    return {"rf_voltage": voltage, "rf_frequency": frequency, "rf_phase": phase}
+    columns = {"rf_voltage": voltage, "rf_frequency": frequency, "rf_phase": phase}
+    if crabs.size:
+        columns["crab_voltage"] = np.zeros(len(ring.names), complex)
+        columns["crab_voltage"][crabs] = ring.arrays("Voltages", crabs, (2,)) @ [-1, -1j]
+    return columns
 
 
 def _path_change(source: Any, ring: Attributes) -> float | None:

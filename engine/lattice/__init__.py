@@ -20,6 +20,9 @@ from .selection import Where, selected_rows
 
 __all__ = ["MAX_ELEMENTS", "InputError", "Lattice", "Where", "name_list"]
 
+#: Below this pitch or yaw [rad] the terms of large angles are under 1e-6 of an element's map.
+_LARGE_TURN = 1e-3
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Lattice:
@@ -27,7 +30,7 @@ class Lattice:
 
     Strengths are integrated over the element and divided by the rigidity, so thin and thick
     elements have the same columns. A particle meets, in this order: ``entry``, the entrance
-    edge, the body (or ``matrix``), the exit edge, ``exit``.
+    face and end, the body (or ``matrix``), the exit end and face, ``exit``.
     """
 
     name: Array
@@ -59,6 +62,19 @@ class Lattice:
     delta: float = 0.0  #: the momentum offset used when none is asked for
     path_change: float | None = None  #: [m] a turn; if the RF imposes one, it overrides ``delta``
     notices: tuple[Notice, ...] = ()
+    # The finer models of a magnet; see ``models``. Each is None if no element needs it.
+    exact: Array | None = None  #: whether the body has the terms of large angles
+    rigid: Array | None = None  #: whether ``entry`` and ``exit`` are exact rigid motions
+    arc_fields: Array | None = None  #: an ``ArcFields``
+    face_model: Array | None = None  #: (n, 2) a ``Face`` for the entrance and the exit
+    face_curvature: Array | None = None  #: (n, 2) [1/m] of the pole faces: H1 and H2
+    end_fringe: Array | None = None  #: (n, 2) an ``EndFringe``
+    soft_ends: Array | None = None  #: (n, 2, 4, 4) maps of (x, px, y, py), inside the faces
+    straight: Array | None = None  #: (n, 6) a straight magnet on a curved path; zero for none
+    second_order: Array | None = None  #: a ``SecondOrder`` or None, beside ``matrix``
+    #: [V] x + iy; a particle late by t is kicked by ``V sin(phase - 2 pi f t)`` over its energy.
+    crab_voltage: Array | None = None
+    monitor_gain: Array | None = None  #: (n, 2) what a monitor reads in x and y, over the truth
 
     def __post_init__(self) -> None:
         for column in ALL_COLUMNS:
@@ -188,13 +204,25 @@ class Lattice:
         placed = frames.placement(np.stack([x, y, z], axis=1), *turns)
         tilt = frames.roll_of(self.column("entry")[rows])
         into, out = frames.misalignment(placed, self.length[rows], self.angle[rows], tilt)
-        return self.framed(rows, into, out)
+        return self.framed(rows, into, out).with_large_angles(rows, placed)
 
     def tilted(self, where: Where, angle: float | Array) -> Lattice:
         """A copy with magnets rolled by design [rad]: the path turns with a tilted bend."""
         rows = self.select(where)
         angles = np.broadcast_to(angle, len(rows))
         return self.framed(rows, frames.roll_change(angles), frames.roll_change(-angles))
+
+    def with_large_angles(self, rows: Array, placed: Array) -> Lattice:
+        """A copy in which those of ``rows`` that ``placed`` turns far from the beam are exact.
+
+        A paraxial body in a turned frame errs by the square of the turn, even without a field.
+        """
+        far = rows[np.hypot(placed[:, 0, 2], placed[:, 1, 2]) > _LARGE_TURN]
+        if not far.size:
+            return self
+        exact, rigid = self.column("exact").copy(), self.column("rigid").copy()
+        exact[far] = rigid[far] = True
+        return self.replace(exact=exact, rigid=rigid)
 
     def framed(self, rows: Array, into: Array, out: Array) -> Lattice:
         """A copy with further 7x7 maps outside the frame changes of some elements."""

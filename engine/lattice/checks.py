@@ -46,12 +46,15 @@ def _check_columns(lattice: Lattice) -> None:
 
 
 def _check_lengths(lattice: Lattice) -> None:
-    # Positions rounded in a file leave drifts that are negative by less than a micrometre.
-    _refuse(
-        lattice,
-        (lattice.length < -1e-6) | (lattice.field_length < -1e-6),
-        "negative length; mend it, or merge the element with its neighbour",
-    )
+    """A drift may step back. A magnet may not, but for the rounding of positions in a file."""
+    backward = (lattice.length < -1e-6) | (lattice.field_length < -1e-6)
+    if backward.any():
+        has_field = (lattice.angle != 0) | lattice.multipoles.any(axis=1) | (lattice.solenoid != 0)
+        _refuse(
+            lattice,
+            backward & (has_field | lattice.column("wiggler").astype(bool)),
+            "negative length of a magnet, whose radiation has no meaning; step back with a drift",
+        )
 
 
 def _check_axial_fields(lattice: Lattice) -> None:

@@ -28,5 +28,16 @@ OPTIONAL_COLUMNS: dict[str, Array] = {
     "exit": np.eye(7),
     "matrix": np.zeros((7, 7)),
     "wiggler": np.array(None),
+    "exact": np.array(False),
+    "rigid": np.array(False),
+    "arc_fields": np.array(0),
+    "face_model": np.zeros(2, int),
+    "face_curvature": np.zeros(2),
+    "end_fringe": np.zeros(2, int),
+    "soft_ends": np.array([np.eye(4), np.eye(4)]),
+    "straight": np.zeros(6),
+    "second_order": np.array(None),
+    "crab_voltage": np.array(0j),
+    "monitor_gain": np.ones(2),
 }
 ALL_COLUMNS = ("name", "kind", "length", "field_length", *COLUMNS, *OPTIONAL_COLUMNS)

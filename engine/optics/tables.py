@@ -1,13 +1,19 @@
 """The orbit, the coupled optics and the beam along a lattice, as tables."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..arrays import J4, Array, ragged, ratio, times
 from ..errors import InputError
+from ..lattice import Lattice
 from ..table import Table
+from ..tracking import exact_edges
 from ..tracking.given_maps import GivenMaps
+from ..tracking.rays import Formulas
+from ..tracking.stages import Action
+from ..tracking.straight_bends import design_arc
 from .edwards_teng import EdwardsTeng
 from .mode_dispersion import ModeDispersion
 from .transport import States, Transport
@@ -76,6 +82,8 @@ def _inside(solved: Transport, element: Array, fraction: Array) -> States:
     lattice, slices = solved.line.lattice, solved.line.slices
     rows = np.searchsorted(slices.element + slices.start, element + fraction, side="right") - 1
     states = solved.inside(rows, ratio(fraction - slices.start[rows], slices.fraction[rows]))
+    if lattice.straight is not None:
+        states = _on_design_arc(lattice, element, fraction, states)
     if lattice.entry is None:
         return states
     back, onward = np.linalg.inv(lattice.entry[element]), lattice.column("exit")[element]
@@ -83,8 +91,19 @@ def _inside(solved: Transport, element: Array, fraction: Array) -> States:
     lasting = np.abs(back - onward)[:, :4, :4].max(axis=(1, 2)) > 0.1
     blend = back + fraction[:, None, None] * (onward - back)
     blend[lasting] = np.eye(7)
-    orbit, maps = GivenMaps(blend, solved.line.momentum[element])(states.orbit)
-    return States(orbit, maps @ states.optics)
+    return _through(GivenMaps(blend), states, solved.momentum[rows])
+
+
+def _on_design_arc(lattice: Lattice, element: Array, fraction: Array, states: States) -> States:
+    """From the Cartesian frame of straight magnets to the frame of the design path."""
+    x, slope = design_arc(lattice, element, fraction)
+    steps = (partial(exact_edges.sideways, -x), partial(exact_edges.turn, -np.arcsin(slope)))
+    return _through(Formulas(steps), states, np.ones(len(element)))
+
+
+def _through(action: Action, states: States, momentum: Array) -> States:
+    leaving, maps = action(np.pad(states.orbit, ((0, 0), (0, 2))), momentum)
+    return States(leaving[:, :4], maps[:, :5, :5] @ states.optics)
 
 
 def optics_table(where: Places, beam: Beam | None) -> Table:

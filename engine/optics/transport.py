@@ -14,16 +14,15 @@ import numpy as np
 from ..arrays import Array, times
 from ..errors import InputError, UnstableError
 from ..lattice import Lattice
-from ..tracking.beamline import Beamline
+from ..tracking.beamline import Beamline, Traversal
 from ..tracking.body import Bodies
-from ..tracking.orbit import find_orbit
+from ..tracking.closed_orbit import line_and_orbit
+from ..tracking.energy_offset import PathTarget
+from ..tracking.path_length import PathLength, path_length
 from ..tracking.products import Chain, fixed_point
-from ..tracking.slicing import cut, kick_steps
-from ..tracking.stages import SparseMaps, followed_by, preceded_by, run
+from ..tracking.stages import MOMENTUM, SparseMaps, followed_by
+from ..tracking.straight_bends import StraightBodies, is_straight
 from . import normal_modes as modes
-
-#: The orbit [m] for which nonlinear magnets are sliced before the true one is known.
-_ASSUMED_AMPLITUDE = 1e-3
 
 
 class States(NamedTuple):
@@ -53,86 +52,83 @@ class Transport:
     body_start: States  #: in the magnet's frame
     body_end: States
     tunes: Array | None  #: (2,) of one period; None for an open line
+    turn: Array  #: the 5x5 map of the whole period
+    momentum: Array  #: in each slice, the particle's over the one that the field is set for
+    bodies: Bodies  #: of the slices, at that momentum
+    path: PathLength
 
     def inside(self, rows: Array, fraction: Array) -> States:
         """The states a ``fraction`` of the way through the bodies of slices, in their frames."""
-        start = self.body_start.at(rows)
-        orbit, maps = self.line.bodies.part(rows, fraction)(start.orbit)
+        start, lattice, slices = self.body_start.at(rows), self.line.lattice, self.line.slices
+        orbit, maps = self.bodies.part(rows, fraction).transverse(start.orbit)
+        if lattice.straight is not None:
+            which = np.flatnonzero(is_straight(lattice)[slices.element[rows]])
+            rows, share = rows[which], (slices.fraction[rows] * fraction)[which]
+            parts = StraightBodies.of(lattice, slices.element[rows], share)
+            passed = parts(np.pad(start.orbit[which], ((0, 0), (0, 2))), self.momentum[rows])
+            orbit[which], maps[which] = passed.state[:, :4], passed.maps[:, :5, :5]
         return States(orbit, maps @ start.optics)
+
+    def at_elements(self) -> States:
+        """The states before each element and after the last."""
+        return self.between.at(np.append(self.line.slices.first, len(self.line)))
 
 
 def transport(
-    lattice: Lattice, delta: float = 0.0, start: States | None = None, refine: int = 1
+    lattice: Lattice,
+    delta: float | PathTarget = 0.0,
+    start: States | None = None,
+    refine: int = 1,
+    guess: Transport | None = None,
 ) -> Transport:
-    """The periodic solution at a momentum offset, or the one that has the state ``start``."""
-    if not -1 < delta < 1:
+    """The periodic solution at a momentum offset, or the one that has the state ``start``.
+
+    The search for the orbit begins at that of ``guess``, a solution for the same elements.
+    """
+    if not isinstance(delta, PathTarget) and not -1 < delta < 1:
         raise InputError(f"delta is {delta:g}; give the relative momentum offset, as 0.005")
     launch = None if start is None else start.orbit[0]
-    line, orbit = _line_and_orbit(lattice, delta, launch, refine)
-    on_axis = orbit is None
-    if orbit is None:
-        orbit = np.zeros((len(line) + 1, 4))
-
-    at_body, inlet = run(line.inlet + line.kicks, orbit[:-1])
-    after_body, bodies = line.through_bodies(at_body)
-    _, outlet = run(line.outlet, after_body)
+    earlier = None if guess is None else (guess.line.slices, guess.between.orbit, guess.delta)
+    line, orbit, on_axis = line_and_orbit(lattice, delta, launch, refine, earlier)
+    if isinstance(delta, PathTarget):
+        delta = float(np.expm1(orbit[0, MOMENTUM]))
     with np.errstate(over="ignore", invalid="ignore"):
-        chain = Chain(followed_by(preceded_by(bodies.copy(), inlet), outlet))
+        passed = line.traverse(orbit[:-1])
+    return along_orbit(line, orbit, passed, delta, on_axis, start)
+
+
+def along_orbit(
+    line: Beamline,
+    orbit: Array,
+    passed: Traversal,
+    delta: float,
+    on_axis: bool,
+    start: States | None = None,
+) -> Transport:
+    """The modes and the dispersion around an orbit, from the traversal of its slices."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        chain = Chain(passed.maps[:, :5, :5])
     if start is None:
-        first, tunes = _periodic_optics(line, chain, inlet)
+        first, tunes = _periodic_optics(line, chain, passed.inlet)
     elif np.abs(chain.total).max() < 1e60:
         first, tunes = start.optics[0], None
     else:
         raise UnstableError("the optics overflow along the line; check the gradients")
-
     between = chain.carry(first)
-    before = followed_by(between[:-1].copy(), inlet)
-    after = bodies @ before
+    before = followed_by(between[:-1].copy(), passed.inlet)
+    after = passed.body_maps[:, :5, :5] @ before
     return Transport(
         line,
         delta,
         on_axis,
-        States(orbit, between),
-        States(at_body, before),
-        States(after_body, after),
+        States(orbit[:, :4].copy(), between),
+        States(passed.at_body[:, :4].copy(), before),
+        States(passed.after_body[:, :4].copy(), after),
         None if tunes is None else modes.whole_tunes(tunes, between, before, after),
-    )
-
-
-def _line_and_orbit(
-    lattice: Lattice, delta: float, launch: Array | None, refine: int
-) -> tuple[Beamline, Array | None]:
-    """The sliced lattice and its orbit, or None for an orbit that is the axis."""
-    if not lattice.field_scale.min() > 0:
-        raise InputError(f"{lattice.name[lattice.field_scale.argmin()]}: field scale not positive")
-    momentum = (1 + delta) / lattice.field_scale
-    whole = Bodies.of(lattice, momentum)
-
-    def sliced(steps: Array) -> Beamline:
-        return Beamline.of(lattice, momentum, whole, cut(lattice, whole, steps, refine))
-
-    if not (_steered(lattice, whole, momentum) or (launch is not None and launch.any())):
-        return sliced(np.zeros(len(lattice), int)), None
-    steps = kick_steps(lattice, whole, _ASSUMED_AMPLITUDE)
-    line = sliced(steps)
-    orbit = find_orbit(line, launch)
-    inner = run(line.inlet, orbit[:-1])[0][line.slices.first]
-    amplitude = np.hypot(inner[:, 0], inner[:, 2]) + lattice.length * np.hypot(*inner[:, 1::2].T)
-    needed = kick_steps(lattice, whole, amplitude)
-    if (needed > 1.5 * steps).any():
-        line = sliced(np.maximum(steps, needed))
-        orbit = find_orbit(line, launch)
-    return line, orbit
-
-
-def _steered(lattice: Lattice, whole: Bodies, momentum: Array) -> bool:
-    """Whether any element moves a particle off the axis."""
-    if whole.force.any():
-        return True
-    return any(
-        maps[:, :4, 6].any() or (maps[:, :4, 4] * (momentum[:, None] - 1)).any()
-        for maps in (lattice.entry, lattice.exit, lattice.matrix)
-        if maps is not None
+        chain.total,
+        passed.momentum,
+        passed.bodies,
+        path_length(line, passed, orbit, between[:, :, MOMENTUM]),
     )
 
 

@@ -11,6 +11,7 @@ from ..arrays import J4, Array
 from ..lattice import Lattice
 from ..notices import Notice, about
 from ..optics.transport import Transport
+from ..tracking.straight_bends import is_straight
 from ..units import format_quantity
 from .field import THIN_LENS_LENGTH, radiating
 from .integrals import Integrals
@@ -41,13 +42,19 @@ def line_notices(solved: Transport) -> Iterator[Notice]:
             f"no longer than {THIN_LENS_LENGTH * 1e3:g} mm, so taken as thin lenses that do not "
             "radiate",
         )
-        slopes = np.abs(solved.between.orbit[:-1, 1::2]).max(axis=1)
+        paraxial = ~(lattice.column("exact") | is_straight(lattice))[solved.line.slices.element]
+        slopes = np.where(paraxial, np.abs(solved.body_start.orbit[:, 1::2]).max(axis=1), 0.0)
         if slopes.max() > _STEEP_ORBIT:
             yield from about(
                 "steep-orbit",
                 [lattice.name[solved.line.slices.element[slopes.argmax()]]],
                 f"the orbit's slope reaches {slopes.max():.3g} rad; the maps hold for small angles",
             )
+    yield from about(
+        "crab-cavity",
+        lattice.name[lattice.column("crab_voltage") != 0],
+        "a crab cavity's kick depends on the arrival time, so the integrals leave it out",
+    )
     if lattice.matrix is not None:
         yield from _given_map_notices(lattice.name, lattice.matrix)
     if (gamma := lattice.energy / lattice.particle.mass) < _LOW_GAMMA:

@@ -11,8 +11,10 @@ import numpy as np
 
 from ..arrays import Array, as_state, dot, position_and_slope, ragged, ratio
 from ..lattice import Lattice
+from ..lattice.models import CHORD, CROSSING, TURN
 from ..optics.transport import States, Transport
 from ..tracking.kicks import field_and_derivatives
+from ..tracking.straight_bends import is_straight
 from .quadrature import Nodes, gauss_nodes
 
 #: A magnet this short [m] is a thin lens written with a length: it focuses and does not radiate.
@@ -28,16 +30,14 @@ class LocalField:
     """Samples of the orbit and its field, each standing for a stretch of an element."""
 
     element: Array
-    weight: Array  #: the stretch, as a fraction of the element
+    slice: Array
     path: Array  #: [m] of orbit that radiates
     curvature: Array  #: [1/m] h_X + i h_Y
     by_position: Array  #: [1/m^2] (C_x + i C_y) times the path: how the loss varies with x + iy
-    by_slope: Array | None  #: [1/m] the same for x' + iy', in solenoids and wigglers
+    by_slope: Array | None  #: [1/m] the same for x' + iy', outside the curved frame
     optics: Array  #: (n, 5, 5)
     dispersion: Array  #: (n, 4): how far the orbit jumps from a particle that emits
-    x: Array  #: [m] the orbit's horizontal position
-    slope: Array  #: its true slope
-    slope_dispersion: Array  #: the derivative of that by the momentum
+    slope: Array  #: the orbit's true slope
     is_edge: bool = False
 
 
@@ -52,12 +52,12 @@ def radiating(lattice: Lattice) -> Array:
 def sample_fields(solved: Transport) -> Iterator[LocalField]:
     """All the samples of a lattice: of magnets, solenoids, wigglers and edges."""
     lattice, element = solved.line.lattice, solved.line.slices.element
-    # What turns an integrated strength into the curvature of the particle's path.
-    to_curvature = ratio(1 / solved.line.momentum, lattice.field_length)
-    to_curvature[~radiating(lattice)] = 0.0
+    # What turns an integrated strength into the curvature of the particle's path, by slice.
+    to_curvature = np.where(radiating(lattice), ratio(1.0, lattice.field_length), 0.0)
+    to_curvature = to_curvature[element] / solved.momentum
     nodes = gauss_nodes(solved)
     owner = element[nodes.slice]
-    special = {_in_solenoids: lattice.solenoid != 0}
+    special = {_in_solenoids: lattice.solenoid != 0, _in_straight_magnets: is_straight(lattice)}
     if lattice.wiggler is not None:
         special[_in_wigglers] = lattice.wiggler.astype(bool)
     plain = np.ones(len(owner), bool)
@@ -87,34 +87,71 @@ def _in_magnets(solved: Transport, nodes: Nodes, to_curvature: Array) -> LocalFi
     lattice, element = solved.line.lattice, solved.line.slices.element[nodes.slice]
     states = solved.inside(nodes.slice, nodes.place)
     z, slope = position_and_slope(states.orbit)
-    h, gradient = _magnet_field(solved, element, z, to_curvature[element])
+    h, gradient = _magnet_field(solved, element, z, to_curvature[nodes.slice])
     path = nodes.weight * (lattice.field_length[element] + lattice.angle[element] * z.real)
     c = h * dot(h, h) + 2 * (h * gradient).conj()
     dispersion = np.ascontiguousarray(states.dispersion)
-    _, slope_dispersion = position_and_slope(dispersion)
     return LocalField(
-        element, nodes.weight, path, h, c * path, None, states.optics, dispersion,
-        z.real, slope, slope_dispersion,
-    )  # fmt: skip
+        element, nodes.slice, path, h, c * path, None, states.optics, dispersion, slope
+    )
+
+
+def _in_straight_magnets(
+    solved: Transport, nodes: Nodes, to_curvature: Array
+) -> Iterator[LocalField]:
+    """In a Cartesian frame it is the slope that lengthens the path, not the position."""
+    lattice, element = solved.line.lattice, solved.line.slices.element[nodes.slice]
+    states = solved.inside(nodes.slice, nodes.place)
+    z, slope = position_and_slope(states.orbit)
+    h, gradient = _magnet_field(solved, element, z, to_curvature[nodes.slice])
+    forward_squared = 1 - dot(slope, slope)
+    path = nodes.weight * lattice.column("straight")[element, CHORD] / np.sqrt(forward_squared)
+    by_position = 2 * (h * gradient).conj() * path
+    by_slope = dot(h, h) * slope / forward_squared * path
+    yield LocalField(
+        element,
+        nodes.slice,
+        path,
+        h,
+        by_position,
+        by_slope,
+        states.optics,
+        states.dispersion,
+        slope,
+    )
 
 
 def _at_edges(solved: Transport, to_curvature: Array) -> LocalField:
     """A turned pole face takes a sliver of length x tan(theta) off the magnet."""
     lattice, slices = solved.line.lattice, solved.line.slices
-    side, element = np.nonzero((lattice.edge_angle * lattice.edge_curvature).T)
-    entering = solved.body_start.at(slices.first[element[side == 0]])
-    leaving = solved.body_end.at(slices.last[element[side == 1]])
+    geometry = lattice.column("straight")
+    angle = lattice.edge_angle - geometry[:, TURN]
+    side, element = np.nonzero((angle * lattice.edge_curvature).T)
+    first, last = slices.first[element[side == 0]], slices.last[element[side == 1]]
+    rows = np.concatenate([first, last])
+    entering, leaving = solved.body_start.at(first), solved.body_end.at(last)
     states = States(*map(np.concatenate, zip(entering, leaving, strict=True)))
-    z, _ = position_and_slope(states.orbit)
-    h, _ = _magnet_field(solved, element, z, to_curvature[element])
+    z, slope = position_and_slope(states.orbit)
+    h, _ = _magnet_field(solved, element, z, to_curvature[rows])
     # An edge that stands alone, as beside a thin bend, states its own field.
     alone = lattice.field_length[element] == 0
-    h[alone] += (lattice.edge_curvature[element, side] / solved.line.momentum[element])[alone]
-    tan, none = np.tan(lattice.edge_angle[element, side]), np.zeros(len(element))
+    h[alone] += (lattice.edge_curvature[element, side] / solved.momentum[rows])[alone]
+    # The wedge between a straight magnet's end plane and its face is crossed at a slant.
+    turn = geometry[element, TURN.start + side]
+    tan = np.sin(angle[element, side]) / np.cos(angle[element, side] + turn)
+    x = z.real - geometry[element, CROSSING.start + side]
     return LocalField(
-        element, none, -tan * z.real, h, -tan * dot(h, h), None, states.optics, states.dispersion,
-        z.real, none, none, is_edge=True,
-    )  # fmt: skip
+        element,
+        rows,
+        -tan * x,
+        h,
+        -tan * dot(h, h),
+        None,
+        states.optics,
+        states.dispersion,
+        slope,
+        True,
+    )
 
 
 def _in_solenoids(solved: Transport, nodes: Nodes, to_curvature: Array) -> Iterator[LocalField]:
@@ -123,32 +160,33 @@ def _in_solenoids(solved: Transport, nodes: Nodes, to_curvature: Array) -> Itera
     states = solved.inside(nodes.slice, nodes.place)
     z, canonical = position_and_slope(states.orbit)
     offset, slant = position_and_slope(states.dispersion)
-    half_ks = ratio(lattice.solenoid / solved.line.momentum, 2 * lattice.field_length)[element]
+    half_ks = (
+        ratio(lattice.solenoid, 2 * lattice.field_length)[element] / solved.momentum[nodes.slice]
+    )
     potential = 1j * half_ks * z
-    slope, ks = canonical - potential, (lattice.solenoid * to_curvature)[element]
+    slope, ks = canonical - potential, lattice.solenoid[element] * to_curvature[nodes.slice]
     h, path = 1j * ks * slope, nodes.weight * lattice.field_length[element]
     by_slope = 2 * ks**2 * slope * path
     by_position = h * dot(h, h) * path + 1j * half_ks * by_slope
+    dispersion = as_state(offset, slant + potential)
     yield LocalField(
-        element, nodes.weight, path, h, by_position, by_slope, states.optics,
-        as_state(offset, slant + potential), z.real, slope,
-        slant + potential - 1j * half_ks * offset,
-    )  # fmt: skip
+        element, nodes.slice, path, h, by_position, by_slope, states.optics, dispersion, slope
+    )
 
 
 def _in_wigglers(solved: Transport, nodes: Nodes, to_curvature: Array) -> Iterator[LocalField]:
     """Each node of the guiding centre's path is taken at every phase of the wiggle."""
     lattice, owner = solved.line.lattice, solved.line.slices.element[nodes.slice]
     centres = solved.inside(nodes.slice, nodes.place)
+    rigidity = lattice.particle.rigidity(lattice.energy)
     for row in np.unique(owner):
         wave = lattice.column("wiggler")[int(row)].wave
-        strength = (
-            to_curvature[row] * lattice.length[row] / lattice.particle.rigidity(lattice.energy)
-        )
         own = np.flatnonzero(owner == row)
         which, phase = ragged(np.full(len(own), len(wave.wiggle)))
         node = own[which]
         states, weight = centres.at(node), nodes.weight[node] / len(wave.wiggle)
+        rows = nodes.slice[node]
+        strength = to_curvature[rows] * lattice.length[row] / rigidity
         potential, wiggle, along_x, along_y, on_axis = (
             strength * part[phase]
             for part in (wave.potential, wave.wiggle, wave.along_x, wave.along_y, wave.curvature)
@@ -158,8 +196,10 @@ def _in_wigglers(solved: Transport, nodes: Nodes, to_curvature: Array) -> Iterat
         z, slope, path = centre + wiggle, canonical - potential, weight * lattice.length[row]
         h = on_axis + along_x * z.real**2 + along_y * z.imag**2
         by_position = 4 * (dot(h, along_x) * z.real + 1j * dot(h, along_y) * z.imag) * path
+        by_slope, dispersion = (
+            dot(h, h) * slope * path,
+            as_state(offset - wiggle, slant + potential),
+        )
         yield LocalField(
-            np.full(len(node), row), weight, path, h, by_position, dot(h, h) * slope * path,
-            states.optics, as_state(offset - wiggle, slant + potential), z.real, slope,
-            slant + potential,
-        )  # fmt: skip
+            owner[node], rows, path, h, by_position, by_slope, states.optics, dispersion, slope
+        )

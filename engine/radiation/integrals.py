@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Array, dot
 from ..optics.mode_dispersion import ModeDispersion
 from ..optics.transport import Transport
+from ..tracking.path_length import PathLength
 from .field import LocalField, sample_fields
-from .path_length import PathLength, path_length, sampled_path
 
 #: Each integral and its unit. I0 is without Bmad's factor gamma.
 UNITS = {
@@ -66,16 +66,13 @@ def integrate(solved: Transport) -> Integrals:
     """Evaluate the integrals along a solved lattice."""
     lattice = solved.line.lattice
     shares = {name: np.zeros(len(lattice)) for name in UNITS}
-    edge_terms, stretches = {}, []
+    edge_terms = {}
     for field in sample_fields(solved):
         for name, terms in integrands(field).items():
             np.add.at(shares[name], field.element, terms)
             if field.is_edge and name.startswith("i4"):
                 edge_terms[name] = np.bincount(field.element, terms, len(lattice))
-        if not field.is_edge:
-            stretches.append(sampled_path(lattice, field))
     # A lumped loss goes as the square of the energy, like that in a fixed field.
     shares["i2"] += lattice.energy_loss / (lattice.loss_per_i2 * (1 + solved.delta) ** 2)
-    path = path_length(solved, stretches)
-    shares["i1"] = path.i1
-    return Integrals(shares, edge_terms, path)
+    shares["i1"] = solved.path.i1
+    return Integrals(shares, edge_terms, solved.path)

@@ -16,7 +16,7 @@ for _count in range(1, _MOST_NODES + 1):
 #: The phase advances [rad] beyond which a bend needs a fourth, fifth and sixth node. Three
 #: nodes are exact for curly H where there is no focusing.
 _PHASE_LIMITS = np.array([0.01, 0.25, 0.9])
-#: Below this phase advance two nodes give the path of an orbit to 1e-5.
+#: Below this phase advance two nodes do for a field too weak to matter.
 _GENTLE_PHASE = 0.2
 
 
@@ -32,7 +32,7 @@ class Nodes:
 def gauss_nodes(solved: Transport) -> Nodes:
     """Nodes that integrate each element to about 1e-7 of the ring's integrals."""
     line, lattice, element = solved.line, solved.line.lattice, solved.line.slices.element
-    phase = line.bodies.phase()
+    phase = solved.bodies.phase()
     counts = np.searchsorted(_PHASE_LIMITS, phase) + 3
     has_field = lattice.angle != 0
     if lattice.wiggler is not None:
@@ -48,7 +48,7 @@ def gauss_nodes(solved: Transport) -> Nodes:
 
 def _for_orbit(solved: Transport, counts: Array, phase: Array) -> Array:
     """More nodes where |h|^3 has a kink that matters, and fewer in fields too weak to matter."""
-    bodies = solved.line.bodies
+    bodies = solved.bodies
     ends = [
         bodies.angle - bodies.force + bodies.focusing(position_and_slope(states.orbit)[0])
         for states in (solved.body_start, solved.body_end)

@@ -1,25 +1,29 @@
 """The linear body of an element: exact motion at constant curvature and focusing.
 
 With z = x + iy the motion obeys ``z'' = f - K z``, where K is a symmetric 2x2 matrix. Its
-solution needs three entire functions of ``K L^2``, taken from a power series, so nothing is
+solution needs a few entire functions of ``K L^2``, taken from a power series, so nothing is
 singular where a strength passes through zero. A solenoid turns this motion about the axis.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import factorial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, as_state, position_and_slope, ratio
+from ..arrays import Array, as_state, dot, position_and_slope, ratio
 from ..lattice import Lattice
-from .stages import Passage
+from ..lattice.bend_models import fields_on_arc
+from .stages import MOMENTUM, PATH, Passage
 
 #: The largest phase advance [rad] of a body for which the series is exact to rounding.
 MAX_PHASE = 1.5
 
 _HALF_ANGLE_SINC = [(-0.25) ** n / factorial(2 * n + 1) for n in range(8, -1, -1)]
+_SINE_DEFECT = [(-1) ** n / factorial(2 * n + 3) for n in range(8, -1, -1)]
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,23 @@ class Symmetric:
         block[:, 0, 1] = block[:, 1, 0] = factor * self.split.imag
 
 
+def _series(coefficients: list[float], argument: Array) -> Array:
+    value = np.full_like(argument, coefficients[0])
+    for coefficient in coefficients[1:]:
+        value *= argument
+        value += coefficient
+    return value
+
+
+class _Solutions(NamedTuple):
+    """Functions of the phase p, with p^2 = K L^2."""
+
+    cosine: Symmetric
+    sinc: Symmetric  #: sin(p) / p
+    versine: Symmetric  #: (1 - cos p) / p^2
+    restoring: Symmetric  #: K L sin(p) / p
+
+
 @dataclass(frozen=True)
 class Bodies:
     """Linear bodies. Strengths are integrated, and those that the particle's momentum sees."""
@@ -49,28 +70,42 @@ class Bodies:
     force: Array  #: f L, complex: the kick on the axis
     focusing: Symmetric  #: K L
     turn: Array  #: the Larmor angle of a solenoid
+    wiggle: Array  #: [m] the path that a wiggler adds on its axis
     stiffness: Array  #: K goes as momentum^-stiffness: 1, but 2 in solenoids and wigglers
 
     @classmethod
-    def of(cls, lattice: Lattice, momentum: Array) -> Bodies:
-        """The bodies of whole elements, for a momentum given as a factor on the design one."""
+    def of(cls, lattice: Lattice) -> Bodies:
+        """The bodies of whole elements, for the momentum that their fields are set for."""
         dipole, gradient = lattice.multipoles[:, 0], lattice.multipoles[:, 1]
-        follows_arc = lattice.curvature_terms & ~lattice.straight_multipoles
-        bent = lattice.angle + np.where(follows_arc, dipole.real, 0.0)
-        weak = lattice.curvature * bent / (2 * momentum)
-        turn = lattice.solenoid / (2 * momentum)
-        mean = weak + ratio(turn**2, lattice.field_length)
-        split = weak + gradient.conj() / momentum
-        stiffness = np.where(turn != 0, 2.0, 1.0)
+        bent = lattice.angle + np.where(fields_on_arc(lattice)[0], dipole.real, 0.0)
+        weak, turn = lattice.curvature * bent / 2, lattice.solenoid / 2
+        mean, split = weak + ratio(turn**2, lattice.field_length), weak + gradient.conj()
+        wiggle, stiffness = np.zeros(len(lattice)), np.where(turn != 0, 2.0, 1.0)
         if lattice.wiggler is not None:
-            rigidity = lattice.particle.rigidity(lattice.energy) * momentum
+            per_rigidity = lattice.length / lattice.particle.rigidity(lattice.energy) ** 2
             for row in np.flatnonzero(lattice.wiggler):
-                k = lattice.wiggler[row].wave.focusing * lattice.length[row] / rigidity[row] ** 2
+                wave = lattice.wiggler[row].wave
+                k = wave.focusing * per_rigidity[row]
                 mean[row] = (k[0, 0] + k[1, 1]) / 2
                 split[row] = (k[0, 0] - k[1, 1]) / 2 + 1j * k[0, 1]
+                wiggle[row] = dot(wave.potential, wave.potential).mean() / 2 * per_rigidity[row]
                 stiffness[row] = 2.0
-        force = lattice.angle - (lattice.angle + dipole.conj()) / momentum
-        return cls(lattice.length, lattice.angle, force, Symmetric(mean, split), turn, stiffness)
+        focusing = Symmetric(mean, split)
+        return cls(lattice.length, lattice.angle, -dipole.conj(), focusing, turn, wiggle, stiffness)
+
+    def at(self, momentum: Array) -> Bodies:
+        """The same for a particle with so many times the momentum."""
+        weaker = 1 / momentum
+        focus = np.where(self.stiffness == 1, weaker, weaker * weaker)
+        return Bodies(
+            self.length,
+            self.angle,
+            self.force * weaker + self.angle * (1 - weaker),
+            Symmetric(self.focusing.mean * focus, self.focusing.split * focus),
+            self.turn * weaker,
+            self.wiggle * focus,
+            self.stiffness,
+        )
 
     def part(self, rows: Array, fraction: Array) -> Bodies:
         """The first ``fraction`` of the chosen bodies."""
@@ -80,6 +115,7 @@ class Bodies:
             self.force[rows] * fraction,
             Symmetric(self.focusing.mean[rows] * fraction, self.focusing.split[rows] * fraction),
             self.turn[rows] * fraction,
+            self.wiggle[rows] * fraction,
             self.stiffness[rows],
         )
 
@@ -89,31 +125,34 @@ class Bodies:
         phase: Array = np.sqrt(strongest * np.abs(self.length))
         return phase
 
-    def _solutions(self) -> tuple[Symmetric, Symmetric, Symmetric, Symmetric]:
-        """With p^2 = K L^2: cos p, sin(p)/p, (1 - cos p)/p^2 and K L sin(p)/p."""
+    @cached_property
+    def _principal(self) -> tuple[Array, Array]:
+        """The two eigenvalues of K L, and half the unit vector that is twice their axis' angle."""
         size = np.abs(self.focusing.split)
-        axis = self.focusing.split * ratio(0.5, size)
         eigenvalues = np.stack([self.focusing.mean + size, self.focusing.mean - size])
+        return eigenvalues, self.focusing.split * ratio(0.5, size)
+
+    def _function(self, values: Array) -> Symmetric:
+        """A function of K, from its values at the two eigenvalues."""
+        first, second = values
+        return Symmetric(0.5 * (first + second), self._principal[1] * (first - second))
+
+    @cached_property
+    def _solutions(self) -> _Solutions:
+        eigenvalues = self._principal[0]
         phase_squared = eigenvalues * self.length
-        half_sinc = np.full_like(phase_squared, _HALF_ANGLE_SINC[0])
-        for coefficient in _HALF_ANGLE_SINC[1:]:
-            half_sinc *= phase_squared
-            half_sinc += coefficient
+        half_sinc = _series(_HALF_ANGLE_SINC, phase_squared)
         versine = 0.5 * half_sinc**2
         cosine = 1 - phase_squared * versine
         sinc = half_sinc * np.sqrt(0.5 + 0.5 * cosine)
-        c, s, d, ks = (
-            Symmetric(0.5 * (f[0] + f[1]), axis * (f[0] - f[1]))
-            for f in (cosine, sinc, versine, eigenvalues * sinc)
-        )
-        return c, s, d, ks
+        return _Solutions(*map(self._function, (cosine, sinc, versine, eigenvalues * sinc)))
 
-    def __call__(self, orbit: Array) -> Passage:
-        """Pass the orbit through the bodies."""
+    def transverse(self, orbit: Array, size: int = 5) -> tuple[Array, Array]:
+        """``(x, x', y, y')`` after the bodies, and the paper's 5x5 maps in a stack of this size."""
         length = self.length
-        cosine, sinc, versine, restoring = self._solutions()
-        maps = np.zeros((len(length), 5, 5))
-        maps[:, 4, 4] = 1.0
+        cosine, sinc, versine, restoring = self._solutions
+        maps = np.zeros((len(length), size, size))
+        maps[:, MOMENTUM, MOMENTUM] = 1.0
         cosine.write(maps[:, 0:4:2, 0:4:2])
         maps[:, 1:4:2, 1:4:2] = maps[:, 0:4:2, 0:4:2]
         sinc.write(maps[:, 0:4:2, 1:4:2], length)
@@ -130,11 +169,11 @@ class Bodies:
             offset += half * length * (sinc_slope - cosine_slope - sinc_push)
             slant += half * (length * restoring(slope) - sinc_push - cosine(push))
             leaving = as_state(z + length * (sinc_slope + versine(push)), cosine_slope + sinc_push)
-        maps[:, 0, 4], maps[:, 2, 4] = offset.real, offset.imag
-        maps[:, 1, 4], maps[:, 3, 4] = slant.real, slant.imag
-        return self._turned(leaving, maps) if self.turn.any() else Passage(leaving, maps)
+        maps[:, 0, MOMENTUM], maps[:, 2, MOMENTUM] = offset.real, offset.imag
+        maps[:, 1, MOMENTUM], maps[:, 3, MOMENTUM] = slant.real, slant.imag
+        return self._turned(leaving, maps) if self.turn.any() else (leaving, maps)
 
-    def _turned(self, orbit: Array, maps: Array) -> Passage:
+    def _turned(self, orbit: Array, maps: Array) -> tuple[Array, Array]:
         rows = np.flatnonzero(self.turn)
         turn = self.turn[rows]
         rotation = np.exp(-1j * turn)
@@ -144,5 +183,57 @@ class Bodies:
         orbit[rows] = as_state(z, slope)
         turned = rotation[:, None, None] * (maps[rows, :2] + 1j * maps[rows, 2:4])
         maps[rows, :2], maps[rows, 2:4] = turned.real, turned.imag
-        maps[rows, :4, 4] += as_state(1j * turn * z, 1j * turn * slope)
-        return Passage(orbit, maps)
+        maps[rows, :4, MOMENTUM] += as_state(1j * turn * z, 1j * turn * slope)
+        return orbit, maps
+
+    def __call__(self, state: Array, with_path: bool = True) -> Passage:
+        """Pass the states through the bodies; the path costs as much again as the rest."""
+        leaving = state.copy()
+        leaving[:, :4], maps = self.transverse(state[:, :4], 6)
+        maps[:, PATH, PATH] = 1.0
+        if with_path:
+            path, maps[:, PATH, MOMENTUM] = self._path(state, leaving, maps[:, :, MOMENTUM])
+            maps[:, PATH, :4] = _path_by_coordinates(state, leaving, maps)
+            leaving[:, PATH] += path
+        return Passage(leaving, maps)
+
+    def _path(self, state: Array, leaving: Array, dispersion: Array) -> tuple[Array, Array]:
+        """The integral of ``h x + |z'|^2 / 2`` [m], and its derivative by ln p.
+
+        The slopes' part follows from the constant ``|z'|^2 + z K z - 2 f z`` and a partial
+        integration, which leave only the mean of z to be found.
+        """
+        length, angle, force = self.length, self.angle, self.force
+        _, sinc, versine, _ = self._solutions
+        defect = self._function(_series(_SINE_DEFECT, self._principal[0] * length))
+        z, slope = position_and_slope(state)
+        end, end_slope = position_and_slope(leaving)
+        offset, slant = position_and_slope(dispersion)
+        restoring, field = self.focusing(z), angle - force
+        push, potential = force - restoring, dot(z, restoring)
+        versine_slope, defect_push = versine(slope), defect(push)
+        mean = z + length * (versine_slope + defect_push)
+        mean_change = (
+            versine_slope + defect(angle) + (defect_push - versine(push) - sinc(slope)) / 2
+        )
+        mean_change *= length
+        constant = length * dot(slope, slope) + potential - 2 * dot(force, z)
+        path = dot(end, end_slope) - dot(z, slope) + constant + dot(force, mean)
+        change = dot(offset, end_slope) + dot(end, slant) - potential
+        change += dot(field, mean - 2 * z) + dot(force, mean_change)
+        path, change = angle * mean.real + path / 4, angle * mean_change.real + change / 4
+        # In solenoids and wigglers the focusing is itself a part of the true slope.
+        if (stiff := self.stiffness == 2).any():
+            twist = -self.turn * dot(slope, 1j * z)
+            path[stiff] = (constant / 2 + twist + self.wiggle)[stiff]
+            change[stiff] = -(potential + twist + 2 * self.wiggle)[stiff]
+        return path, change
+
+
+def _path_by_coordinates(state: Array, leaving: Array, maps: Array) -> Array:
+    """The derivative of the path by ``(x, x', y, y')``, which makes the maps symplectic."""
+    conjugate = maps[:, [1, 0, 3, 2], MOMENTUM] * [1, -1, 1, -1]
+    conjugate[:, 0::2] += leaving[:, 1:4:2]
+    derivative: Array = np.einsum("nij,ni->nj", maps[:, :4, :4], conjugate)
+    derivative[:, 0::2] -= state[:, 1:4:2]
+    return derivative

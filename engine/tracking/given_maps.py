@@ -1,45 +1,53 @@
-"""Frame changes and given linear maps, applied to a particle of a given momentum."""
+"""Frame changes and given maps, applied to a particle of a given momentum.
+
+What such a map does to the momentum, and what it takes from the path, is left out.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, identities, times
-from .stages import Passage
+from ..arrays import Array, times
+from .rays import Ray
+from .stages import MOMENTUM, PATH, Passage
 
-_IS_SLOPE = np.array([0.0, 1.0, 0.0, 1.0])
+_SLOPES = slice(1, 4, 2)
 
 
 @dataclass(frozen=True)
 class GivenMaps:
-    """Affine 7x7 maps in canonical coordinates, and the relative momentum in each."""
+    """Affine 7x7 maps in canonical coordinates; see ``frames``."""
 
     canonical: Array
-    momentum: Array
 
-    def _to_canonical(self) -> Array:
-        scale = np.ones((len(self.momentum), 4))
-        scale[:, 1] = scale[:, 3] = self.momentum
-        return scale
-
-    def __call__(self, orbit: Array) -> Passage:
-        """Pass the orbit through the maps."""
-        maps = identities(len(orbit))
-        maps[:, :4, :4] = self.canonical[:, :4, :4]
-        by_delta, offset = self.canonical[:, :4, 4], self.canonical[:, :4, 6]
-        if (self.momentum != 1).any():
-            scale, momentum = self._to_canonical(), self.momentum[:, None]
-            maps[:, :4, :4] *= scale[:, None, :] / scale[:, :, None]
-            offset = (offset + by_delta * (momentum - 1)) / scale
-            by_delta = by_delta * momentum / scale
-        leaving = times(maps[:, :4, :4], orbit) + offset
-        maps[:, :4, 4] = by_delta + times(maps[:, :4, :4], orbit * _IS_SLOPE) - leaving * _IS_SLOPE
+    def __call__(self, state: Array, momentum: Array) -> Passage:
+        """Pass the states through the maps."""
+        p = momentum[:, None]
+        maps = self.canonical[:, :6, :6].copy()
+        maps[:, MOMENTUM], maps[:, :, PATH] = np.eye(6)[MOMENTUM], np.eye(6)[PATH]
+        # From canonical momenta and delta to slopes and ln p, at the entrance and at the exit.
+        maps[:, :, _SLOPES] *= p[:, None]
+        maps[:, _SLOPES] /= p[:, None]
+        by_delta = maps[:, :, MOMENTUM]
+        offset = self.canonical[:, :6, 6].copy()
+        offset[:, _SLOPES] /= p
+        by_slopes = maps[:, :, 1] * state[:, 1:2] + maps[:, :, 3] * state[:, 3:4]
+        leaving = times(maps[:, :, :4], state[:, :4]) + by_delta * (p - 1) + offset
+        by_momentum = by_delta * p + by_slopes
+        by_momentum[:, _SLOPES] -= leaving[:, _SLOPES]
+        by_momentum[:, MOMENTUM] = 1.0
+        maps[:, :, MOMENTUM] = by_momentum
+        leaving[:, MOMENTUM] = state[:, MOMENTUM]
+        leaving[:, PATH] += state[:, PATH]
         return Passage(leaving, maps)
 
-    def path(self, orbit: Array, dispersion: Array) -> tuple[Array, Array]:
-        """The path that each map adds [m], and its derivative by the momentum."""
-        row = self.canonical[:, 5]
-        by_state = row[:, :4] * self._to_canonical()
-        path = np.einsum("ni,ni->n", by_state, orbit) + row[:, 4] * (self.momentum - 1) + row[:, 6]
-        slip = np.einsum("ni,ni->n", by_state, dispersion + orbit * _IS_SLOPE)
-        return path, slip + row[:, 4] * self.momentum
+
+def second_order_map(affine: Array, terms: Array, ray: Ray) -> Ray:
+    """Given maps, shape (n, 7, 7), with their terms of second order, shape (n, 6, 6, 6)."""
+    z = np.stack([ray.x, ray.u * ray.p, ray.y, ray.v * ray.p, ray.p - 1])
+    x, px, y, py, _, path = (
+        affine[:, :6, 6].T[:, None]
+        + np.einsum("nij,jdn->idn", affine[:, :6, :5], z)
+        + np.einsum("nijk,jdn,kdn->idn", terms[:, :, :5, :5], z, z)
+    )
+    return Ray(x, px / ray.p, y, py / ray.p, ray.p, ray.path + path)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, identities, position_and_slope
-from .stages import Passage
+from ..arrays import Array, dot, identities, position_and_slope
+from .stages import MOMENTUM, PATH, Passage
 
 #: Two Gauss kicks a step leave an error of second order, in the square of the field. This
 #: multiple of it, added to each kick, cancels that (S. A. Chin's force-gradient scheme 4B').
@@ -29,20 +29,25 @@ class Kicks:
     multipoles: Array  #: (order, n) integrated strengths of the kick; orders 0 and 1 are zero
     length: Array  #: [m] of magnet that each kick stands for
 
-    def __call__(self, orbit: Array) -> Passage:
-        """Pass the orbit through the kicks."""
-        z, _ = position_and_slope(orbit)
+    def __call__(self, state: Array, momentum: Array) -> Passage:
+        """Pass the states through the kicks."""
+        z, _ = position_and_slope(state)
         field, gradient, half_second = field_and_derivatives(self.multipoles, z, 2)
-        correction = FORCE_GRADIENT * self.length
-        first, second = -field.conj(), correction * field * gradient.conj()
-        by_z = correction * (gradient.real**2 + gradient.imag**2)
-        by_conjugate = 2 * correction * field * half_second.conj() - gradient.conj()
-        maps = identities(len(orbit))
+        weaker = 1 / momentum
+        correction = FORCE_GRADIENT * self.length * weaker**2
+        first, second = -weaker * field.conj(), correction * field * gradient.conj()
+        by_z = correction * dot(gradient, gradient)
+        by_conjugate = 2 * correction * field * half_second.conj() - weaker * gradient.conj()
+        maps = identities(len(state), 6)
         maps[:, 1, 0], maps[:, 3, 2] = by_z + by_conjugate.real, by_z - by_conjugate.real
         maps[:, 1, 2] = maps[:, 3, 0] = by_conjugate.imag
         kick, by_momentum = first + second, -first - 2 * second
-        maps[:, 1, 4], maps[:, 3, 4] = by_momentum.real, by_momentum.imag
-        leaving = orbit.copy()
+        maps[:, 1, MOMENTUM], maps[:, 3, MOMENTUM] = by_momentum.real, by_momentum.imag
+        shortening = correction * dot(field, field)
+        maps[:, PATH, 0], maps[:, PATH, 2] = -second.real, -second.imag
+        maps[:, PATH, MOMENTUM] = shortening
+        leaving = state.copy()
         leaving[:, 1] += kick.real
         leaving[:, 3] += kick.imag
+        leaving[:, PATH] -= shortening / 2
         return Passage(leaving, maps)

@@ -1,114 +1,145 @@
 """The orbit with all multipoles: closed, or launched from a given point.
 
-Newton's method acts on the orbit in all slices at once. Each pass takes the kicks as linear
-around the last orbit, which leaves a chain of affine maps to solve exactly.
+Newton's method acts on the states before all slices at once. Each pass takes every slice as linear
+around its last state, which leaves a chain of affine maps to solve exactly. Where the RF sets the
+length of the orbit, the momentum is one more unknown of the same iteration.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, identities, times
+from ..arrays import Array
 from ..errors import ClosedOrbitError
-from .beamline import Beamline
-from .products import Chain, fixed_point
-from .stages import SparseMaps, followed_by, run
+from .beamline import Beamline, Traversal
+from .energy_offset import PathTarget
+from .products import Chain
+from .stages import MOMENTUM, PATH, on_axis
+from .straight_bends import design_arc, is_straight
 
 #: The error [m, rad] left in an orbit of 1 mm, or the same share of a larger one.
-_TOLERANCE, _MILLIMETRE = 1e-11, 1e-3
+_TOLERANCE, _MILLIMETRE = 1e-12, 1e-3
 _MOST_PASSES = 20
 _LOST = 10.0  # m or rad
+_LARGEST_OFFSET = 0.2
 _RAMP = np.linspace(0.05, 1.0, 20)
 
 
 @dataclass(frozen=True)
-class _AffineParts:
-    """The linear stages as affine 5x5 maps of ``(x, x', y, y', 1)``."""
+class _Problem:
+    """What the orbit is to satisfy."""
 
-    inlet: Array  #: up to the kick
-    rest: Array  #: after the kick
-
-    def scaled(self, factor: float) -> "_AffineParts":
-        """The same with every source of orbit weaker."""
-        inlet, rest = self.inlet.copy(), self.rest.copy()
-        inlet[:, :4, 4] *= factor
-        rest[:, :4, 4] *= factor
-        return _AffineParts(inlet, rest)
+    line: Beamline
+    launch: Array | None  #: (4,) where an open line starts
+    target: PathTarget | None
+    #: (n, 4) a part of the gaps between slices that is to stay, while the errors are ramped.
+    spared: Array | float = 0.0
 
 
-def find_orbit(line: Beamline, start: Array | None) -> Array:
-    """The orbit before each slice and after the last, shape (n + 1, 4); closed if no start."""
-    parts = _affine_parts(line)
-    with np.errstate(over="ignore", invalid="ignore"):
-        orbit = _newton(line, parts, start, None)
-        if orbit is not None:
-            return orbit
-        # Follow the orbit out from the axis, as the errors grow to their full size.
-        for factor in _RAMP:
-            launch = None if start is None else factor * start
-            orbit = _newton(line, parts.scaled(factor), launch, orbit)
-            if orbit is None:
-                raise ClosedOrbitError(_loss_message(line, start is None, factor))
-    assert orbit is not None
+def design_orbit(line: Beamline, delta: float) -> Array:
+    """The design path as states before each slice and after the last, shape (n + 1, 6)."""
+    state, slices = on_axis(len(line) + 1, delta), line.slices
+    inner = np.flatnonzero(is_straight(line.lattice)[slices.element] & (slices.start > 0))
+    if inner.size:
+        arc = design_arc(line.lattice, slices.element[inner], slices.start[inner])
+        state[inner, 0], state[inner, 1] = arc
+    return state
+
+
+def find_orbit(
+    line: Beamline,
+    delta: float,
+    launch: Array | None = None,
+    target: PathTarget | None = None,
+    guess: Array | None = None,
+) -> Array:
+    """The states before each slice and after the last, shape (n + 1, 6), each with no path.
+
+    The orbit starts at ``launch``, or else is closed. With a ``target``, ``delta`` is only where
+    the search for the momentum starts. A ``guess`` of the result is tried first.
+    """
+    problem, design = _Problem(line, launch, target), design_orbit(line, delta)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        for start in [design] if guess is None else [guess, design]:
+            if (orbit := _newton(problem, start)) is not None:
+                return orbit
+        orbit = _ramped(replace(problem, target=None), design)
+        if target is not None and (orbit := _newton(problem, orbit)) is None:
+            raise ClosedOrbitError(
+                f"no closed orbit is {target.change:.4g} m longer than the design path at a "
+                f"momentum offset below {_LARGEST_OFFSET:.0%}; check the RF frequency, or give "
+                "delta"
+            )
     return orbit
 
 
-def _loss_message(line: Beamline, closed: bool, factor: float) -> str:
-    what = "no closed orbit" if closed else "the orbit is lost in the line"
-    cause = "the nonlinear fields or a tune near an integer" if line.kicks else "an integer tune"
-    return (
-        f"{what}: it diverges at {factor:.0%} of the kicks, misalignments and energy offset"
-        + (f", through {cause}" if closed else "")
-        + "; reduce or correct them"
-    )
+def _ramped(problem: _Problem, design: Array) -> Array:
+    """Follow the orbit out from the design path, as the errors grow to their full size."""
+    gaps = problem.line.traverse(design[:-1], with_path=False).leaving[:, :4] - design[1:, :4]
+    orbit = design
+    for factor in _RAMP:
+        launch = None if problem.launch is None else factor * problem.launch
+        found = _newton(replace(problem, launch=launch, spared=(1 - factor) * gaps), orbit)
+        if found is None:
+            raise ClosedOrbitError(_loss_message(problem, factor))
+        orbit = found
+    return orbit
 
 
-def _affine_parts(line: Beamline) -> _AffineParts:
-    def on_axis(rows: Array, leaving: Array, maps: Array) -> SparseMaps:
-        maps[:, :4, 4] = leaving
-        return SparseMaps(rows, maps)
-
-    inlet, outlet = (
-        [on_axis(stage.rows, *stage.act(np.zeros((len(stage.rows), 4)))) for stage in stages]
-        for stages in (line.inlet, line.outlet)
-    )
-    leaving, bodies = line.through_bodies(np.zeros((len(line), 4)))
-    bodies[:, :4, 4] = leaving
-    return _AffineParts(followed_by(identities(len(line)), inlet), followed_by(bodies, outlet))
+def _loss_message(problem: _Problem, factor: float) -> str:
+    where = f"it diverges at {factor:.0%} of the kicks, misalignments and energy offset"
+    if problem.launch is not None:
+        return f"the orbit is lost in the line: {where}; reduce or correct them"
+    cause = "an integer tune"
+    if problem.line.slices.kicked.size:
+        cause = "the nonlinear fields or a tune near an integer"
+    return f"no closed orbit: {where}, through {cause}; reduce or correct them"
 
 
-def _newton(
-    line: Beamline, parts: _AffineParts, start: Array | None, orbit: Array | None
-) -> Array | None:
-    """The converged orbit, or None. Without a guess the first pass leaves the kicks out."""
-    last_change = 0.0
+def _newton(problem: _Problem, orbit: Array) -> Array | None:
+    """The converged orbit, or None."""
+    last_change, bodies = 0.0, None
     for _ in range(_MOST_PASSES):
-        to_body = parts.inlet if orbit is None else _kicked(line, parts.inlet, orbit)
-        chain = Chain(parts.rest @ to_body)
+        passed = problem.line.traverse(orbit[:-1], problem.target is not None, bodies)
+        if problem.target is None:
+            bodies = passed.bodies  # the momentum stays, and so do they
         try:
-            first = fixed_point(chain.total) if start is None else start
+            step = _step(problem, orbit, passed)
         except np.linalg.LinAlgError:
             return None
-        better = chain.carry(np.append(first, 1.0)[:, None])[:, :4, 0]
-        if not (size := np.abs(better).max()) < _LOST:
+        orbit = orbit + step
+        size, change = np.abs(orbit[:, :4]).max(), np.abs(step).max()
+        if not size < _LOST or (problem.target and not abs(orbit[0, MOMENTUM]) < _LARGEST_OFFSET):
             return None
-        if not line.kicks:
-            return better
-        if orbit is not None:
-            # Each pass squares the error, so two changes in a row foretell the next.
-            change = np.abs(better - orbit).max()
-            foretold = change * (change / last_change) ** 2 if change < last_change else change
-            if foretold < _TOLERANCE * max(1.0, size / _MILLIMETRE):
-                return better
-            last_change = change
-        orbit = better
+        # Each pass squares the error, so two changes in a row foretell the next.
+        foretold = change * (change / last_change) ** 2 if change < last_change else change
+        if foretold < _TOLERANCE * max(1.0, size / _MILLIMETRE):
+            return orbit
+        last_change = change
     return None
 
 
-def _kicked(line: Beamline, inlet: Array, orbit: Array) -> Array:
-    """The inlets followed by the kicks, these as affine maps around the orbit."""
-    at_kick = times(inlet[:, :4, :4], orbit[:-1]) + inlet[:, :4, 4]
-    after, met = run(line.kicks, at_kick)
-    maps = followed_by(inlet.copy(), met)
-    maps[:, :4, 4] = after - times(maps[:, :4, :4], orbit[:-1])
-    return maps
+def _step(problem: _Problem, orbit: Array, passed: Traversal) -> Array:
+    """The change of all states that closes the gaps between the slices, to first order."""
+    # Nothing here depends on the path, so its place in the maps can carry the gaps.
+    maps, path_rows = passed.maps, passed.maps[:, PATH, :5].copy()
+    maps[:, PATH, :5] = 0.0
+    maps[:, :4, PATH] = passed.leaving[:, :4] - orbit[1:, :4] - problem.spared
+    chain = Chain(maps)
+    # Two solutions side by side: the response to the momentum, and that to the gaps.
+    start = np.zeros((6, 2))
+    start[MOMENTUM, 0] = start[PATH, 1] = 1.0
+    if problem.launch is None:
+        start[:4] = np.linalg.solve(np.eye(4) - chain.total[:4, :4], chain.total[:4, 4:])
+    else:
+        start[:4, 1] = problem.launch - orbit[0, :4]
+    responses = chain.carry(start)
+    responses[:, PATH] = 0.0
+    dispersion, step = responses[:, :, 0], responses[:, :, 1]
+    if problem.target is None:
+        return step
+    wanted, rate = problem.target.wanted(problem.line.lattice, float(np.expm1(orbit[0, MOMENTUM])))
+    slip, lengthening = np.einsum("ni,nik->k", path_rows, responses[:-1, :5])
+    miss = wanted - passed.leaving[:, PATH].sum() - lengthening
+    both: Array = step + dispersion * (miss / (slip - rate))
+    return both

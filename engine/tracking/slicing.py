@@ -11,8 +11,10 @@ import numpy as np
 from ..arrays import Array, ragged, ratio
 from ..errors import UnstableError
 from ..lattice import Lattice
+from ..lattice.bend_models import fields_on_arc
 from ..notices import name_list
 from .body import MAX_PHASE, Bodies
+from .straight_bends import STEP_PHASE, design_reach, is_straight
 
 _GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
@@ -39,20 +41,24 @@ class Slices:
 def kick_steps(lattice: Lattice, bodies: Bodies, amplitude: float | Array) -> Array:
     """The steps that each element needs for its nonlinear fields, on an orbit of this size [m]."""
     strengths = np.abs(lattice.multipoles[:, 2:])
-    curved = lattice.curvature_terms & (lattice.angle != 0)
-    nonlinear = strengths.any(axis=1) | curved
+    curved = (lattice.curvature_terms | fields_on_arc(lattice)[1]) & (lattice.angle != 0)
+    exact = lattice.column("exact") & (lattice.length != 0)
+    nonlinear, straight = strengths.any(axis=1) | curved | exact, is_straight(lattice)
+    if straight.any():  # the design path itself runs off such a magnet's axis
+        amplitude = np.maximum(amplitude, design_reach(lattice))
     # The change of the integrated gradient over 1 m, which is also the scale of the dispersion.
     gradient_slope = np.zeros(len(lattice))
     for order in range(strengths.shape[1] + 1, 1, -1):
         gradient_slope = gradient_slope * amplitude + order * (order - 1) * strengths[:, order - 2]
     linear_phase = bodies.phase()
-    nonlinear_phase_squared = gradient_slope * lattice.length
+    nonlinear_phase_squared = gradient_slope * np.abs(lattice.length)
     weight = ratio(nonlinear_phase_squared, nonlinear_phase_squared + linear_phase**2)
     weight *= ratio(gradient_slope, gradient_slope.max())  # beside the ring's strongest
-    weight = np.minimum(weight + np.where(curved, np.abs(lattice.curvature), 0.0), 1.0)
+    weight = np.minimum(weight + np.where(curved | exact, np.abs(lattice.curvature), 0.0), 1.0)
     phase = np.sqrt(linear_phase**2 + 2.5 * nonlinear_phase_squared * amplitude)
     steps = np.ceil(np.maximum(phase * weight**0.25 / _STEP_PHASE, linear_phase / MAX_PHASE))
-    return np.where(nonlinear, np.clip(steps, 1, 200), 0).astype(int)
+    steps[straight] = np.ceil(np.maximum(phase, np.abs(lattice.angle))[straight] / STEP_PHASE)
+    return np.where(nonlinear | straight, np.clip(steps, 1, 200), 0).astype(int)
 
 
 def cut(lattice: Lattice, bodies: Bodies, steps: Array, refine: int = 1) -> Slices:
@@ -68,9 +74,10 @@ def cut(lattice: Lattice, bodies: Bodies, steps: Array, refine: int = 1) -> Slic
         thick &= lattice.matrix[:, 6, 6] == 0
     pieces = np.where(thick, np.maximum(np.ceil(phase / MAX_PHASE), 1) * refine, 1).astype(int)
     steps = np.where(thick, steps * refine, steps)
+    if (straight := is_straight(lattice)).any():  # a step is a slice there, and has no kicks
+        pieces[straight], steps[straight] = steps[straight], 0
     stepped = thick & (steps > 0)
-    # A bend with curvature terms ends in an empty slice, whose kick is that of its exit face.
-    counts = np.where(stepped, 2 * steps + 1 + lattice.curvature_terms, pieces)
+    counts = np.where(stepped, 2 * steps + 1, pieces)
     element, place = ragged(counts)
     last = np.cumsum(counts) - 1
     start = place / counts[element]

@@ -1,22 +1,32 @@
 """The stages of a slice, and how they are chained.
 
-Each stage takes an orbit ``(x, x', y, y')`` and returns it with the paper's 5x5 map around it,
-whose last column is the dispersion that the stage makes. Slopes are canonical momenta over the
-particle's own momentum, and the dispersion is the derivative by the logarithm of that momentum.
+A state is ``(x, x', y, y', ln p, path)``. Slopes are canonical momenta over the particle's own
+momentum, p is that momentum over the design one, and the path is the distance run beyond the
+design path. Each stage takes states and returns them with the 6x6 maps around them. The upper
+5x5 block is the paper's map, whose last column is the dispersion that the stage makes.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from ..arrays import Array
 
+#: Where a state holds ln p and the path.
+MOMENTUM, PATH = 4, 5
+
 
 class Passage(NamedTuple):
-    """The orbit after a stage, shape (n, 4), and the maps around it, shape (n, 5, 5)."""
+    """The states after a stage, shape (n, 6), and the maps around them, shape (n, 6, 6)."""
 
-    orbit: Array
+    state: Array
     maps: Array
+
+
+#: Takes the states, and the particle's momentum over the one that each field is set for.
+Action: TypeAlias = Callable[[Array, Array], Passage]
 
 
 @dataclass(frozen=True)
@@ -24,7 +34,7 @@ class Stage:
     """A stage that only the slices ``rows`` have."""
 
     rows: Array
-    act: Callable[[Array], Passage]
+    act: Action
 
 
 class SparseMaps(NamedTuple):
@@ -34,19 +44,20 @@ class SparseMaps(NamedTuple):
     maps: Array
 
 
-def run(stages: Sequence[Stage], orbit: Array) -> tuple[Array, list[SparseMaps]]:
-    """The orbit of every slice after these stages, and their maps."""
-    orbit, met = orbit.copy(), []
+def run(stages: Sequence[Stage], state: Array, momentum: Array) -> tuple[Array, list[SparseMaps]]:
+    """The state of every slice after these stages, and their maps."""
+    state, met = state.copy(), []
     for stage in stages:
-        orbit[stage.rows], maps = stage.act(orbit.take(stage.rows, axis=0))
+        state[stage.rows], maps = stage.act(state.take(stage.rows, axis=0), momentum[stage.rows])
         met.append(SparseMaps(stage.rows, maps))
-    return orbit, met
+    return state, met
 
 
 def followed_by(matrices: Array, later: Sequence[SparseMaps]) -> Array:
-    """Multiply sparse maps onto a stack from the left, in place."""
+    """Multiply sparse maps onto a stack from the left, in place. A 5x5 stack gets their 5x5."""
+    size = matrices.shape[1]
     for rows, maps in later:
-        matrices[rows] = maps @ matrices.take(rows, axis=0)
+        matrices[rows] = maps[:, :size, :size] @ matrices.take(rows, axis=0)
     return matrices
 
 
@@ -55,3 +66,10 @@ def preceded_by(matrices: Array, earlier: Sequence[SparseMaps]) -> Array:
     for rows, maps in reversed(earlier):
         matrices[rows] = matrices.take(rows, axis=0) @ maps
     return matrices
+
+
+def on_axis(count: int, delta: float) -> Array:
+    """So many states on the axis, at a momentum offset."""
+    state = np.zeros((count, 6))
+    state[:, MOMENTUM] = np.log1p(delta)
+    return state

@@ -42,7 +42,7 @@ def test_a_design_tilt_turns_the_path_and_a_roll_error_kicks():
     ("line", "message"),
     [
         (el.quadrupole("q1", 0.3, np.nan), "q1: NaN or infinity in multipoles"),
-        (el.drift("d1", -0.5), "d1: negative length"),
+        (el.quadrupole("q1", -0.5, 1.0), "q1: negative length"),
         ([], "0 elements"),
         (["q1"], "'q1' is not an element"),
         (el.drift("d", 1.0), "no bends"),

@@ -33,7 +33,7 @@ def placed(element, **errors):
     return element
 
 
-SMALL_ANGLE_MODELS = {
+PLAIN_MODELS = {
     "drift": lambda: at.Drift("d", 1.0),
     "identity with a length": lambda: at.Drift("d", 1.0, PassMethod="IdentityPass"),
     "quadrupole tracked as a drift": lambda: at.Quadrupole("q", 0.5, 2.0, PassMethod="DriftPass"),
@@ -62,42 +62,103 @@ SMALL_ANGLE_MODELS = {
     "matrix": lambda: at.M66("m", at.find_elem_m66(bend())),
     "cavity": lambda: at.RFCavity("rf", 0.5, 0.0, 5e8, 1, 3e9),
 }
-#: radint has these to second order in the coordinates, which are 1e-3.
-LARGE_ANGLE_MODELS = {
+FIELDS = {"PolynomB": [1e-3, 0.3, 5, 900], "PolynomA": [-1e-3, 0.1, 2, -700], "MaxOrder": 3}
+ENDS = {"FringeQuadEntrance": 1, "FringeQuadExit": 1}
+SOFT_ENDS = {
+    "FringeQuadEntrance": 2,
+    "FringeQuadExit": 2,
+    "fringeIntM0": np.array([-0.02, 1e-3, -5e-5, 1e-6, 2e-6]),
+    "fringeIntP0": np.array([0.02, 1e-3, 5e-5, 1e-6, 2e-6]),
+}
+
+
+def dipole(method, angle=0.15, **settings):
+    return at.Dipole("b", 1.2, angle, PassMethod=method + "Pass", **STEPS, **settings)
+
+
+def quadrupole(method, **settings):
+    return at.Quadrupole("q", 0.5, 3.0, PassMethod=method + "Pass", **STEPS, **settings)
+
+
+def hamiltonian(kind, dipole=0.0, **settings):
+    fields = {"PolynomB": np.array([dipole, 0.3, 5]), "PolynomA": np.array([0, 0.1, 2.0])}
+    return at.Element(
+        "h", Length=1.2, Type=kind, MaxOrder=2, PassMethod="ExactHamiltonianPass",
+        **fields, **STEPS, **settings,
+    )  # fmt: skip
+
+
+def second_order_map():
+    terms = np.random.default_rng(0).normal(size=(6, 6, 6))
+    terms[4] = terms[:, 5] = terms[:, :, 5] = 0.0
+    given = {"M66": np.asfortranarray(at.find_elem_m66(bend())), "Tijk": np.asfortranarray(terms)}
+    return at.Element("t", Length=1.2, PassMethod="MatrixTijkPass", **given)
+
+
+class Coil(at.Element):
+    K = property(lambda self: 0.6)
+
+
+HIGHER_MODELS = {
+    "negative drift": lambda: at.Drift("d", -0.4),
     "exact drift": lambda: at.Drift("d", 1.0, PassMethod="ExactDriftPass"),
-    "exact multipole": lambda: at.Quadrupole("q", 0.5, 2, PassMethod="ExactMultipolePass", **STEPS),
-    "exact sector": lambda: at.Dipole("b", 1.2, 0.15, PassMethod="ExactSectorBendPass", **STEPS),
-    "exact sector with faces": lambda: at.Dipole(
-        "b", 1.2, 0.15, PassMethod="ExactSectorBendPass", **FACES, **STEPS
+    "hard ends": lambda: quadrupole("StrMPoleSymplectic4", **ENDS),
+    "soft ends": lambda: quadrupole("StrMPoleSymplectic4", **SOFT_ENDS),
+    "soft ends of a bend": lambda: bend(**FACES, **SOFT_ENDS),
+    "fringed linear quadrupole": lambda: quadrupole("QuadLinearF", I1a=1e-6, I1b=2e-6),
+    "exact multipole": lambda: quadrupole("ExactMultipole"),
+    "exact multipole with ends": lambda: at.Multipole(
+        "m", 0.5, FIELDS["PolynomA"], FIELDS["PolynomB"], PassMethod="ExactMultipolePass",
+        **SOFT_ENDS, **STEPS,
     ),
-    "exact sector with gradient": lambda: bend(PassMethod="ExactSectorBendPass", **FACES),
-    "exact rectangle": lambda: at.Dipole(
-        "b", 1.2, 0.15, PassMethod="ExactRectangularBendPass",
-        EntranceAngle=0.075, ExitAngle=0.075, **STEPS,
+    "fringes 2 and 3": lambda: bend(**FACES, **FRINGE, FringeBendEntrance=2, FringeBendExit=3),
+    "fringes 3 and 2": lambda: bend(**FACES, **FRINGE, FringeBendEntrance=3, FringeBendExit=2),
+    "fringe model 3 of a sector": lambda: bend(FringeBendEntrance=3, FringeBendExit=3),
+    "linear bend": lambda: bend(PassMethod="BendLinearPass", ByError=1e-4, **FACES, **FRINGE),
+    "E2": lambda: dipole("BndMPoleSymplectic4E2", **FIELDS, **FACES, **FRINGE, H1=0.7, H2=-0.4),
+    "exact sector": lambda: dipole("ExactSectorBend"),
+    "exact sector with all": lambda: dipole("ExactSectorBend", **FIELDS, **FACES, **ENDS, gK=0.03),
+    "exact sector without fringe": lambda: dipole("ExactSectorBend", **FACES, FringeBendExit=0),
+    "uniform rectangle": lambda: dipole("ExactRectangularBend", **FACES, gK=0.03),
+    "reverse rectangle": lambda: dipole("ExactRectangularBend", -0.15, **FACES),
+    "rectangle with all": lambda: dipole(
+        "ExactRectangularBend", 0.5, **FIELDS, **FACES, **ENDS, gK=0.03, X0ref=-0.05, RefDZ=1e-3
     ),
-    "second-order bend": lambda: bend(PassMethod="BndMPoleSymplectic4E2Pass", **FACES),
-    "linear bend": lambda: bend(PassMethod="BendLinearPass", **FACES, **FRINGE),
+    "the other rectangle": lambda: dipole("ExactRectBend", k=0.3, **FACES, FieldScaling=1.01),
+    "straight bend": lambda: dipole(
+        "BndStrMPoleSymplectic4", **FIELDS, **FACES, **FRINGE, X0ref=-0.01, RefDZ=1e-3
+    ),
+    "Hamiltonian drift": lambda: hamiltonian(0),
+    "Hamiltonian bend": lambda: hamiltonian(1, 0.126, BendingAngle=0.15, gK=0.03),
+    "Hamiltonian multipole": lambda: hamiltonian(2, MultipoleFringe=1),
+    "second-order map": second_order_map,
+    "K as a property": lambda: Coil("s", Length=0.5, PassMethod="SolenoidLinearPass"),
+    "K without PolynomB": lambda: at.Element("q", Length=0.5, K=2.0, PassMethod="QuadLinearPass"),
+    "unread attributes": lambda: quadrupole("QuadLinear", FieldScaling=1.1, KickAngle=[1e-3, 0]),
 }  # fmt: skip
-
-
-def assert_same_passage(element, delta, orbit_tolerance, map_tolerance):
-    line, start = at.Lattice([element], energy=3e9, periodicity=1), START.copy()
-    start[4] = delta
-    orbit, matrix = line_map(radint.read_lattice(line), start[:4], delta)
-    assert orbit == close(element.track(start, energy=3e9)[:4], abs=orbit_tolerance)
-    expected = at.find_elem_m66(element, start, energy=3e9)[:4, :5]
-    assert matrix[:4] == close(expected, abs=map_tolerance)
+MODELS = PLAIN_MODELS | HIGHER_MODELS
+#: Their own formula for the path is not that of their transverse motion.
+ROUGH_PATH = ("QuadLinearPass", "QuadLinearFPass", "BendLinearPass")
 
 
 @pytest.mark.parametrize("delta", [0.0, 0.01])
-@pytest.mark.parametrize("name", SMALL_ANGLE_MODELS)
-def test_small_angle_pass_methods(name, delta):
-    assert_same_passage(SMALL_ANGLE_MODELS[name](), delta, 1e-9, 1e-6)
-
-
-@pytest.mark.parametrize("name", LARGE_ANGLE_MODELS)
-def test_large_angle_pass_methods(name):
-    assert_same_passage(LARGE_ANGLE_MODELS[name](), 0.0, 1e-8, 1e-5)
+@pytest.mark.parametrize("name", MODELS)
+def test_pass_methods(name, delta):
+    element, start = MODELS[name](), START.copy()
+    start[4] = delta
+    lattice = radint.read_lattice(at.Lattice([element], energy=3e9, periodicity=1))
+    orbit, matrix = line_map(lattice, start[:4], delta)
+    tracked = element.track(start, energy=3e9)
+    # In a straight magnet the coordinates, and so the errors of a step, are 50 times as large.
+    tolerance = 1e-9 if lattice.straight is None else 5e-8
+    assert orbit == close(tracked[:4], abs=tolerance)
+    # pyAT's usual step of differences is lost in the rounding of its exact bends.
+    expected = at.find_elem_m66(element, start, energy=3e9, XYStep=2e-6)
+    assert matrix[:4] == close(expected[:4, :5], abs=1e-6)
+    if element.PassMethod not in ROUGH_PATH:
+        launch = radint.Initial(1.0, 1.0, orbit=start[:4], delta=delta).from_canonical()
+        path = radint.forward(lattice, launch).integrals.path.excess
+        assert path == close(tracked[5], abs=tolerance)
 
 
 WIGGLERS = {
@@ -169,11 +230,3 @@ def test_an_unknown_pass_method_is_an_error():
 def test_collective_elements_are_named():
     ring = rings.pyat_ring(at.SimpleQuantDiff("diffusion"))
     assert notice(radint.equilibrium(ring), "left-out").startswith("diffusion:")
-
-
-def test_straight_bends_that_leave_the_model_are_named():
-    askew = at.Dipole("askew", 0.8, 0.05, PassMethod="BndStrMPoleSymplectic4Pass")
-    assert notice(radint.read_lattice(rings.pyat_ring(askew)), "straight-bend").startswith("askew:")
-    bare = bend(PassMethod="ExactRectangularBendPass", FringeBendEntrance=0, **FACES)
-    with pytest.raises(radint.InputError, match="b: an exact bend with a turned face"):
-        radint.read_lattice(rings.pyat_ring(bare))

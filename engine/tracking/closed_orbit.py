@@ -1,0 +1,99 @@
+"""Slicing a lattice as finely as its orbit needs, and finding that orbit."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..lattice import Lattice
+from .beamline import Beamline
+from .body import Bodies
+from .energy_offset import PathTarget
+from .orbit import design_orbit, find_orbit
+from .slicing import Slices, cut, kick_steps
+from .stages import MOMENTUM, on_axis
+from .straight_bends import is_straight
+
+#: The orbit [m] for which nonlinear magnets are sliced before the true one is known.
+ASSUMED_AMPLITUDE = 1e-3
+#: An offset this small is below the rounding of a circumference against an RF frequency.
+_NO_PATH_CHANGE = 1e-15
+
+#: An earlier solution: its slices, the orbit ``(x, x', y, y')`` between them, and its offset.
+Earlier: TypeAlias = tuple[Slices, Array, float]
+
+
+def line_and_orbit(
+    lattice: Lattice,
+    offset: float | PathTarget,
+    launch: Array | None = None,
+    refine: int = 1,
+    earlier: Earlier | None = None,
+) -> tuple[Beamline, Array, bool]:
+    """The sliced lattice, its states as of ``find_orbit``, and whether those are the axis."""
+    if not lattice.field_scale.min() > 0:
+        raise InputError(f"{lattice.name[lattice.field_scale.argmin()]}: field scale not positive")
+    target, delta = (offset, 0.0) if isinstance(offset, PathTarget) else (None, offset)
+    momentum = (1 + delta) / lattice.field_scale
+    design = Bodies.of(lattice)
+    whole = design.at(momentum)
+    if not _steered(lattice, whole, momentum, target) and (launch is None or not launch.any()):
+        slices = cut(lattice, whole, np.zeros(len(lattice), int), refine)
+        line = Beamline.of(lattice, design, slices, linear=True)
+        return line, on_axis(len(line) + 1, delta), True
+
+    def solved(steps: Array, earlier: Earlier | None) -> tuple[Beamline, Array]:
+        line = Beamline.of(lattice, design, cut(lattice, whole, steps, refine), linear=False)
+        guess = None if earlier is None else _resliced(line, earlier, delta, target)
+        return line, find_orbit(line, delta, launch, target, guess)
+
+    steps = kick_steps(lattice, whole, ASSUMED_AMPLITUDE)
+    line, orbit = solved(steps, earlier)
+    needed = kick_steps(lattice, whole, amplitudes(line, orbit))
+    if (needed > 1.5 * steps).any():
+        found = (line.slices, orbit[:, :4], float(np.expm1(orbit[0, MOMENTUM])))
+        line, orbit = solved(np.maximum(steps, needed), found)
+    return line, orbit, False
+
+
+def amplitudes(line: Beamline, orbit: Array) -> Array:
+    """[m] how far the orbit may be from the axis of each magnet that has kicks inside it."""
+    inner = orbit[np.minimum(line.slices.first + 1, line.slices.last)]
+    slope = np.hypot(inner[:, 1], inner[:, 3])
+    reach: Array = np.hypot(inner[:, 0], inner[:, 2]) + np.abs(line.lattice.length) * slope
+    return reach
+
+
+def _resliced(
+    line: Beamline, earlier: Earlier, delta: float, target: PathTarget | None
+) -> Array | None:
+    """An earlier orbit at the places of these slices, or None if it is of other elements."""
+    (old, orbit, old_delta), new = earlier, line.slices
+    if len(old.first) != len(new.first):
+        return None
+    guess = design_orbit(line, delta if target is None else old_delta)
+    rows = np.searchsorted(old.element + old.start, new.element + new.start, side="right") - 1
+    # Inside an element the states are in the magnet's frame, so inner ones are taken from inner.
+    rows = np.where(
+        new.start > 0, np.maximum(rows, np.minimum(old.first + 1, old.last)[new.element]), rows
+    )
+    guess[:, :4] = orbit[np.append(rows, -1)]
+    return guess
+
+
+def _steered(lattice: Lattice, whole: Bodies, momentum: Array, target: PathTarget | None) -> bool:
+    """Whether anything moves a particle off the axis, or off the momentum that is given."""
+    if whole.force.any() or is_straight(lattice).any():
+        return True
+    given = [maps for maps in (lattice.entry, lattice.exit, lattice.matrix) if maps is not None]
+    off_momentum = momentum[:, None] - 1
+    if any(maps[:, :4, 6].any() or (maps[:, :4, 4] * off_momentum).any() for maps in given):
+        return True
+    if lattice.second_order is not None and off_momentum.any():
+        return True
+    if target is None:
+        return False
+    path = whole.wiggle.sum() + sum(maps[:, 5, 6].sum() for maps in given)
+    miss = path - target.change / lattice.periodicity
+    return bool(abs(miss) > _NO_PATH_CHANGE * lattice.circumference)

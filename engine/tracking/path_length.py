@@ -1,0 +1,31 @@
+"""The length of the orbit, and how it changes with the momentum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .beamline import Beamline, Traversal
+from .stages import PATH
+
+
+@dataclass(frozen=True)
+class PathLength:
+    """The orbit's length in one period."""
+
+    excess: float  #: [m] over the design path
+    i1: Array  #: [m] each element's integral of h_X D_x + h_Y D_y, thin kicks included
+
+
+def path_length(line: Beamline, passed: Traversal, orbit: Array, dispersion: Array) -> PathLength:
+    """The path along an orbit, from its ``(D_x, D_x', D_y, D_y', 1)`` between the slices.
+
+    Taking ``x' D_x + y' D_y`` at an element's ends off the derivative of its path leaves the
+    paper's I1, by partial integration. Around a ring the two have the same sum.
+    """
+    slices = line.slices
+    slip = np.einsum("ni,ni->n", passed.maps[:, PATH, :5], dispersion[:-1])
+    ends = np.append(slices.first, len(line))
+    boundary = orbit[ends, 1] * dispersion[ends, 0] + orbit[ends, 3] * dispersion[ends, 2]
+    i1 = np.add.reduceat(slip, slices.first) - np.diff(boundary)
+    return PathLength(float(passed.leaving[:, PATH].sum()), i1)
