@@ -8,9 +8,11 @@ from typing import Any
 
 from radint.engine.errors import RadintError
 from radint.engine.lattice import Lattice
+from radint.engine.lattice.bend_models import with_curvature_terms, with_plain_bends
 from radint.engine.notices import Notice
 
 from .files import InputFile
+from .madx.remarks import periodicity_notices
 from .madx.sequence import Sequence as MadxSequence
 from .madx.sessions.process import DEFAULT_TIMEOUT, Process
 from .madx.tables.check import RebuiltFrom
@@ -20,6 +22,7 @@ from .protected import protect
 _CAUSES = {"madx-warning", "unset", "left-out", "pyat-load", "chosen-line", "skipped-line"}
 
 Opener = Callable[[], AbstractContextManager[Process]]
+
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,23 @@ class Source:
     #: Opens a MAD-X of radint's own that holds the sequence, as the active one.
     open_madx: Opener | None = None
     timeout: float = DEFAULT_TIMEOUT
-    #: Whether the bends are MAD-X's, and the user has not chosen for or against curvature terms.
-    bend_model_is_open: bool = False
+    periodicity: int | None = None  #: if the user has given one
+    curvature_terms: bool | None = None  #: if the user has chosen for or against them
+
+    def with_options(self, lattice: Lattice) -> Lattice:
+        """A lattice as the framework has it, with the user's periodicity and model of the bends."""
+        if self.periodicity is not None:
+            change, notices = lattice.path_change, lattice.notices
+            if change is not None:
+                change *= self.periodicity / lattice.periodicity
+            if self.sequence is not None:
+                notices += tuple(periodicity_notices(self.sequence, self.periodicity))
+            lattice = lattice.replace(
+                periodicity=self.periodicity, path_change=change, notices=notices
+            )
+        if self.curvature_terms is None:
+            return lattice
+        return with_curvature_terms(lattice) if self.curvature_terms else with_plain_bends(lattice)
 
     def __post_init__(self) -> None:
         protect(file.path for file in self.files)

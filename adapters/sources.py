@@ -53,19 +53,13 @@ def read_source(
     lattice = found.lattice
     if found.table is not None and (notices := found.table.check(lattice, periodic)):
         lattice = lattice.replace(notices=(*lattice.notices, *notices))
-    if (periodicity := options.get("periodicity")) is not None:
-        lattice = _with_periodicity(lattice, periodicity)
-    if (curved := options.get("curvature_terms")) is not None:
-        lattice = lattice.replace(curvature_terms=(lattice.angle != 0) & curved)
-    is_open = found.sequence is not None and curved is None
-    return replace(found, lattice=lattice, timeout=timeout, bend_model_is_open=is_open)
-
-
-def _with_periodicity(lattice: Lattice, periodicity: int) -> Lattice:
-    """The same period in a ring of so many."""
-    change = lattice.path_change
-    scaled = None if change is None else change * periodicity / lattice.periodicity
-    return lattice.replace(periodicity=periodicity, path_change=scaled)
+    found = replace(
+        found,
+        timeout=timeout,
+        periodicity=options.get("periodicity"),
+        curvature_terms=options.get("curvature_terms"),
+    )
+    return replace(found, lattice=found.with_options(lattice))
 
 
 def _is_a(source: Any, module: str, name: str) -> bool:

@@ -7,11 +7,13 @@ import numpy as np
 from radint.engine import frames
 from radint.engine.arrays import Array, identities
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice, about
+from radint.engine.lattice.bend_models import with_curvature_terms
+from radint.engine.lattice.models import SecondOrder
 from radint.engine.radiation.sawtooth import taper_notices
 
 from . import fields
-from .sequence import ATTRIBUTES, BENDS, KICKERS, PASSIVE, Sequence
+from .remarks import remarks
+from .sequence import BENDS, KICKERS, NO_DRIFT, Sequence
 
 _KINDS = {
     **dict.fromkeys(BENDS, "bend"),
@@ -24,12 +26,14 @@ _KINDS = {
     "dipedge": "edge",
     "rfcavity": "cavity",
 }
+#: TWISS takes a smaller one [rad] as zero.
+_SMALLEST_XTILT = 1e-5
 
 
 def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
     """The element model of a sequence, at the given energy [eV] or its beam's."""
     energy = sequence.energy_or(energy)
-    notices = [*sequence.notices, *_unmodelled(sequence), *_reversed_oddly(sequence)]
+    notices = [*sequence.notices, *remarks(sequence)]
     angle, tilt = fields.design_path(sequence)
     kind = np.array([_KINDS.get(keyword, "other") for keyword in sequence.keyword.tolist()], object)
     kind[angle != 0] = "bend"
@@ -40,11 +44,13 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
         angle=sequence.bv * angle,
         multipoles=fields.multipoles(sequence, energy, notices),
         matrix=_given_maps(sequence, energy),
+        second_order=_second_order(sequence, energy),
         energy=energy,
         particle=sequence.particle,
         delta=sequence.delta,
         notices=tuple(notices),
         **fields.edges(sequence),
+        **fields.curved_frames(sequence, angle),
         **fields.solenoids(sequence),
         **fields.cavities(sequence, energy),
     )
@@ -52,6 +58,10 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
         values = {name: v for name, v in sequence.values.items() if name != "ktap"}
         plain = replace(sequence, values=values, notices=(*sequence.notices, *taper))
         return to_lattice(plain, energy)
+    if (lattice.rf_voltage * lattice.rf_frequency).any() and not sequence.delta:
+        # MAD-X's cavities keep in step with the design path, however their FREQ is rounded.
+        lattice = lattice.replace(path_change=0.0)
+    lattice = _with_solenoid_tilts(lattice, sequence)
     if not sequence.thin_focusing:
         lattice = _without_thin_focusing(lattice)
     rows = np.flatnonzero(tilt)
@@ -63,53 +73,8 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
 def as_twiss_tracks(lattice: Lattice) -> Lattice:
     """The lattice with MAD-X's model of a bend: curvature terms, and no skew gradient."""
     bends = (lattice.kind == "bend") & (lattice.length != 0)
-    return lattice.with_multipole(bends, 1, skew=0.0).replace(
-        curvature_terms=lattice.angle != 0, straight_multipoles=np.zeros(len(lattice), bool)
-    )
-
-
-def _unmodelled(sequence: Sequence) -> list[Notice]:
-    names = sequence.names
-    unknown = ~np.isin(sequence.keyword, [*PASSIVE, *ATTRIBUTES, "matrix"])
-    return [
-        *about(
-            "left-out",
-            [f"{n} ({k})" for n, k in zip(names[unknown], sequence.keyword[unknown], strict=True)],
-            "radint has no model of this element and takes it as a drift",
-        ),
-        *about("given-map", names[list(sequence.matrices)], "a given matrix does not radiate"),
-        *about(
-            "face-curvature",
-            names[(sequence["h1"] != 0) | (sequence["h2"] != 0)],
-            "the curvature of the pole faces (H1, H2), a weak sextupole, is left out",
-        ),
-        *about(
-            "madx-ignores",
-            names[(sequence["ex_l"] != 0) | (sequence["ey_l"] != 0)],
-            "MAD-X's TWISS leaves EX_L and EY_L out, and so does radint",
-        ),
-        *about("left-out", names[sequence["xtilt"] != 0], "XTILT is left out; use EALIGN, DTHETA"),
-    ]
-
-
-def _reversed_oddly(sequence: Sequence) -> list[Notice]:
-    """Bends that MAD-X, under BV=-1, does not treat as their mirror image."""
-    if sequence.bv > 0:
-        return []
-    bent, thin = sequence["angle"] != 0, sequence.of_type("multipole")
-    turned = (sequence["e1"] != 0) | (sequence["e2"] != 0)
-    faces = np.where(sequence["k0"] != 0, turned, sequence.of_type("rbend") & bent)
-    displaced = sequence.of_type(*BENDS) & (sequence["tilt"] != 0) & sequence.alignment.any(axis=1)
-    unfocused = thin & bent & (sequence["lrad"] != 0) & (sequence["tilt"] == 0)
-
-    def named(chosen: Array, reason: str) -> list[Notice]:
-        return about("reversed-beam", sequence.names[chosen], f"with BV=-1 MAD-X {reason}")
-
-    return [
-        *named(faces, "gives the edge focusing of these bends the other sign, and so does radint"),
-        *named(displaced, "misaligns these bends as if of the opposite tilt, and so does radint"),
-        *named(unfocused, "reverses the weak focusing of these thin bends; radint does not"),
-    ]
+    curved = with_curvature_terms(lattice.with_multipole(bends, 1, skew=0.0))
+    return curved.replace(straight_multipoles=np.zeros(len(lattice), bool))
 
 
 def path_conversion(lattice_beta: float, length: float) -> tuple[Array, Array]:
@@ -122,18 +87,47 @@ def path_conversion(lattice_beta: float, length: float) -> tuple[Array, Array]:
 
 
 def _given_maps(sequence: Sequence, energy: float) -> Array | None:
-    if not sequence.matrices:
+    still = sequence.of_type(*NO_DRIFT) & (sequence.length != 0)
+    if not (sequence.matrices or still.any()):
         return None
     maps = np.zeros((len(sequence.names), 7, 7))
+    maps[still] = np.eye(7)
     for row, given in sequence.matrices.items():
         before, after = path_conversion(sequence.particle.beta(energy), sequence.length[row])
         maps[row] = np.linalg.solve(after, np.vstack([given, np.eye(7)[6]]) @ before)
     return maps
 
 
+def _second_order(sequence: Sequence, energy: float) -> Array | None:
+    if not sequence.second_order:
+        return None
+    column = np.full(len(sequence.names), None)
+    for row, terms in sequence.second_order.items():
+        before, after = path_conversion(sequence.particle.beta(energy), sequence.length[row])
+        into, back = before[:6, :6], np.linalg.inv(after)[:6, :6]
+        column[row] = SecondOrder(np.einsum("il,lmn,mj,nk->ijk", back, terms, into, into))
+    return column
+
+
+def _with_solenoid_tilts(lattice: Lattice, sequence: Sequence) -> Lattice:
+    """XTILT, as MAD-X has it: a step in px at each end, about the place ROT_START upstream."""
+    rows = np.flatnonzero((np.abs(sequence["xtilt"]) > _SMALLEST_XTILT) & (sequence.length != 0))
+    slope, start = -np.sin(sequence["xtilt"][rows]), sequence["rot_start"][rows]
+
+    def step(slope: Array, lever: Array) -> Array:
+        maps = identities(len(rows), 7)
+        maps[:, 0, 6], maps[:, 1, 6], maps[:, 0, 4] = lever * slope, slope, -lever * slope
+        maps[:, 5, 1], maps[:, 5, 6] = lever * slope, lever * slope**2 / 2
+        return maps
+
+    return lattice.framed(rows, step(slope, start), step(-slope, start + sequence.length[rows]))
+
+
 def _without_thin_focusing(lattice: Lattice) -> Lattice:
     """Under OPTION, THIN_FOC=false a thin bend does not focus: cancel what the engine adds."""
-    rows = np.flatnonzero((lattice.length == 0) & (lattice.curvature != 0))
+    rows = np.flatnonzero(
+        (lattice.length == 0) & (lattice.curvature != 0) & ~lattice.curvature_terms
+    )
     counter = identities(len(rows), 7)
     counter[:, 1, 0] = (lattice.curvature * lattice.angle)[rows] / 2
     return lattice.framed(rows, counter, counter)
@@ -147,7 +141,8 @@ def _with_frame_changes(lattice: Lattice, sequence: Sequence) -> Lattice:
         for axis in "xys"
     )
     placed = frames.placement(shift, -sequence.bv * pitch, sequence.bv * yaw, roll)
-    return lattice.framed(rows, frames.frame_change(placed), identities(len(rows), 7))
+    turned = lattice.framed(rows, frames.frame_change(placed), identities(len(rows), 7))
+    return turned.with_large_angles(rows, placed)
 
 
 def _misaligned(lattice: Lattice, sequence: Sequence, tilt: Array) -> Lattice:
@@ -157,4 +152,4 @@ def _misaligned(lattice: Lattice, sequence: Sequence, tilt: Array) -> Lattice:
     # MAD-X finds the exit as its SURVEY does, where BV reverses a tilt too.
     tilt = sequence.bv * tilt[rows]
     changes = frames.misalignment(placed, lattice.length[rows], lattice.angle[rows], tilt)
-    return lattice.framed(rows, *changes)
+    return lattice.framed(rows, *changes).with_large_angles(rows, placed)

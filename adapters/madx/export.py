@@ -7,6 +7,8 @@ import numpy as np
 
 from radint.engine.arrays import Array
 from radint.engine.lattice import Lattice
+from radint.engine.lattice.columns import FINER_MODELS
+from radint.engine.lattice.models import Face
 from radint.engine.notices import Notice, about
 from radint.engine.radiation.field import radiating
 
@@ -29,9 +31,20 @@ def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
         "a thick MAD-X magnet has one kind of field; the others are thin lenses inside it, and add "
         "nothing to its radiation",
     )
-    return one_field_each(
-        lattice.replace(wiggler=None, energy_loss=np.zeros(len(lattice)))
-    ), notices
+    foreign = [column for column in FINER_MODELS if column not in ("face_model", "face_curvature")]
+    other_faces = ~np.isin(lattice.column("face_model"), (Face.PLAIN, Face.FIXED_FRINGE))
+    notices += about(
+        "not-carried",
+        lattice.name[lattice.differs_in(foreign) | other_faces.any(axis=1)],
+        "MAD-X has its own terms of second and higher order for these elements",
+    )
+    held = lattice.replace(
+        wiggler=None,
+        energy_loss=np.zeros(len(lattice)),
+        face_model=np.where(other_faces, Face.FIXED_FRINGE, lattice.column("face_model")),
+        **dict.fromkeys(foreign),
+    )
+    return one_field_each(held), notices
 
 
 def to_script(lattice: Lattice, slices: int = 1, on_axis: bool = False, tilt: bool = True) -> str:
@@ -169,9 +182,10 @@ def _bend(lattice: Lattice, row: int, own: Array, piece: int, pieces: int, tilt:
     ktap = (own[0] - (k0 * length - angle if k0 else 0.0)) / angle if angle else 0.0
     e1, fint = (lattice.edge_angle[row, 0], lattice.fringe[row, 0]) if first else (0.0, 0.0)
     e2, fintx = (lattice.edge_angle[row, 1], lattice.fringe[row, 1]) if last else (0.0, 0.0)
+    h1, h2 = lattice.column("face_curvature")[row]
     return _command(
         "sbend", l=length / pieces, angle=angle / pieces, k0=k0, ktap=ktap, tilt=tilt,
         k1=own[1] / length, k2=2 * own[2] / length, hgap=0.5,
-        e1=e1, e2=e2, fint=fint, fintx=max(fintx, 1e-30),
+        e1=e1, e2=e2, fint=fint, fintx=max(fintx, 1e-30), h1=h1, h2=h2,
         kill_ent_fringe=not first, kill_exi_fringe=not last,
     )  # fmt: skip

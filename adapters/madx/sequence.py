@@ -36,14 +36,27 @@ ATTRIBUTES = {
         "hkicker": "hkick tilt lrad",
         "vkicker": "vkick tilt lrad",
         "elseparator": "ex ey tilt ex_l ey_l",
-        "solenoid": "ks ksi lrad xtilt",
+        "solenoid": "ks ksi lrad xtilt rot_start",
         "rfcavity": "volt lag lagtap freq harmon",
+        "crabcavity": "volt lag freq tilt",
         "srotation": "angle",
         "xrotation": "angle",
         "yrotation": "angle",
         "translation": "dx dy ds",
     }.items()
 }
+#: TWISS reads these under another name; that gives the attribute itself while it is zero.
+READ_AS = {("hkicker", "hkick"): "kick", ("vkicker", "vkick"): "kick"}
+#: Elements that act on the orbit, or on the beam, and that radint names and takes as drifts.
+UNMODELLED = tuple(
+    "beambeam changeref changerefp0 hacdipole vacdipole nllens rfmultipole thinwire twcavity "
+    "wire".split()
+)
+#: Elements over whose length TWISS does not move the beam.
+NO_DRIFT = tuple(
+    "dipedge srotation xrotation yrotation translation multipole beambeam changeref changerefp0 "
+    "hacdipole vacdipole nllens rfmultipole thinwire sixmarker".split()
+)
 #: The columns of ``Sequence.alignment``, as EALIGN names them.
 ALIGNMENT = ("dx", "dy", "ds", "dphi", "dtheta", "dpsi")
 #: MAD-X keeps multipoles up to this order.
@@ -72,6 +85,8 @@ class Sequence:
     matrices: dict[int, Array] = field(default_factory=dict)  #: by row: RM beside KICK, 6x7
     second_order: dict[int, Array] = field(default_factory=dict)  #: by row: TM, 6x6x6, if any
     thin_focusing: bool = True  #: the option THIN_FOC
+    thin_curvature: bool = False  #: the option THIN_CF
+    wires: tuple[int, ...] = ()  #: the rows of collimators that carry a CURRENT
     corrected: bool = False  #: whether any kick comes from CORRECT, and so lives in a node
     is_range: bool = False  #: whether it is in use with a RANGE
     delta: float = 0.0

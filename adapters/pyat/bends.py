@@ -74,17 +74,15 @@ def _exact_bends(
 
 
 def _straight_bends(ring: Attributes, columns: dict[str, Array], strengths: Array) -> None:
-    """BndStrMPoleSymplectic4Pass: Length is that of the magnet's axis, which its faces set."""
+    """BndStrMPoleSymplectic4Pass: the angles of the faces are those of the magnet's axis too."""
     rows, straight = ring.rows(Tracks.STRAIGHT_BEND), columns["straight"]
-    crossing = ring.values("X0ref", rows)
+    crossing, length = ring.values("X0ref", rows), ring.length[rows]
+    chord = length * np.sinc(columns["angle"][rows] / (2 * np.pi))
     columns["exact"][rows], columns["face_model"][rows] = True, Face.VERTICAL
-    field = 2 * np.sin(columns["angle"][rows] / 2) + strengths[rows, 1].real * crossing
-    columns["edge_curvature"][rows] = (field / ring.length[rows])[:, None]
-    straight[rows, CHORD], straight[rows, TURN] = ring.length[rows], columns["edge_angle"][rows]
-    straight[rows, CROSSING], straight[rows, PATH_OFFSET] = (
-        crossing[:, None],
-        ring.values("RefDZ", rows),
-    )
+    columns["edge_curvature"][rows] += (strengths[rows, 1].real / length * crossing)[:, None]
+    straight[rows, CHORD], straight[rows, TURN] = chord, columns["edge_angle"][rows]
+    straight[rows, CROSSING] = crossing[:, None]
+    straight[rows, PATH_OFFSET] = ring.values("RefDZ", rows) + chord - length
 
 
 def _hamiltonians(ring: Attributes, columns: dict[str, Array], strengths: Array) -> None:

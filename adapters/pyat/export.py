@@ -8,6 +8,8 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
+from radint.engine.lattice.bend_models import with_plain_bends
+from radint.engine.lattice.columns import FINER_MODELS
 from radint.engine.notices import Notice, about, name_list
 from radint.engine.optics.transport import body_map
 from radint.engine.particle import SPEED_OF_LIGHT
@@ -24,12 +26,13 @@ def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
         raise FrameworkError(
             f"{name_list(lattice.name[thin])}: pyAT has no thin bend that radiates"
         )
+    plain = with_plain_bends(lattice).replace(**dict.fromkeys(FINER_MODELS))
     notices = about(
         "not-carried",
-        lattice.name[lattice.curvature_terms],
-        "the second-order terms of these bends are left out",
+        lattice.name[lattice.curvature_terms | lattice.differs_in(FINER_MODELS)],
+        "the terms of second and higher order of these elements are left out",
     )
-    return lattice.replace(curvature_terms=np.zeros(len(lattice), bool)), notices
+    return plain, notices
 
 
 def to_ring(lattice: Lattice) -> Any:

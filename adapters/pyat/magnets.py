@@ -33,6 +33,10 @@ def multipoles(ring: Attributes, notices: list[Notice]) -> Array:
         kicks = ring.arrays("KickAngle", steered, (2,))
         as_given = np.isin(steered, ring.rows(Tracks.THIN_MULTIPOLE, Tracks.CORRECTOR))
         kicks = np.where(as_given[:, None], kicks, np.sin(kicks))
+        over_chord = np.isin(steered, ring.rows(Tracks.STRAIGHT_BEND))
+        if over_chord.any():
+            half = ring.values("BendingAngle", steered[over_chord]) / 2
+            kicks[over_chord] /= np.sinc(half / np.pi)[:, None]
         strengths[steered, 0] += -kicks[:, 0] + 1j * kicks[:, 1]
     if (rows := ring.rows(Tracks.LINEAR_BEND)).size:
         strengths[rows, 0] = ring.values("ByError", rows) * ring.values("BendingAngle", rows)
@@ -40,9 +44,6 @@ def multipoles(ring: Attributes, notices: list[Notice]) -> Array:
         kind = ring.values("Type", rows)
         strengths[rows[kind == 0]] = 0.0
         strengths[rows[kind == 1], 0] -= ring.values("BendingAngle", rows[kind == 1])
-    if (rows := ring.rows(Tracks.STRAIGHT_BEND)).size:  # the field that bends so over the chord
-        angle = ring.values("BendingAngle", rows)
-        strengths[rows, 0] += 2 * np.sin(angle / 2) - angle
     _drop_untracked(ring, strengths, notices)
     return strengths
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from math import factorial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -55,10 +55,7 @@ def solver(source: Source, knob: str, delta: float | None) -> Iterator[Solver]:
                 lattice = convert.to_lattice(
                     session.read_process(process, name), source.lattice.energy
                 )
-                kept: dict[str, Any] = {
-                    k: getattr(source.lattice, k) for k in ("periodicity", "curvature_terms")
-                }
-                return solve(lattice.replace(**kept), delta)
+                return solve(source.with_options(lattice), delta)
 
             yield at_value
 

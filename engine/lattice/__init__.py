@@ -133,6 +133,14 @@ class Lattice:
         empty = OPTIONAL_COLUMNS[column]
         return np.broadcast_to(empty, (len(self), *empty.shape))
 
+    def differs_in(self, columns: Iterable[str]) -> Array:
+        """A mask of the elements that use any of these optional columns."""
+        used = np.zeros(len(self), bool)
+        for column in columns:
+            if (values := getattr(self, column)) is not None:
+                used |= (values != OPTIONAL_COLUMNS[column]).reshape(len(self), -1).any(axis=1)
+        return used
+
     def select(self, where: Where) -> Array:
         """The indices of the elements meant.
 
@@ -215,9 +223,12 @@ class Lattice:
     def with_large_angles(self, rows: Array, placed: Array) -> Lattice:
         """A copy in which those of ``rows`` that ``placed`` turns far from the beam are exact.
 
-        A paraxial body in a turned frame errs by the square of the turn, even without a field.
+        A paraxial body in a turned frame errs by the square of the turn. Without a field, where
+        a turn must change nothing, any turn counts as far.
         """
-        far = rows[np.hypot(placed[:, 0, 2], placed[:, 1, 2]) > _LARGE_TURN]
+        empty = (self.angle[rows] == 0) & (self.solenoid[rows] == 0) & (self.length[rows] != 0)
+        empty &= ~self.multipoles[rows].any(axis=1)
+        far = rows[np.hypot(placed[:, 0, 2], placed[:, 1, 2]) > np.where(empty, 0.0, _LARGE_TURN)]
         if not far.size:
             return self
         exact, rigid = self.column("exact").copy(), self.column("rigid").copy()

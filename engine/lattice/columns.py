@@ -40,4 +40,9 @@ OPTIONAL_COLUMNS: dict[str, Array] = {
     "crab_voltage": np.array(0j),
     "monitor_gain": np.ones(2),
 }
+#: Those of them that refine the plain model of an element.
+FINER_MODELS = (
+    *("exact", "rigid", "arc_fields", "face_model", "face_curvature", "end_fringe"),
+    *("soft_ends", "straight", "second_order", "crab_voltage"),
+)
 ALL_COLUMNS = ("name", "kind", "length", "field_length", *COLUMNS, *OPTIONAL_COLUMNS)

@@ -9,6 +9,7 @@ from radint.adapters.pyat.load import import_at
 from radint.adapters.source import Source
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import MissingExtraError
+from radint.engine.lattice.bend_models import with_curvature_terms, with_plain_bends
 from radint.engine.table import Table
 
 from .. import rings
@@ -125,9 +126,9 @@ def _corrector_curve(bare: Equilibrium) -> Table:
     rows = lattice.select(sls2.CORRECTORS)
     row = rows[np.abs(bare.optics().beta_b[rows] - 7.6).argmin()]
     kicks = np.linspace(0, 120e-6, 13)
-    rings_ = [lattice.with_multipole(row, 0, skew=kick) for kick in kicks]
+    rings_ = [with_plain_bends(lattice).with_multipole(row, 0, skew=kick) for kick in kicks]
     found = [solve(ring) for ring in rings_]
-    curved = [solve(ring.replace(curvature_terms=ring.angle != 0)).emittance_b for ring in rings_]
+    curved = [solve(with_curvature_terms(ring)).emittance_b for ring in rings_]
     envelope = np.full(len(kicks), np.nan)
     try:
         import_at()

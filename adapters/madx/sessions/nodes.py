@@ -13,9 +13,17 @@ from typing import Any
 import numpy as np
 
 from radint.engine.arrays import Array
-from radint.engine.notices import about
 
-from ..sequence import ATTRIBUTES, KICKERS, ORDERS, Sequence, beam_energy, beam_particle, trimmed
+from ..sequence import (
+    ATTRIBUTES,
+    KICKERS,
+    ORDERS,
+    READ_AS,
+    Sequence,
+    beam_energy,
+    beam_particle,
+    trimmed,
+)
 from .forking import both
 from .layout import Layout, NodeErrors, node_errors, permanent_alignment, surveyed, tabled_errors
 
@@ -40,6 +48,7 @@ class _Arrays:
     knl: Array
     matrices: dict[int, Array]
     second_order: dict[int, Array]
+    wires: tuple[int, ...]
 
 
 def read_here(madx: Any, name: str, side_by_side: bool) -> Sequence:
@@ -84,7 +93,9 @@ def _attributes(
 
 
 def _arrays(node: Callable[[int], Any], layout: Layout, errors: NodeErrors) -> _Arrays:
-    return _Arrays(errors, _multipoles(node, layout), *_matrices(node, layout.keyword))
+    collimators = np.flatnonzero(layout.keyword == "collimator").tolist()
+    wires = tuple(row for row in collimators if any(parameters(node(row)).get("current", ())))
+    return _Arrays(errors, _multipoles(node, layout), *_matrices(node, layout.keyword), wires)
 
 
 def _sequence(
@@ -92,8 +103,7 @@ def _sequence(
 ) -> Sequence:
     values, corrections = attributes.values, attributes.corrections
     kicks = {key: values.get(key, 0.0) + added for key, added in corrections.items()}
-    curved = layout.names[list(arrays.second_order)]
-    beam = beam_of(madx, name)
+    beam, options = beam_of(madx, name), parameters(madx.get_options())
     return Sequence(
         name=name,
         names=layout.names,
@@ -110,8 +120,9 @@ def _sequence(
         second_order=arrays.second_order,
         corrected=any(added.any() for added in corrections.values()),
         is_range=layout.is_range,
-        thin_focusing=bool(parameters(madx.get_options())["thin_foc"]),
-        notices=tuple(about("given-map", curved, "the second-order terms TM are left out")),
+        thin_focusing=bool(options["thin_foc"]),
+        thin_curvature=bool(options.get("thin_cf")),
+        wires=arrays.wires,
     )
 
 
@@ -128,7 +139,8 @@ def _values(madx: Any, layout: Layout) -> dict[str, Array]:
         distinct, index = np.unique(names[rows].astype(str), return_inverse=True)
         for attribute in ATTRIBUTES[element_type]:
             column = values.setdefault(attribute, np.zeros(len(names)))
-            column[rows] = np.array(_evaluate(madx, distinct.tolist(), attribute))[index]
+            stated = READ_AS.get((element_type, attribute), attribute)
+            column[rows] = np.array(_evaluate(madx, distinct.tolist(), stated))[index]
     return values
 
 

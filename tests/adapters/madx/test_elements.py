@@ -22,6 +22,7 @@ ELEMENTS = [
     f"sbend, {BEND}, k1=0.3, e1=0.1, tilt=0.6",
     f"sbend, {BEND}, k0=0.1251, e1=0.1",
     f"sbend, {BEND}, k1=0.3, e1=0.1, ktap=2e-4",
+    f"sbend, {BEND}, e1=0.1, e2=0.2, h1=40, h2=-30",
     "sbend, l=1.2, angle=0, k1=0.3",
     "sbend, l=1.2, angle=0, k0=1e-4",
     f"rbend, {BEND}",
@@ -48,6 +49,12 @@ ELEMENTS = [
     "elseparator, l=1, ey=0.2, tilt=0.3",
     "solenoid, l=1, ks=0.8",
     "solenoid, ks=0.8, ksi=0.4",
+    "solenoid, l=1, ks=0.8, xtilt=2e-4",
+    "solenoid, l=1, ks=0.8, xtilt=2e-4, rot_start=-0.5",
+    "multipole, knl={0.02}, angle=0.02, ksl={0.01}",
+    "dipedge, l=0.2, h=0.2, e1=0.1",
+    "srotation, l=0.2, angle=0.4",
+    "matrix, tm211=30, tm233=-30, tm413=-30, tm431=-30, tm126=1, tm162=1",
     "srotation, angle=0.4",
     "xrotation, angle=1e-4",
     "yrotation, angle=1e-4",
@@ -84,12 +91,12 @@ def madx():
 def assert_same_passage(madx, definition, errors="", bv=1, options=""):
     name = f"e{len(madx.sequence)}"
     assert madx.input(
-        f"option, rbarc, thin_foc; {options}; {name}: {definition};"
+        f"option, rbarc, thin_foc, -thin_cf; {options}; {name}: {definition};"
         f"s{name}: sequence, l=2; {name}, at=1; endsequence;"
         f"beam, sequence=s{name}, particle=electron, energy=3, bv={bv}; use, sequence=s{name};"
         f"select, flag=error, clear; select, flag=error, pattern=^{name}$; {errors};"
     )
-    ours = radint.read_lattice(madx, curvature_terms=True)
+    ours = radint.read_lattice(madx)
     launch = dict(zip(("x", "px", "y", "py"), START, strict=True))
     theirs = madx.twiss(betx=1, bety=1, rmatrix=True, **launch)
     orbit, matrix = line_map(ours, START)
@@ -121,6 +128,27 @@ def test_a_thin_bend_without_its_focusing(madx):
     assert_same_passage(madx, "multipole, knl={0.02}, lrad=0.4", options="option, -thin_foc")
 
 
+@pytest.mark.parametrize(
+    ("definition", "errors"),
+    [
+        ("multipole, knl={0.1, 0.3}, lrad=0.4", ""),
+        ("multipole, knl={0.1001, 0.3}, angle=0.1, lrad=0.4", ""),
+        ("multipole, knl={0, 0.1}, lrad=0.2", "efcomp, dkn={1e-4}"),
+    ],
+)
+def test_thin_bends_with_their_curvature_terms(madx, definition, errors):
+    assert_same_passage(madx, definition, errors, options="option, thin_cf")
+
+
+def test_the_kick_of_an_hkicker_goes_before_its_hkick(madx):
+    assert_same_passage(madx, "hkicker, hkick=1e-4, kick=2e-4")
+    assert_same_passage(madx, "vkicker, vkick=1e-4")
+
+
+def test_a_magnet_without_a_length_has_no_field_error(madx):
+    assert_same_passage(madx, "quadrupole, l=0", "efcomp, dkn={0, 0.01}")
+
+
 def read(*parts):
     with mad.session(mad.RING, mad.BEAM, *parts) as session:
         return radint.read_lattice(session)
@@ -133,8 +161,8 @@ def test_the_skew_gradient_of_a_bend_counts_and_says_so():
 
 
 def test_an_element_without_a_model_is_named():
-    lattice = read("crab: crabcavity, volt=1, freq=500; more: line=(ring, crab); use, period=more;")
-    assert notice(lattice, "left-out").startswith("crab (crabcavity):")
+    lattice = read("lens: nllens, knll=1, cnll=1; more: line=(ring, lens); use, period=more;")
+    assert notice(lattice, "left-out").startswith("lens (nllens):")
 
 
 def test_field_errors_that_madx_ignores_are_named():

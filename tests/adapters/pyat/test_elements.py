@@ -114,7 +114,7 @@ HIGHER_MODELS = {
     "fringes 2 and 3": lambda: bend(**FACES, **FRINGE, FringeBendEntrance=2, FringeBendExit=3),
     "fringes 3 and 2": lambda: bend(**FACES, **FRINGE, FringeBendEntrance=3, FringeBendExit=2),
     "fringe model 3 of a sector": lambda: bend(FringeBendEntrance=3, FringeBendExit=3),
-    "linear bend": lambda: bend(PassMethod="BendLinearPass", ByError=1e-4, **FACES, **FRINGE),
+    "linear bend": lambda: bend(PassMethod="BendLinearPass", ByError=1e-5, **FACES, **FRINGE),
     "E2": lambda: dipole("BndMPoleSymplectic4E2", **FIELDS, **FACES, **FRINGE, H1=0.7, H2=-0.4),
     "exact sector": lambda: dipole("ExactSectorBend"),
     "exact sector with all": lambda: dipole("ExactSectorBend", **FIELDS, **FACES, **ENDS, gK=0.03),
@@ -126,7 +126,8 @@ HIGHER_MODELS = {
     ),
     "the other rectangle": lambda: dipole("ExactRectBend", k=0.3, **FACES, FieldScaling=1.01),
     "straight bend": lambda: dipole(
-        "BndStrMPoleSymplectic4", **FIELDS, **FACES, **FRINGE, X0ref=-0.01, RefDZ=1e-3
+        "BndStrMPoleSymplectic4", **FIELDS, **FACES, **FRINGE, X0ref=-0.01, RefDZ=1e-3,
+        KickAngle=[1e-3, 2e-3],
     ),
     "Hamiltonian drift": lambda: hamiltonian(0),
     "Hamiltonian bend": lambda: hamiltonian(1, 0.126, BendingAngle=0.15, gK=0.03),
