@@ -24,7 +24,6 @@ _CAUSES = {"madx-warning", "unset", "left-out", "pyat-load", "chosen-line", "ski
 Opener = Callable[[], AbstractContextManager[Process]]
 
 
-
 @dataclass(frozen=True)
 class Source:
     """A lattice, and the means to go back to where it came from."""

@@ -52,10 +52,19 @@ def build() -> argparse.ArgumentParser:
     )
     _summary_options(command("summary", "emittances, damping times, energy spread and integrals"))
     _compare_options(
-        command("compare", "radint beside the framework, with the differences explained")
+        command(
+            "compare",
+            "radint beside the framework, with the differences explained",
+            module="comparisons",
+        )
     )
     _validate_options(
-        command("validate", "run the paper's examples and write their report", reads=False)
+        command(
+            "validate",
+            "run the paper's examples and write their report",
+            reads=False,
+            module="comparisons",
+        )
     )
     _forward_options(
         command("forward", "the integrals along an open line or a range", offsets=False)

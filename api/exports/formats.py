@@ -11,7 +11,6 @@ from typing import Any
 from radint.adapters.extras import require
 from radint.adapters.pyat.quiet import hushed
 from radint.engine.arrays import Array
-from radint.engine.result import Result
 from radint.engine.table import Table
 
 from .. import __version__
@@ -22,8 +21,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def figures_of(what: Any) -> dict[str, float | None]:
-    """The figures of a result; a scan, a study or a table has none."""
-    return what.to_dict() if isinstance(what, Result) else {}
+    """The figures of a result or a budget; a scan, a study or a table has none."""
+    figures: dict[str, float | None] = what.to_dict() if hasattr(what, "to_dict") else {}
+    return figures
 
 
 def _plain(column: Array) -> list[Any]:

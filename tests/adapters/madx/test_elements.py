@@ -54,7 +54,7 @@ ELEMENTS = [
     "multipole, knl={0.02}, angle=0.02, ksl={0.01}",
     "dipedge, l=0.2, h=0.2, e1=0.1",
     "srotation, l=0.2, angle=0.4",
-    "matrix, tm211=30, tm233=-30, tm413=-30, tm431=-30, tm126=1, tm162=1",
+    "matrix, tm211=30, tm233=-30, tm413=-30, tm431=-30, tm126=0.3, tm162=0.3",
     "srotation, angle=0.4",
     "xrotation, angle=1e-4",
     "yrotation, angle=1e-4",

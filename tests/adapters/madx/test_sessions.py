@@ -25,13 +25,18 @@ def madx():
 def test_reference_values_by_each_route(case, tmp_path):
     given = reference(case)
     files, energy = [shared(name) for name in given["files"]], given["energy"]
-    assert_matches_reference(radint.equilibrium(files, energy, given["sequence"]), case)
+    model = {"curvature_terms": given.get("curvature_terms"), "delta": given["delta"]}
+    assert_matches_reference(radint.equilibrium(files, energy, given["sequence"], **model), case)
     calls = [f'call, file="{path}";' for path in files]
     beam = f"beam, particle=positron, energy={energy / 1e9};"
     with mad.session(beam, *calls, beam, f"use, sequence={given['sequence']};") as madx:
-        assert_matches_reference(radint.equilibrium(madx), case)
+        assert_matches_reference(radint.equilibrium(madx, **model), case)
+        if curved := given.get("with_curvature_terms"):
+            found = radint.equilibrium(madx)
+            assert found.emittance_b == close(curved["emittance_b"], curved["tolerance"])
+            assert found.j_b == close(curved["j_b"], abs=curved["tolerance"])
         assert madx.input(f'{SELECT_LINE} twiss, file="{tmp_path}/twiss.tfs";')
-    assert_matches_reference(radint.equilibrium(tmp_path / "twiss.tfs"), case)
+    assert_matches_reference(radint.equilibrium(tmp_path / "twiss.tfs", **model), case)
 
 
 def state(madx, folder):
@@ -102,7 +107,10 @@ def test_one_ring_written_for_each_framework(madx):
             )
             at.transform_elem(magnet, dx, dy, tilt=roll, reference=at.ReferencePoint.ENTRANCE)
             magnet.PolynomB[1] += dk1l / magnet.Length
-    from_madx, from_pyat = radint.equilibrium(madx), radint.equilibrium(ring)
+    from_madx, from_pyat = (
+        radint.equilibrium(madx, delta=0.0, curvature_terms=False),
+        radint.equilibrium(ring),
+    )
     assert from_madx.emittance_b > 1e-3 * from_madx.emittance_a
     # The frameworks place a rolled bend alike but for the square of the roll, up to 1e-5.
     assert_same_ring(from_madx, from_pyat, 1e-5)

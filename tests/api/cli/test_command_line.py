@@ -100,7 +100,7 @@ BAD_FILES = {
     "ring.json: pyAT cannot load": lambda folder: written(folder, "ring.json", b'{"a": 1}'),
     "ring.gz: damaged gzip": lambda folder: written(folder, "ring.gz", b"\x1f\x8b\x08 cut"),
     "qf: NaN": lambda folder: changed(folder, "qf", PolynomB=[0, float("nan")]),
-    "d: negative length": lambda folder: changed(folder, "d", Length=-0.5),
+    "qd: negative length": lambda folder: changed(folder, "qd", Length=-0.5),
     "raise the voltage": lambda folder: changed(folder, "rf", Voltage=1e3),
     "unstable": lambda folder: changed(folder, "qd", K=9.0),
     "no bends": lambda folder: saved(at.Lattice([at.Drift("d", 1)], energy=1e9), folder / "d.mat"),
