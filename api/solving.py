@@ -9,6 +9,7 @@ from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
+from radint.adapters.check import checked
 from radint.adapters.madx.initial import beta0_values, initial_from_values
 from radint.adapters.madx.tables.check import first_row
 from radint.adapters.pyat import ring
@@ -44,6 +45,7 @@ def equilibrium(
     *,
     frequency_shift: float | None = None,
     path_change: float | None = None,
+    check: bool = False,
     **options: Unpack[Options],
 ) -> Equilibrium:
     """The equilibrium beam of a ring, from its normal-mode radiation integrals.
@@ -53,11 +55,13 @@ def equilibrium(
             or a list of paths. It is never changed.
         energy: the design energy, in eV or as text like "2.7GeV". Default: the source's own.
         sequence: the MAD-X sequence, or the variable in a .mat file.
-        delta: the relative momentum offset. Default: the one that the RF of a 6D pyAT ring sets,
-            the DELTAP of a twiss table, or else zero.
+        delta: the relative momentum offset. Default: the DELTAP of a twiss table, the one that
+            the RF of a 6D pyAT ring or of a MAD-X ring sets, or else zero.
         frequency_shift: instead of ``delta``, a change of the RF frequency [Hz] from the one
             that suits the design path.
         path_change: instead of ``delta``, a change of the path a turn [m].
+        check: whether to hold the optics against the framework's own (notice "departs"), and
+            mode b against that of complete bends (notice "bend-model").
         **options: ``periodicity``, ``errors``, ``curvature_terms`` and ``timeout``.
 
     Notices are kept in the result, and repeated as ``RadintNotice`` warnings.
@@ -68,7 +72,7 @@ def equilibrium(
     found = read_source(source, energy, sequence, **options)
     with naming(found.files, found.lattice.notices):
         solved = solve_source(found, delta, frequency_shift, path_change)
-    return announced(solved)
+    return announced(checked(found, solved) if check else solved)
 
 
 def announced(result: _R) -> _R:

@@ -54,7 +54,7 @@ def from_flat_integrals(integrals: Mapping[str, float], lattice: Lattice) -> dic
     return {n: found[n] for n in (*integrals, *_FROM_INTEGRALS) if n in found}
 
 
-def _set_beam(process: Process, lattice: Lattice, radiate: bool) -> None:
+def set_beam(process: Process, lattice: Lattice, radiate: bool) -> None:
     lib = process.lib
     name = lib.get_active_sequence_name()
     own = f", sequence={name}" if name in lib.get_beam_names() else ""
@@ -69,12 +69,12 @@ def _named(process: Process, *keywords: str) -> list[str]:
     return sorted({name.rpartition(":")[0] for name in names[np.isin(keyword, keywords)].tolist()})
 
 
-def _switch_off_rf(process: Process, cavities: list[str]) -> None:
+def switch_off_rf(process: Process, cavities: list[str]) -> None:
     for name in cavities:
         process.run(f"{name}->volt = 0;", "switching the RF off")
 
 
-def _twiss(process: Process, delta: float, options: str) -> dict[str, float]:
+def twiss_summary(process: Process, delta: float, options: str) -> dict[str, float]:
     process.run("delete, table=summ; select, flag=interpolate, clear;", "TWISS")
     process.run(f"twiss, table=twiss, deltap={delta!r}{options};", "TWISS")
     lib = process.lib
@@ -88,17 +88,17 @@ def _twiss(process: Process, delta: float, options: str) -> dict[str, float]:
 
 def twiss(process: Process, lattice: Lattice, delta: float) -> dict[str, float]:
     """TWISS, CHROM of the active sequence without RF or radiation, at a momentum offset."""
-    _set_beam(process, lattice, radiate=False)
-    _switch_off_rf(process, _named(process, "rfcavity"))
+    set_beam(process, lattice, radiate=False)
+    switch_off_rf(process, _named(process, "rfcavity"))
     if is_tapered(lattice):
         magnets = _named(process, *(k for k, own in ATTRIBUTES.items() if "ktap" in own))
         process.run("".join(f"{name}->ktap = 0;" for name in magnets), "removing the taper")
-    return header_figures(_twiss(process, delta, ", chrom"), lattice)
+    return header_figures(twiss_summary(process, delta, ", chrom"), lattice)
 
 
 def install_rf(process: Process, sequence: Sequence, rf: AddedRF) -> None:
     """Put a cavity at the start of a sequence. It must have no errors, for USE drops them."""
-    _switch_off_rf(process, _named(process, "rfcavity"))
+    switch_off_rf(process, _named(process, "rfcavity"))
     process.run(
         f"radint_rf: rfcavity, volt={rf.voltage / 1e6!r}, harmon={rf.harmonic}, lag=0.5;"
         f"seqedit, sequence={sequence.name}; flatten; install, element=radint_rf, at=0; endedit;"
@@ -124,7 +124,7 @@ def emit(
     All cavities are shifted together by ``delay`` [s], the time at which the bunch is stable.
     """
     lib, cells = process.lib, lattice.periodicity
-    _set_beam(process, lattice, radiate=False)
+    set_beam(process, lattice, radiate=False)
     turn_frequency = SPEED_OF_LIGHT * lattice.particle.beta(lattice.energy) / lattice.length.sum()
     cavities = _named(process, "rfcavity")
     deltap = delta - (0.0 if tapered else _offset_from_rf(process, lattice, delta, cavities))
@@ -132,7 +132,7 @@ def emit(
         frequency = lib.eval(f"{name}->harmon") * turn_frequency or lib.eval(f"{name}->freq") * 1e6
         lag = float(lib.eval(f"{name}->lag") + frequency * delay)
         process.run(f"{name}->lag = {lag!r};", "phasing the RF")
-    _set_beam(process, lattice, radiate=True)
+    set_beam(process, lattice, radiate=True)
     process.run(f"emit, deltap={deltap!r};", "EMIT")
     with process.guarded("EMIT"):
         if not lib.get_table_row_count("emitsumm") or not lib.get_table_column("emitsumm", "u0")[0]:
@@ -158,8 +158,8 @@ def emit(
 def _offset_from_rf(process: Process, lattice: Lattice, delta: float, cavities: list[str]) -> float:
     """The momentum offset by which the RF makes up for the length of a distorted orbit."""
     voltages = {name: process.lib.eval(f"{name}->volt") for name in cavities}
-    _switch_off_rf(process, cavities)
-    found = _twiss(process, delta, "")
+    switch_off_rf(process, cavities)
+    found = twiss_summary(process, delta, "")
     for name, voltage in voltages.items():
         process.run(f"{name}->volt = {voltage!r};", "switching the RF on")
     slip = found["alfa"] - (lattice.particle.mass / lattice.energy) ** 2

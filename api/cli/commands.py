@@ -38,7 +38,7 @@ def demo(options: Namespace) -> int:
 
 def summary(options: Namespace) -> int:
     """The figures of a ring. An RF that cannot hold the beam is bad input."""
-    found = radint.equilibrium(options.files, **settings_of(options))
+    found = radint.equilibrium(options.files, check=options.check, **settings_of(options))
     for notice in found.notices:
         if notice.code == "rf-too-low" and not options.no_rf:
             raise InputError(f"{options.files[0]}: {notice}, or give --no-rf for the other figures")

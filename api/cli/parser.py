@@ -98,7 +98,7 @@ def _source_options(sub: Any, offsets: bool) -> None:
     add(
         "--curvature-terms",
         action=argparse.BooleanOptionalAction,
-        help="second-order terms of bends",
+        help="give all bends the terms of a small radius, or none (default: as the framework)",
     )
     add("--timeout", type=float, metavar="S", help="how long MAD-X may run (default: 60)")
 
@@ -106,6 +106,12 @@ def _source_options(sub: Any, offsets: bool) -> None:
 def _summary_options(sub: Any) -> None:
     _json(sub)
     sub.add_argument("--no-rf", action="store_true", help="go on if the RF voltage is too low")
+    sub.add_argument(
+        "--check",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="hold the optics against the framework's own, and try complete bends",
+    )
 
 
 def _compare_options(sub: Any) -> None:

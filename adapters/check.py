@@ -1,0 +1,119 @@
+"""``check=True``: a result held against the framework's optics, and against a finer model."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from radint.engine.equilibrium import Equilibrium, solve
+from radint.engine.errors import ClosedOrbitError, RadintError, UnstableError
+from radint.engine.lattice.bend_models import with_complete_bends
+from radint.engine.notices import Notice, name_list
+from radint.engine.units import format_quantity
+
+from .framework_optics import Departure, FrameworkOptics
+from .madx.optics import twiss_optics
+from .pyat.optics import tracked_optics
+from .source import Source
+
+#: By how much complete bends must move emittance b for the model to count as deciding it.
+_DECIDING = 0.1
+#: With so many times the steps, the error of pyAT's integrator falls 256-fold.
+_MORE_STEPS = 4
+
+
+def checked(source: Source, found: Equilibrium) -> Equilibrium:
+    """The result of a source, with the notices of all checks."""
+    notices = (*found.notices, *_departure_notices(source, found), *_model_notices(found))
+    return replace(found, notices=notices)
+
+
+def framework_optics(
+    source: Source, found: Equilibrium, more_steps: int = 1
+) -> FrameworkOptics | None:
+    """The optics of the source's own framework at the result's offset; None if it has none."""
+    if source.ring is not None:
+        guess = found.solved.between.orbit[0]
+        return tracked_optics(source.ring, found.energy, found.delta, guess, more_steps)
+    if source.open_madx is not None:
+        with source.open_madx() as process:
+            return twiss_optics(process, source.lattice, found.delta)
+    return None
+
+
+def _departure_notices(source: Source, found: Equilibrium) -> Iterator[Notice]:
+    try:
+        if (theirs := framework_optics(source, found)) is None:
+            return
+    except (ClosedOrbitError, UnstableError) as error:
+        yield Notice("departs", f"radint solves this ring and its framework does not: {error}")
+        return
+    except RadintError as error:
+        yield Notice("unchecked", f"the optics could not be held against the framework's: {error}")
+        return
+    departure = Departure.of(found, theirs)
+    if departure.notable.any():
+        sizes, cause = _sizes(departure), _cause(source, found, departure)
+        yield Notice(
+            "departs", f"the optics of {theirs.code} depart from radint's: {sizes}. {cause}"
+        )
+
+
+def _sizes(departure: Departure) -> str:
+    moves = [
+        f"emittance {mode} by {change:+.1%}" if abs(change) < 10 else f"emittance {mode} manifold"
+        for mode, change, notable in zip("ab", departure.emittances, departure.notable, strict=True)
+        if notable
+    ]
+    x, y = (format_quantity(miss, "m", 2) for miss in departure.orbit)
+    return (
+        f"they would move {' and '.join(moves)}. The rms differences are {x} and {y} in the orbit, "
+        f"{departure.dispersion[0]:.1%} in Dx, {departure.dispersion[1]:.1%} in Dy and "
+        f"{departure.coupling:.1%} in the coupling; the tunes differ by "
+        f"{departure.tunes[0]:+.1e} and {departure.tunes[1]:+.1e}"
+    )
+
+
+def _cause(source: Source, found: Equilibrium, departure: Departure) -> str:
+    lattice, (first, most) = found.lattice, departure.elements()
+    text = (
+        f"That arises from {lattice.name[first]} on (element {first}, s = {lattice.s[first]:.6g} m)"
+    )
+    if most != first:
+        text += f", and most in {lattice.name[most]} (element {most})"
+    if source.curvature_terms is not None and not found.solved.on_axis:
+        return f"{text}; the bends are those of curvature_terms={source.curvature_terms}"
+    if source.ring is not None and _settles_with_steps(source, found, departure):
+        return (
+            f"{text}. The cause is too few NumIntSteps in {name_list(lattice.name[[most, first]])} "
+            f"and others: with {_MORE_STEPS} times as many, pyAT comes to radint's optics"
+        )
+    return f"{text}; radint compare looks for the cause"
+
+
+def _settles_with_steps(source: Source, found: Equilibrium, departure: Departure) -> bool:
+    try:
+        finer = framework_optics(source, found, _MORE_STEPS)
+    except RadintError:
+        return False
+    assert finer is not None
+    left, moved = Departure.of(found, finer), departure.notable
+    return bool((left.unlike[moved] < departure.unlike[moved] / 3).all())
+
+
+def _model_notices(found: Equilibrium) -> Iterator[Notice]:
+    """On an orbit, the terms of second order in the bends may decide mode b."""
+    if found.solved.on_axis or found.emittance_b is None:
+        return
+    opening = "the model of the bends decides mode b: with complete bends (exact body and faces) "
+    try:
+        complete = solve(with_complete_bends(found.lattice), found.delta, guess=found.solved)
+    except RadintError as error:
+        yield Notice("bend-model", opening + str(error))
+        return
+    given, other = found.emittance_b, complete.emittance_b
+    floor = 1e-3 * (found.emittance_limit_b or 0.0)
+    if other is None or abs(other - given) > max(_DECIDING * given, floor):
+        yield Notice(
+            "bend-model",
+            f"{opening}emittance b is {format_quantity(other, 'm', 4)}; with the lattice's own "
+            f"it is {format_quantity(given, 'm', 4)}",
+        )
