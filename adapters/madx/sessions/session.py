@@ -127,9 +127,11 @@ def activate(process: Process, wanted: str | None, lines: Iterable[str] = ()) ->
     task = f"using the sequence {name}"
     was_used = lib.sequence_exists(name) and lib.is_sequence_expanded(name)
     if was_used:
-        process.run(f"set, sequence={name};", task)  # MAD-X ignores this after a SEQEDIT
+        printed = process.output()
+        process.run(f"option, warn; set, sequence={name};", task)
         with process.guarded(task):
-            if _in_use(lib) == name and layout.has_expansion(lib):
+            # After a SEQEDIT, SET only warns. Its silence saves the slower test.
+            if process.output() == printed or (_in_use(lib) == name and layout.has_expansion(lib)):
                 return Activated(name)
     if name not in lib.get_beam_names():
         process.run("beam;", task)  # USE needs a beam; one that exists keeps its values
