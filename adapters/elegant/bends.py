@@ -8,16 +8,17 @@ from radint.engine import elements
 from radint.engine.arrays import Array
 from radint.engine.elements import Element
 from radint.engine.errors import InputError
+from radint.engine.lattice.models import ArcFields
 
 from ..definitions import Definition
+from .faces import PoleFace, face_columns, fringe, offset_maps, strength_correction
 from .magnets import strengths, trimmed
-from .placing import Setting, placed
+from .placing import Setting, framed, placed
 
 #: The types that have no edge towards a neighbour of the same name.
 JOINING = ("SBEN", "RBEN", "CSBEND", "CSRCSBEND", "KSBEND", "NIBEND")
 #: The types whose field radint does not have, and takes as uniform.
 APPROXIMATED = ("NISEPT", "TUBEND", "BRAT", "FTABLE")
-_DEFAULT_FINT = 0.5
 
 
 def sector(given: Definition, setting: Setting) -> list[Element]:
@@ -27,23 +28,29 @@ def sector(given: Definition, setting: Setting) -> list[Element]:
         return _straight(given)
     if length == 0:
         raise InputError("a bend needs a length")
-    faces = [given.number(f"E{end}") for end in setting.ends]
-    if given.type == "RBEN":  # its L is the chord
+    is_rectangle = given.type == "RBEN"
+    if is_rectangle:  # its L is the chord
         length *= angle / 2 / math.sin(angle / 2)
-        faces = [face + angle / 2 for face in faces]
+    faces = PoleFace.both(given, setting, angle / 2 if is_rectangle else 0.0)
     field = _field(given, length, angle)
-    curvature = angle / length * (1 + given.number("FSE") + given.number("FSE_DIPOLE"))
-    effects = [given.number(f"EDGE{end}_EFFECTS", 1) for end in setting.ends]
-    has_edge = [bool(on) and not joins for on, joins in zip(effects, setting.joins, strict=True)]
+    correction = strength_correction(given, faces, length, angle / length, field[1].real / length)
+    field *= 1 + correction
+    field[0] += angle * correction
+    h = angle / length * (1 + given.number("FSE") + given.number("FSE_DIPOLE") + correction)
     columns = {
         "angle": angle,
         "multipoles": trimmed(field),
-        "edge_angle": np.where(has_edge, faces, 0.0),
-        "edge_curvature": np.where(has_edge, curvature, 0.0),
-        "fringe": [_fringe(given, end) for end in setting.ends],
+        "exact": not given.number("EXPAND_HAMILTONIAN"),
+        "arc_fields": ArcFields.DIPOLE_AND_GRADIENT,
+        **face_columns(faces, h),
     }
-    given.number("EDGE_ORDER")
-    return [placed(Element(given.name, "bend", length, columns), given)]
+    row = Element(given.name, "bend", length, columns)
+    into, out = offset_maps(given, faces, h)
+    if into[0, 6] or out[0, 6]:
+        text = "the orbit offset of the soft faces counts, as in elegant's tracking; "
+        given.remark(text + "its twiss_output leaves it out without TRACKING_MATRIX", "face-offset")
+        row = framed(row, into, out)
+    return [placed(row, given)]
 
 
 def _straight(given: Definition) -> list[Element]:
@@ -51,12 +58,6 @@ def _straight(given: Definition) -> list[Element]:
         given.remark("elegant takes a bend without ANGLE as a drift, and so does radint")
     given.skip_rest()
     return [elements.drift(given.name, given.number("L"))]
-
-
-def _fringe(given: Definition, end: int) -> float:
-    """The full gap times the fringe integral [m]."""
-    own, common = given.number(f"FINT{end}", -1), given.number("FINT", _DEFAULT_FINT)
-    return 2 * given.number("HGAP") * (own if own >= 0 else common)
 
 
 def _field(given: Definition, length: float, angle: float) -> Array:
@@ -76,31 +77,9 @@ def _field(given: Definition, length: float, angle: float) -> Array:
     field[1] *= common + given.number("FSE_QUADRUPOLE")
     field[2] *= common
     field[3:] *= dipole
+    if not given.number("NONLINEAR", 1):
+        field[2:] = 0
     return field
-
-
-def cartesian(given: Definition, setting: Setting) -> list[Element]:
-    """CCBEND: a straight magnet, whose L is the arc."""
-    length, angle = given.number("L"), given.number("ANGLE")
-    if length == 0 or angle == 0:
-        raise InputError("a CCBEND needs a length and an angle")
-    chord = 2 * length / angle * math.sin(angle / 2)
-    common = 1 + given.number("FSE")
-    dipole = common + given.number("FSE_DIPOLE")
-    field = strengths()
-    field[0] = angle * (dipole - 1) - given.number("XKICK")
-    field[1] = given.number("K1") * chord * (common + given.number("FSE_QUADRUPOLE"))
-    for order in range(2, 9):
-        field[order] = given.number(f"K{order}") * chord * common / math.factorial(order)
-    yaw = given.number("YAW") * (-1 if setting.is_reversed else 1)
-    columns = {
-        "angle": angle,
-        "multipoles": trimmed(field),
-        "edge_angle": [angle / 2 - yaw, angle / 2 + yaw],
-        "edge_curvature": [angle / length * dipole] * 2,
-        "fringe": [2 * given.number("HGAP") * given.number(f"FINT{end}") for end in setting.ends],
-    }
-    return [placed(Element(given.name, "bend", length, columns), given)]
 
 
 def approximated(given: Definition, setting: Setting) -> list[Element]:
@@ -123,8 +102,8 @@ def edge(given: Definition, setting: Setting) -> list[Element]:
     """BEDGE: a pole face alone."""
     radius = given.number("RHO")
     side = int(bool(given.number("EXIT")) != setting.is_reversed)
-    face, curvature, fringe = np.zeros((3, 2))
-    face[side], fringe[side] = given.number("BETA"), _fringe(given, 1)
+    face, curvature, soft = np.zeros((3, 2))
+    face[side], soft[side] = given.number("BETA"), fringe(given, 1)
     curvature[side] = 1 / radius if radius else 0.0
-    columns = {"edge_angle": face, "edge_curvature": curvature, "fringe": fringe}
+    columns = {"edge_angle": face, "edge_curvature": curvature, "fringe": soft}
     return [Element(given.name, "edge", 0.0, columns)]

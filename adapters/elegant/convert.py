@@ -12,7 +12,7 @@ from radint.engine.notices import Notice, about
 
 from ..beamlines import Beamlines
 from ..definitions import Definition, assembled, blaming, notices_of
-from . import bends, devices, magnets, matrices
+from . import bends, cartesian, devices, magnets, matrices
 from .deck import Deck
 from .placing import Setting
 from .vocabulary import PASSIVE
@@ -21,7 +21,7 @@ _Model = Callable[[Definition, Setting], list[Element]]
 _MODELS: dict[str, _Model] = {
     **dict.fromkeys(bends.JOINING, bends.sector),
     **dict.fromkeys(bends.APPROXIMATED, bends.approximated),
-    "CCBEND": bends.cartesian,
+    "CCBEND": cartesian.bend,
     "LGBEND": bends.segmented,
     "BEDGE": bends.edge,
     **dict.fromkeys("QUAD KQUAD SEXT KSEXT OCTU KOCT".split(), magnets.main_magnet),
@@ -107,4 +107,6 @@ def _model(given: Definition, setting: Setting) -> list[Element]:
         given.skip_rest()
         if given.type not in PASSIVE:
             given.remark(f"radint has no model of {given.type} and takes it as a drift")
-        return [Element(given.name, PASSIVE.get(given.type, "other"), given.number("L"), {})]
+        length = given.number("L")
+        columns = {"exact": True} if length else {}  # elegant's drifts keep the true slopes
+        return [Element(given.name, PASSIVE.get(given.type, "other"), length, columns)]

@@ -1,6 +1,8 @@
 """elegant's straight magnets: multipoles, steerers and solenoids."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from radint.engine import elements
 from radint.engine.arrays import Array
 from radint.engine.elements import Element
 from radint.engine.errors import InputError
+from radint.engine.lattice.models import EndFringe
 
 from ..definitions import Definition
 from .placing import Setting, framed, placed
@@ -31,7 +34,11 @@ def trimmed(row: Array) -> Array:
 
 
 def _magnet(given: Definition, kind: str, length: float, field: Array) -> Element:
-    return Element(given.name, kind, length, {"multipoles": trimmed(field)})
+    columns: dict[str, Any] = {"multipoles": trimmed(field)}
+    is_matrix = given.type in ("QUAD", "SEXT", "OCTU")
+    if length and not is_matrix and not given.number("EXPAND_HAMILTONIAN"):
+        columns["exact"] = True
+    return Element(given.name, kind, length, columns)
 
 
 def _order(number: float) -> int:
@@ -60,7 +67,7 @@ def main_magnet(given: Definition, setting: Setting) -> list[Element]:
         field[1] += complex(given.number("K1"), -given.number("J1")) * length * scale
     row = _magnet(given, _KINDS[order], length, field)
     if order == 1:
-        row = _with_soft_ends(row, given, setting, strength)
+        row = replace(row, columns={**row.columns, **_quadrupole_ends(given, setting, strength)})
     if given.type == "QUAD" and kick:  # half at each end
         half = np.eye(7)
         half[1, 6], half[3, 6] = kick.real / 2, kick.imag / 2
@@ -103,25 +110,26 @@ def _is_kept(given: Definition, part: str, order: float) -> bool:
     return order >= lowest and (highest < 0 or order <= highest)
 
 
-def _with_soft_ends(row: Element, given: Definition, setting: Setting, k1: float) -> Element:
-    """A quadrupole with the linear maps of its fringe integrals, where they are switched on."""
+def _quadrupole_ends(given: Definition, setting: Setting, k1: float) -> dict[str, Any]:
+    """The columns for the fringes that are switched on: hard ones, and those of given integrals."""
     is_matrix = given.type == "QUAD"
+    ends = (1, 2) if is_matrix else setting.ends
+    effects = [given.number(f"EDGE{end}_EFFECTS", is_matrix) for end in ends]
+    is_linear = [given.number(f"EDGE{end}_LINEAR", 1) for end in ends]
     inner, outer = (
         [given.number(name + side) for name in ("I0", "I1", "I2", "I3", "LAMBDA2")] for side in "MP"
     )
     has_integrals = not is_matrix or given.text("FRINGE_TYPE").lower().startswith("int")
-    ends = (1, 2) if is_matrix else setting.ends
-    is_on = [
-        all([given.number(f"EDGE{end}_EFFECTS", is_matrix), given.number(f"EDGE{end}_LINEAR", 1)])
-        for end in ends
-    ]
-    if not (has_integrals and any(inner + outer)):
-        return row
-    entering, leaving = np.eye(7), np.eye(7)
-    for plane, strength in ((slice(0, 2), k1), (slice(2, 4), -k1)):
-        (a, b), (c, d) = leaving[plane, plane] = _soft_exit(strength, inner, outer)
-        entering[plane, plane] = [[d, b], [c, a]]
-    return framed(row, entering if is_on[0] else np.eye(7), leaving if is_on[1] else np.eye(7))
+    columns: dict[str, Any] = {}
+    if not is_matrix and max(effects) > 1:
+        columns["end_fringe"] = [EndFringe.QUADRUPOLE if e > 1 else EndFringe.NONE for e in effects]
+    if has_integrals and any(inner + outer):
+        soft = columns["soft_ends"] = np.array([np.eye(4), np.eye(4)])
+        for plane, strength in ((slice(0, 2), k1), (slice(2, 4), -k1)):
+            (a, b), (c, d) = soft[1, plane, plane] = _soft_exit(strength, inner, outer)
+            soft[0, plane, plane] = [[d, b], [c, a]]
+        soft[~np.logical_and(effects, is_linear)] = np.eye(4)
+    return columns
 
 
 def _soft_exit(k: float, inner: list[float], outer: list[float]) -> Array:

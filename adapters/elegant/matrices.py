@@ -9,6 +9,7 @@ from radint.engine import elements
 from radint.engine.arrays import Array
 from radint.engine.elements import Element
 from radint.engine.errors import InputError
+from radint.engine.lattice.models import SecondOrder
 
 from ..arithmetic import plain_number
 from ..definitions import Definition
@@ -18,7 +19,7 @@ from .placing import Setting, placed
 _PLACE = [0, 1, 2, 3, 5, 4]
 
 
-def _given_map(given: Definition, length: float, offset: Array, linear: Array) -> list[Element]:
+def _given_map(given: Definition, length: float, offset: Array, linear: Array, terms: Array | None = None) -> list[Element]:
     """The row of a map in elegant's coordinates, where s counts the design length too."""
     if np.linalg.matrix_rank(linear[:4, :4]) < 4:
         raise InputError("the matrix is singular; each of its entries is 0 unless it is given")
@@ -30,7 +31,19 @@ def _given_map(given: Definition, length: float, offset: Array, linear: Array) -
     full[:4, 6] = offset[:4]
     full[1:4:2, 4] += offset[1:4:2]  # a change of slope is one of momentum, times 1 + delta
     given.remark("a given matrix does not radiate", "given-map")
-    return [placed(Element(given.name, "matrix", length, {"matrix": full}), given)]
+    columns = {"matrix": full, "second_order": _second_order(full, terms)}
+    return [placed(Element(given.name, "matrix", length, columns), given)]
+
+
+def _second_order(full: Array, given_terms: Array | None) -> SecondOrder:
+    """The given terms, and those that come of turning momenta into slopes and back."""
+    terms = np.zeros((6, 6, 6))
+    if given_terms is not None:
+        terms[np.ix_(_PLACE, _PLACE, _PLACE)] = given_terms
+    terms[:, 1:4:2, 4] -= full[:6, 1:4:2]
+    terms[1:4:2, :5, 4] += full[1:4:2, :5]
+    terms[1:4:2, 4, 4] -= full[1:4:2, 6]  # this part of the linear map is already a momentum
+    return SecondOrder(terms)
 
 
 def explicit(given: Definition, setting: Setting) -> list[Element]:
@@ -38,24 +51,34 @@ def explicit(given: Definition, setting: Setting) -> list[Element]:
     indices = range(1, 7)
     offset = np.array([given.number(f"C{i}") for i in indices])
     linear = np.array([[given.number(f"R{i}{j}") for j in indices] for i in indices])
-    return _given_map(given, given.number("L"), offset, linear)
+    terms = np.zeros((6, 6, 6))
+    for key in given.values:
+        if re.fullmatch("T[1-6]{3}", key):
+            terms[tuple(int(digit) - 1 for digit in key[1:])] = given.number(key)
+    is_linear = given.number("ORDER") == 1
+    given.number("ANGLE")  # for elegant's survey alone
+    return _given_map(given, given.number("L"), offset, linear, None if is_linear else terms)
 
 
 def from_file(given: Definition, setting: Setting) -> list[Element]:
     """MATR. The length is the fifth entry of the line ``C:``."""
     name = given.text("FILENAME")
-    lines = re.split("(?m)^C:", setting.deck.file(name).text)[1:2] or [""]
-    rows = [line.rpartition(":")[2].split() for line in lines[0].split("\n")[:7]]
-    numbers = [plain_number(word) for row in rows for word in row[:6]]
-    if len(numbers) != 42 or None in numbers:
-        raise InputError(f"{name} needs a line C: and six lines R1: to R6:, each of six numbers")
-    table = np.array(numbers).reshape(7, 6)
-    fraction = given.number("FRACTION", 1)
-    linear = fraction * table[1:] + (1 - fraction) * np.eye(6)
+    text = "".join(re.split("(?m)^C:", setting.deck.file(name).text)[1:2])
+    rows = [list(map(plain_number, line.rpartition(":")[2].split())) for line in text.split("\n")]
+    order, fraction = given.number("ORDER", 1), given.number("FRACTION", 1)
+    triangles = list(range(1, 7)) * 6 if order > 1 and len(rows) > 7 and rows[7] else []
+    sizes = [6] * 7 + triangles
+    rows = rows[: len(sizes)]
+    if [len(row) for row in rows] != sizes or any(None in row for row in rows):
+        raise InputError(f"{name} needs whole lines C:, R1: to R6: and, if any, T11: to T66:")
+    table, terms = np.array(rows[:7]), np.zeros((6, 6, 6))
+    for number, row in enumerate(rows[7:]):
+        terms[number // 6, number % 6, : len(row)] = row
+    if order > 2:
+        given.remark("the terms of the matrix beyond the second order are left out")
     given.number("L")
-    if given.number("ORDER", 1) > 1:
-        given.remark("the terms of the matrix beyond the first order are left out")
-    return _given_map(given, table[0, 4], fraction * table[0], linear)
+    linear = fraction * table[1:] + (1 - fraction) * np.eye(6)
+    return _given_map(given, table[0, 4], fraction * table[0], linear, fraction * terms)
 
 
 def periodic_cell(given: Definition, setting: Setting) -> list[Element]:

@@ -1,5 +1,6 @@
 """Where an element of elegant stands: in its line, and in space."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,38 +51,59 @@ def tilted(row: Element, tilt: float) -> Element:
 
 def placed(row: Element, given: Definition) -> Element:
     """The row with the TILT and the misalignments of its definition."""
-    tilt = given.number("TILT")
-    angle = row.columns.get("angle", 0.0)
+    tilt, angle = given.number("TILT"), row.columns.get("angle", 0.0)
     shift = [given.number(key) for key in ("DX", "DY", "DZ")]
     method = given.number("MALIGN_METHOD")
     turns = _turns(given, method, is_bend=angle != 0)
     row = tilted(row, tilt)
     if not any([*shift, *turns]):
         return row
-    motion = np.eye(4)[None]
-    pitch, yaw, roll = (frames.rotation(axis, np.array([turns[axis]])) for axis in range(3))
-    motion[:, :3, :3], motion[:, :3, 3] = pitch @ yaw @ roll, shift
-    length, angles, untilted = np.array([[row.length], [angle], [0.0]])
-    if method in _BODY_CENTRED:
-        middle = _middle_of_chord(row.length, angle)
-        motion = middle @ motion @ np.linalg.inv(middle)
     if angle and tilt and (method or any(shift)):
         text = "elegant misaligns a tilted bend as if it bent horizontally, and so does radint"
         given.remark(text, "tilted-bend")
-    if angle and tilt and not method:  # its ETILT alone knows the plane of the bend
-        rolled = frames.placement(np.zeros((1, 3)), untilted, untilted, np.array(turns[2:]))
-        into, out = frames.misalignment(rolled, length, angles, np.array([tilt]))
-        row, motion[:, :3, :3] = framed(row, into[0], out[0]), np.eye(3)
-    into, out = frames.misalignment(motion, length, angles, untilted)
+    if method == 0:  # its ETILT alone knows the plane of the bend
+        return _moved(_moved(row, _motion(turns=turns), tilt), _motion(shift), 0.0)
+    origin = np.eye(4)
+    if method in _BODY_CENTRED:
+        chord = row.length * np.sinc(angle / (2 * np.pi))
+        origin = _motion(turns=[0, -angle / 2, 0]) @ _motion([0, 0, chord / 2])
+    return _moved(row, origin @ _motion(shift, turns) @ np.linalg.inv(origin), 0.0)
+
+
+def placed_by_axis(row: Element, given: Definition, setting: Setting) -> Element:
+    """The same for a straight magnet on a curved path, whose errors are about its own axis."""
+    tilt, method = given.number("TILT"), given.number("MALIGN_METHOD")
+    chord, turn = row.columns["straight"][:2]
+    shift = [given.number(key) for key in ("DX", "DY", "DZ")]
+    if setting.is_reversed:
+        shift[2] *= -1
+    turns = _turns(given, method, is_bend=True)
+    if any([*shift, *turns]):
+        if row.columns["angle"] < 0:  # elegant turns such a magnet over
+            turns[:2] = -turns[0], -turns[1]
+        origin = _motion(turns=[0, -turn, 0])
+        if method in _BODY_CENTRED:
+            origin = origin @ _motion([0, 0, chord / 2])
+        motion = _motion(_motion(turns=[0, 0, -tilt])[:3, :3] @ shift, turns)
+        row = _moved(row, origin @ motion @ np.linalg.inv(origin), 0.0)
+    return tilted(row, tilt)
+
+
+def _motion(shift: Sequence[float] | Array = (0, 0, 0), turns: Sequence[float] = (0, 0, 0)) -> Array:
+    """The 4x4 rigid motion of a shift [m] and right-handed turns [rad] about x, y and s."""
+    motion = np.eye(4)
+    pitch, yaw, roll = (frames.rotation(axis, np.array([turns[axis]]))[0] for axis in range(3))
+    motion[:3, :3], motion[:3, 3] = pitch @ yaw @ roll, shift
+    return motion
+
+
+def _moved(row: Element, motion: Array, tilt: float) -> Element:
+    """The row with its entrance displaced so; ``tilt`` [rad] is the plane of its bend."""
+    if (motion == np.eye(4)).all():
+        return row
+    length, angle, plane = np.array([[row.length], [row.columns.get("angle", 0.0)], [tilt]])
+    into, out = frames.misalignment(motion[None], length, angle, plane)
     return framed(row, into[0], out[0])
-
-
-def _middle_of_chord(length: float, angle: float) -> Array:
-    """The frame along the chord and half way down it, as a rigid motion from the entrance."""
-    middle = np.eye(4)
-    middle[:3, :3] = frames.rotation(1, np.array([-angle / 2]))[0]
-    middle[:3, 3] = middle[:3, 2] * length / 2 * np.sinc(angle / (2 * np.pi))
-    return middle
 
 
 def _turns(given: Definition, method: float, is_bend: bool) -> list[float]:
