@@ -12,7 +12,7 @@ from radint.engine.notices import Notice, about
 from ...files import InputFile
 from ..quiet import import_at, quietly
 from . import m_file, mat_file
-from .records import build_ring
+from .ring import build_ring
 
 __all__ = ["import_at", "load", "quietly"]
 

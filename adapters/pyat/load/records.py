@@ -6,15 +6,12 @@ constructors are stricter, and guess a class from the name. So the pass method d
 
 import contextlib
 import importlib
-import math
-from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from radint.engine.errors import InputError
-from radint.engine.notices import Notice, about
 
 Record = dict[str, Any]
 
@@ -60,9 +57,9 @@ _METHODS = {
     )
     for method in methods.split()
 }
-#: The classes that add nothing to the fields that a pass method reads, and may stand for another.
-_PLAIN = "Drift Marker Monitor Quadrupole Sextupole Octupole Multipole ThinMultipole Dipole"
-_PLAIN += " Corrector Aperture Element M66"
+#: The classes that add nothing to the fields that a pass method reads.
+_PLAIN = {"Monitor", "Sextupole", "Octupole"} | {name for name, _ in _METHODS.values()}
+#: The classes that a file may name in place of the one that holds the pass method.
 _FITTING = {
     "Drift": ("Drift", "Monitor", "Corrector", "Quadrupole", "Sextupole", "Octupole", "Multipole"),
     "Marker": ("Marker", "Monitor", "Drift", "Corrector", "ThinMultipole", "Aperture"),
@@ -74,6 +71,7 @@ _DEFAULT_METHODS = {
     **{"Drift": "Drift", "Marker": "Identity", "Monitor": "Identity", "Corrector": "Corrector"},
     **{"Dipole": "BndMPoleSymplectic4", "ThinMultipole": "ThinMPole", "RFCavity": "RFCavity"},
 }
+_COUNTS = "MaxOrder NumIntSteps Nslice Nstep Nmeth NHharm NVharm Type".split()
 _SIZES = {"KickAngle": 2, "T1": 6, "T2": 6, "R1": 36, "R2": 36}
 
 
@@ -94,68 +92,8 @@ def element_class(at: Any, name: str) -> Any:
     return _classes(at).get(name.lower())
 
 
-def build_ring(
-    at: Any, records: Sequence[Record], energy: float | None, stated: float | None = None
-) -> tuple[Any, list[Notice]]:
-    """An ``at.Lattice``. ``energy`` [eV] overrides the elements'; ``stated`` only fills in."""
-    records = [_present(record, number) for number, record in enumerate(records, 1)]
-    if energy is None and not any(_states_energy(record) for record in records):
-        if not stated:
-            raise InputError("the ring states no energy; give one, as in --energy 2.7GeV")
-        energy = stated
-    notices = about(
-        "pyat-load",
-        [record["FamName"] for record in records if _has_two_strengths(record)],
-        "K or H differs from PolynomB; PolynomB is used, as in tracking",
-    )
-    elements = [_element(at, record, number) for number, record in enumerate(records, 1)]
-    options: Record = {} if energy is None else {"energy": energy}
-    if not any("Periodicity" in record for record in records):
-        options["periodicity"] = _periods(elements)
-
-    def supply(_: Record) -> Iterator[Any]:
-        return iter(elements)
-
-    parameters = importlib.import_module("at.load.matfile").ringparam_filter
-    try:
-        return at.Lattice(parameters, supply, iterator=at.params_filter, **options), notices
-    except Exception as error:  # pyAT raises whatever its checks meet
-        raise InputError(f"pyAT cannot make a ring of the elements: {error}") from None
-
-
-def _periods(elements: list[Any]) -> int:
-    """As in AT, a lattice that states no periodicity repeats until it has bent by a full turn."""
-    angle = abs(sum(e.BendingAngle for e in elements if type(e).__name__ == "Dipole"))
-    return max(1, round(2 * math.pi / angle)) if 1e-3 < angle < math.inf else 1
-
-
-def _present(record: Any, number: int) -> Record:
-    """The fields that are not empty."""
-    if not isinstance(record, dict):
-        raise InputError(f"entry {number} of the lattice is no element")
-    fields = {key: value for key, value in record.items() if value is not None}
-    fields["FamName"] = str(fields.get("FamName", ""))
-    if not _states_energy(fields) and "Periodicity" not in fields:
-        fields.pop("Energy", None)
-    return fields
-
-
-def _states_energy(record: Record) -> bool:
-    return isinstance(record.get("Energy"), float) and record["Energy"] > 0
-
-
-def _has_two_strengths(record: Record) -> bool:
-    """Whether a quadrupole's K or a sextupole's H is set, and is not what PolynomB has."""
-    if "PolynomB" not in record or "Solenoid" in str(record.get("PassMethod")):
-        return False
-    polynomial = [*np.ravel(record["PolynomB"]), 0.0, 0.0]
-    with contextlib.suppress(TypeError, ValueError):
-        strengths = [(record.get("K", 0.0), polynomial[1:3]), (record.get("H", 0.0), polynomial[2])]
-        return any(k and not np.isclose(k, b, 1e-9, 0).any() for k, b in strengths)
-    return False
-
-
-def _element(at: Any, record: Record, number: int) -> Any:
+def build_element(at: Any, record: Record, number: int) -> Any:
+    """The element of pyAT that tracks as this one of Matlab, which has this number."""
     fields = _with_todays_method(record)
     try:
         return _constructed(at, fields)
@@ -194,16 +132,39 @@ def _constructed(at: Any, fields: Record) -> Any:
         fields = _with_one_strength(fields)
     if stem in ("Identity", "Drift") and {"Voltage", "Frequency"} <= fields.keys():
         return _by_method(at, at.RFCavity, fields, _CAVITY.split())  # it is switched off
-    is_special = named is not None and named.__name__ not in _PLAIN.split()
+    is_special = named is not None and named.__name__ not in _PLAIN
     if stem in _METHODS and "Periodicity" not in fields:
         class_name, read = _METHODS[stem]
         if class_name == "RFCavity" or not is_special:
             return _by_method(at, _class_for(at, class_name, named, fields), fields, read)
+    return _by_class(at, fields, is_named=named is not None)
+
+
+def _by_class(at: Any, fields: Record, is_named: bool) -> Any:
+    """An element as pyAT builds it or, if its class will not have it, with the bare fields."""
     utils = importlib.import_module("at.load.utils")
-    if named is None:  # lest pyAT take the class from the element's name
-        fields = {key: value for key, value in fields.items() if key != "Class"}
-        fields["Class"] = utils.find_class({**fields, "FamName": ""}, quiet=True).__name__
-    return utils.element_from_dict(fields, check=False, quiet=True)
+    if _method(fields)[0] in ("GWigSymplectic", "IdTable", "EAperture", "LongtAperture"):
+        fields = {key: value for key, value in fields.items() if key not in _BEND.split()}
+    bare = {key: _as_read(key, value) for key, value in fields.items() if key != "Class"}
+    if not is_named:  # lest pyAT take the class from the element's name
+        fields = {**fields, "Class": utils.find_class({**bare, "FamName": ""}, True).__name__}
+    with contextlib.suppress(Exception):
+        if "PassMethod" not in fields or _has_arguments(at, fields):
+            return utils.element_from_dict(dict(fields), check=False, quiet=True)
+    return at.Element(bare.pop("FamName"), PassMethod=bare.pop("PassMethod"), **bare)
+
+
+def _has_arguments(at: Any, fields: Record) -> bool:
+    """Whether the constructor's arguments are there up to the last that is; they go by place."""
+    given = [key in fields for key in element_class(at, fields["Class"])._BUILD_ATTRIBUTES]
+    return given == sorted(given, reverse=True)
+
+
+def _as_read(key: str, value: Any) -> Any:
+    """A field in the type that the pass methods ask for: Matlab keeps counts as floats too."""
+    if isinstance(value, np.ndarray):
+        return np.asfortranarray(value)
+    return int(value) if key in _COUNTS and isinstance(value, float) else value
 
 
 def _with_one_strength(fields: Record) -> Record:
@@ -252,16 +213,8 @@ def _by_method(at: Any, cls: Any, fields: Record, read: list[str]) -> Any:
         element.MaxOrder = 0  # pyAT checks it against each polynomial as that is set
     for key in sorted(used, key="MaxOrder".__eq__):
         setattr(element, key, used[key])
-    for key in fields.keys() - {
-        "Class",
-        "K",
-        "H",
-        "MaxOrder",
-        "BendingAngle",
-        *_TRANSFORMS,
-        *_SIZES,
-        *vars(element),
-    }:
+    kept_out = {"Class", "K", "H", "MaxOrder", "BendingAngle", *_TRANSFORMS, *_SIZES}
+    for key in fields.keys() - kept_out - vars(element).keys():
         if not hasattr(cls, key):
             with contextlib.suppress(Exception):
                 setattr(element, key, fields[key])

@@ -19,6 +19,11 @@ FRINGES = {"FringeQuadEntrance": 1, "FringeQuadExit": 1}
 BEND = {"BendingAngle": 0.01, "EntranceAngle": 0.1, "ExitAngle": 0.0}
 ROLL = np.eye(6)
 ROLL[:4, :4] = np.kron([[np.cos(0.05), np.sin(0.05)], [-np.sin(0.05), np.cos(0.05)]], np.eye(2))
+WIGGLER = at.Wiggler("x", 0.2, 0.05, 1.0)
+GRID = np.linspace(-0.01, 0.01, 5)
+KICK_MAP = {"Length": 0.1, "Nslice": 2, "xtable": GRID, "ytable": GRID}
+KICK_MAP["xkick"] = np.asfortranarray(np.tile(0.02 * GRID, (5, 1)))
+KICK_MAP["ykick"] = np.asfortranarray(-KICK_MAP["xkick"].T)
 
 
 def records(ring):
@@ -86,6 +91,14 @@ ELEMENTS = {
     "named like a wiggler": (
         {**THICK, **BEND, "FamName": "wig", "PassMethod": "BndMPoleSymplectic4Pass"},
         at.Dipole("x", 0.2, **FIELD, **BEND),
+    ),
+    "wiggler with the fields of a magnet": (
+        {**vars(WIGGLER), "KickAngle": 0, "PolynomB": [0, 1], "MaxOrder": 5},
+        WIGGLER,
+    ),
+    "kick map without pyAT's bookkeeping": (
+        {"PassMethod": "IdTablePass", **KICK_MAP},
+        at.Element("x", PassMethod="IdTablePass", **KICK_MAP),
     ),
     "of another class": (
         {**THICK, "Class": "Corrector", "PassMethod": "StrMPoleSymplectic4Pass"},
