@@ -42,7 +42,7 @@ def sector(given: Definition, setting: Setting) -> list[Element]:
         "multipoles": trimmed(field),
         "exact": not given.number("EXPAND_HAMILTONIAN"),
         "arc_fields": ArcFields.DIPOLE_AND_GRADIENT,
-        **face_columns(faces, h),
+        **face_columns(given, faces, h),
     }
     row = Element(given.name, "bend", length, columns)
     into, out = offset_maps(given, faces, h)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from radint.engine.arrays import Array
+from radint.engine.lattice.models import Face
 
 from ..definitions import Definition
 from .placing import Setting
@@ -74,7 +75,12 @@ class PoleFace:
         return (-_K0 * size if is_entrance else _K0 * size), kick
 
 
-def face_columns(faces: list[PoleFace], h: float) -> dict[str, Any]:
+def _is_browns(face: PoleFace) -> bool:
+    """Whether this is a face of second order with Brown's soft fringe."""
+    return face.effects == _BROWN and face.is_second_order and face.fringe != 0
+
+
+def face_columns(given: Definition, faces: list[PoleFace], h: float) -> dict[str, Any]:
     """The columns of a bend whose field is ``h`` [1/m], beside the offsets of its faces."""
     columns: dict[str, Any] = {
         "edge_angle": [face.angle for face in faces],
@@ -82,6 +88,9 @@ def face_columns(faces: list[PoleFace], h: float) -> dict[str, Any]:
         "fringe": [face.fringe for face in faces],
         "curvature_terms": any(face.is_second_order for face in faces),
     }
+    if given.type in ("CSBEND", "CSRCSBEND") and any(_is_browns(face) for face in faces):
+        # In elegant the soft fringe of these rises with the momentum; this is the nearest model.
+        columns["face_model"] = [Face.FIXED_FRINGE if _is_browns(f) else Face.PLAIN for f in faces]
     if any(face.curvature for face in faces):
         columns["face_curvature"] = [face.curvature for face in faces]
     return columns

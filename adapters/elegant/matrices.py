@@ -19,7 +19,9 @@ from .placing import Setting, placed
 _PLACE = [0, 1, 2, 3, 5, 4]
 
 
-def _given_map(given: Definition, length: float, offset: Array, linear: Array, terms: Array | None = None) -> list[Element]:
+def _given_map(
+    given: Definition, length: float, offset: Array, linear: Array, terms: Array | None = None
+) -> list[Element]:
     """The row of a map in elegant's coordinates, where s counts the design length too."""
     if np.linalg.matrix_rank(linear[:4, :4]) < 4:
         raise InputError("the matrix is singular; each of its entries is 0 unless it is given")

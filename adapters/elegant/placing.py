@@ -61,13 +61,13 @@ def placed(row: Element, given: Definition) -> Element:
     if angle and tilt and (method or any(shift)):
         text = "elegant misaligns a tilted bend as if it bent horizontally, and so does radint"
         given.remark(text, "tilted-bend")
-    if method == 0:  # its ETILT alone knows the plane of the bend
-        return _moved(_moved(row, _motion(turns=turns), tilt), _motion(shift), 0.0)
+    if method == 0:
+        return _moved(_rolled(row, turns[2], tilt), _motion(shift))
     origin = np.eye(4)
     if method in _BODY_CENTRED:
         chord = row.length * np.sinc(angle / (2 * np.pi))
         origin = _motion(turns=[0, -angle / 2, 0]) @ _motion([0, 0, chord / 2])
-    return _moved(row, origin @ _motion(shift, turns) @ np.linalg.inv(origin), 0.0)
+    return _moved(row, origin @ _motion(shift, turns) @ np.linalg.inv(origin))
 
 
 def placed_by_axis(row: Element, given: Definition, setting: Setting) -> Element:
@@ -85,11 +85,13 @@ def placed_by_axis(row: Element, given: Definition, setting: Setting) -> Element
         if method in _BODY_CENTRED:
             origin = origin @ _motion([0, 0, chord / 2])
         motion = _motion(_motion(turns=[0, 0, -tilt])[:3, :3] @ shift, turns)
-        row = _moved(row, origin @ motion @ np.linalg.inv(origin), 0.0)
+        row = _moved(row, origin @ motion @ np.linalg.inv(origin))
     return tilted(row, tilt)
 
 
-def _motion(shift: Sequence[float] | Array = (0, 0, 0), turns: Sequence[float] = (0, 0, 0)) -> Array:
+def _motion(
+    shift: Sequence[float] | Array = (0, 0, 0), turns: Sequence[float] = (0, 0, 0)
+) -> Array:
     """The 4x4 rigid motion of a shift [m] and right-handed turns [rad] about x, y and s."""
     motion = np.eye(4)
     pitch, yaw, roll = (frames.rotation(axis, np.array([turns[axis]]))[0] for axis in range(3))
@@ -97,13 +99,25 @@ def _motion(shift: Sequence[float] | Array = (0, 0, 0), turns: Sequence[float] =
     return motion
 
 
-def _moved(row: Element, motion: Array, tilt: float) -> Element:
-    """The row with its entrance displaced so; ``tilt`` [rad] is the plane of its bend."""
-    if (motion == np.eye(4)).all():
-        return row
+def _changes(row: Element, motion: Array, tilt: float) -> tuple[Array, Array]:
+    """The 7x7 maps into and out of a displaced row; ``tilt`` [rad] is the plane of its bend."""
     length, angle, plane = np.array([[row.length], [row.columns.get("angle", 0.0)], [tilt]])
     into, out = frames.misalignment(motion[None], length, angle, plane)
-    return framed(row, into[0], out[0])
+    return into[0], out[0]
+
+
+def _moved(row: Element, motion: Array) -> Element:
+    """The row with its entrance displaced so."""
+    return row if (motion == np.eye(4)).all() else framed(row, *_changes(row, motion, 0.0))
+
+
+def _rolled(row: Element, roll: float, tilt: float) -> Element:
+    """ETILT without MALIGN_METHOD: the exit has its true offset, and rolls back by all of it."""
+    if not roll:
+        return row
+    into, out = _changes(row, _motion(turns=[0, 0, roll]), tilt)
+    out[:4, :4] = into[:4, :4].T
+    return framed(row, into, out)
 
 
 def _turns(given: Definition, method: float, is_bend: bool) -> list[float]:

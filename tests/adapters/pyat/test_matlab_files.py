@@ -28,7 +28,8 @@ KICK_MAP["ykick"] = np.asfortranarray(-KICK_MAP["xkick"].T)
 
 def records(ring):
     """The elements as Matlab AT 1 has them: no class, and the energy in each."""
-    return [{**vars(element), "Energy": ring.energy} for element in ring]
+    public = [{key: v for key, v in vars(element).items() if key[0] != "_"} for element in ring]
+    return [{**fields, "Energy": ring.energy} for fields in public]
 
 
 def cells(entries):
