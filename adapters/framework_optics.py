@@ -160,6 +160,8 @@ def _origin(ours: States, other: States, mode: int) -> Array:
     if (_relative(other.orbit[:, 0::2], ours.orbit[:, 0::2]) > 0.2).any():
         amplitudes = times(inverse, other.orbit - ours.orbit)
     else:
-        amplitudes = times(inverse, other.dispersion - ours.dispersion)[:, 2 * mode : 2 * mode + 2]
+        # A quadrupole turns a difference of the orbit into the opposite one of the dispersion.
+        difference = other.dispersion - ours.dispersion + other.orbit - ours.orbit
+        amplitudes = times(inverse, difference)[:, 2 * mode : 2 * mode + 2]
     jumps: Array = np.linalg.norm(np.diff(amplitudes, axis=0), axis=1)
     return jumps

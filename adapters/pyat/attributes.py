@@ -15,7 +15,11 @@ from radint.engine.errors import InputError
 
 from .pass_methods import PASS_METHODS, READS, Tracks
 
-_CODES = {name: tracks.value for name, tracks in PASS_METHODS.items()}
+_CODES = {name: int(tracks) for name, tracks in PASS_METHODS.items()}
+_READERS = {
+    name: tuple(tracks for tracks in READS if name in READS[tracks])
+    for name in frozenset().union(*READS.values())
+}
 
 
 def _attribute(element: Any, name: str, default: Any) -> Any:
@@ -41,34 +45,45 @@ class Attributes:
         self._present: set[str] = set().union(*self._dicts)
         types = list(map(type, self.elements))
         self.types = list(dict.fromkeys(types))
+        classes = {parent for element_type in self.types for parent in element_type.__mro__}
+        self._of_classes: set[str] = set().union(*map(vars, classes))
         self.type_index = np.fromiter(map({t: n for n, t in enumerate(self.types)}.get, types), int)
         self.names = np.fromiter(map(attrgetter("FamName"), self.elements), object)
         self.length = np.fromiter(map(attrgetter("Length"), self.elements), float)
         methods = map(attrgetter("PassMethod"), self.elements)
-        self._codes = np.fromiter(map(_CODES.get, methods, repeat(Tracks.OTHER.value)), int)
+        self._codes = np.fromiter(map(_CODES.get, methods, repeat(int(Tracks.OTHER))), int)
+        self._rows: dict[tuple[Tracks, ...], Array] = {}
 
     def rows(self, *tracks: Tracks) -> Array:
         """The elements that are tracked in one of these ways."""
-        wanted = np.zeros(len(Tracks) + 1, bool)
-        wanted[[way.value for way in tracks]] = True
-        return np.flatnonzero(wanted[self._codes])
+        if (found := self._rows.get(tracks)) is None:
+            wanted = np.zeros(len(Tracks) + 1, bool)
+            wanted[list(tracks)] = True
+            found = self._rows[tracks] = np.flatnonzero(wanted[self._codes])
+        return found
 
     def reclassify(self, rows: Array, tracks: Tracks) -> None:
         """Treat these elements as tracked in another way."""
-        self._codes[rows] = tracks.value
+        if rows.size:
+            self._codes[rows] = tracks
+            self._rows.clear()
 
     def reading(self, name: str) -> Array:
         """The elements whose pass method reads this attribute."""
-        return self.rows(*(tracks for tracks, names in READS.items() if name in names))
+        return self.rows(*_READERS[name])
 
     def _from_class(self, name: str, rows: Array) -> Array:
         """The places in ``rows`` of the elements whose class may supply this attribute."""
-        supplies = np.array([hasattr(t, name) or hasattr(t, "__getattr__") for t in self.types])
-        return np.flatnonzero(supplies[self.type_index[rows]]) if supplies.any() else rows[:0]
+        if name not in self._of_classes and "__getattr__" not in self._of_classes:
+            return rows[:0]
+        supplies = [hasattr(t, name) or hasattr(t, "__getattr__") for t in self.types]
+        return np.flatnonzero(np.array(supplies)[self.type_index[rows]])
 
     def having(self, name: str, rows: Array | None = None) -> Array:
         """The elements that have this attribute, among ``rows`` or else those that read it."""
         rows = self.reading(name) if rows is None else rows
+        if self._is_absent(name, rows):
+            return rows[:0]
         has = np.zeros(len(rows), bool)
         if name in self._present:
             has = np.fromiter(map(contains, self._dicts[rows], repeat(name)), bool)
@@ -83,7 +98,7 @@ class Attributes:
         return found
 
     def _is_absent(self, name: str, rows: Array) -> bool:
-        return name not in self._present and not self._from_class(name, rows).size
+        return not rows.size or not (name in self._present or self._from_class(name, rows).size)
 
     def values(self, name: str, rows: Array, default: float = 0.0) -> Array:
         """A scalar attribute of these elements."""
@@ -97,7 +112,8 @@ class Attributes:
     def column(self, name: str, default: float = 0.0) -> Array:
         """A scalar attribute of all elements; the default where it is not read."""
         values, rows = np.full(len(self.names), default), self.reading(name)
-        values[rows] = self.values(name, rows, default)
+        if not self._is_absent(name, rows):
+            values[rows] = self.values(name, rows, default)
         return values
 
     def switches(self, name: str, default: int = 0) -> Array:

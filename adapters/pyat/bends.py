@@ -58,7 +58,8 @@ def _expanded_bends(ring: Attributes, columns: dict[str, Array], switch: Array) 
 def _exact_bends(
     ring: Attributes, columns: dict[str, Array], switch: Array, strengths: Array
 ) -> None:
-    rows = ring.rows(Tracks.SECTOR_BEND, Tracks.RECTANGULAR_BEND)
+    if not (rows := ring.rows(Tracks.SECTOR_BEND, Tracks.RECTANGULAR_BEND)).size:
+        return
     columns["exact"][rows] = True
     columns["face_model"][rows] = np.where(switch[rows] != 0, Face.RISING_FRINGE, Face.WEDGE)
     # In a uniform field a rectangle is a sector with two wedges. But pyAT takes the arc's length
@@ -75,7 +76,9 @@ def _exact_bends(
 
 def _straight_bends(ring: Attributes, columns: dict[str, Array], strengths: Array) -> None:
     """BndStrMPoleSymplectic4Pass: the angles of the faces are those of the magnet's axis too."""
-    rows, straight = ring.rows(Tracks.STRAIGHT_BEND), columns["straight"]
+    if not (rows := ring.rows(Tracks.STRAIGHT_BEND)).size:
+        return
+    straight = columns["straight"]
     crossing, length = ring.values("X0ref", rows), ring.length[rows]
     chord = length * np.sinc(columns["angle"][rows] / (2 * np.pi))
     columns["exact"][rows], columns["face_model"][rows] = True, Face.VERTICAL
@@ -87,7 +90,8 @@ def _straight_bends(ring: Attributes, columns: dict[str, Array], strengths: Arra
 
 def _hamiltonians(ring: Attributes, columns: dict[str, Array], strengths: Array) -> None:
     """ExactHamiltonianPass: its Type 1 is a rectangle whose whole field is in PolynomB."""
-    rows = ring.rows(Tracks.HAMILTONIAN)
+    if not (rows := ring.rows(Tracks.HAMILTONIAN)).size:
+        return
     columns["exact"][rows] = True
     is_bend = ring.values("Type", rows) == 1
     columns["angle"][rows[~is_bend]] = columns["edge_curvature"][rows[~is_bend]] = 0.0

@@ -18,7 +18,9 @@ def frame_changes(ring: Attributes, notices: list[Notice]) -> dict[str, Array]:
     """The columns ``entry`` and ``exit``: T1 then R1, and R2 then T2."""
     solenoids = ring.rows(Tracks.SOLENOID)
     unpowered = solenoids[ring.values("K", solenoids) == 0]  # a bare drift to its pass method
-    framed = np.setdiff1d(ring.reading("R1"), unpowered, assume_unique=True)
+    framed = ring.reading("R1")
+    if unpowered.size:
+        framed = np.setdiff1d(framed, unpowered)
     # BendLinearPass's ByError does not fall with the momentum: half of that goes to each face.
     stiff = ring.rows(Tracks.LINEAR_BEND)
     stiff = stiff[ring.values("ByError", stiff) != 0]

@@ -3,10 +3,10 @@
 An element is what its pass method tracks, and an attribute counts only where that reads it.
 """
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 
-class Tracks(Enum):
+class Tracks(IntEnum):
     """The ways in which pyAT tracks an element."""
 
     DRIFT = auto()

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, as_state, dot, position_and_slope, ratio
+from ..arrays import Array, as_state, dot, identities, position_and_slope, ratio, times
 from ..lattice import Lattice
 from ..lattice.bend_models import fields_on_arc
 from .stages import MOMENTUM, PATH, Passage
@@ -147,17 +147,20 @@ class Bodies:
         sinc = half_sinc * np.sqrt(0.5 + 0.5 * cosine)
         return _Solutions(*map(self._function, (cosine, sinc, versine, eigenvalues * sinc)))
 
-    def transverse(self, orbit: Array, size: int = 5) -> tuple[Array, Array]:
-        """``(x, x', y, y')`` after the bodies, and the paper's 5x5 maps in a stack of this size."""
-        length = self.length
-        cosine, sinc, versine, restoring = self._solutions
-        maps = np.zeros((len(length), size, size))
-        maps[:, MOMENTUM, MOMENTUM] = 1.0
+    def _matrices(self, size: int) -> Array:
+        """The maps of ``(x, x', y, y')`` before a solenoid's turn, in a stack of this size."""
+        cosine, sinc, _, restoring = self._solutions
+        maps = identities(len(self.length), size)
         cosine.write(maps[:, 0:4:2, 0:4:2])
         maps[:, 1:4:2, 1:4:2] = maps[:, 0:4:2, 0:4:2]
-        sinc.write(maps[:, 0:4:2, 1:4:2], length)
+        sinc.write(maps[:, 0:4:2, 1:4:2], self.length)
         restoring.write(maps[:, 1:4:2, 0:4:2], -1.0)
+        return maps
 
+    def transverse(self, orbit: Array, size: int = 5) -> tuple[Array, Array]:
+        """``(x, x', y, y')`` after the bodies, and the paper's 5x5 maps in a stack of this size."""
+        length, maps = self.length, self._matrices(size)
+        cosine, sinc, versine, restoring = self._solutions
         # Dispersion is driven by the orbit's own curvature, h - z''.
         offset, slant = length * versine(self.angle), sinc(self.angle)
         leaving = orbit
@@ -186,15 +189,25 @@ class Bodies:
         maps[rows, :4, MOMENTUM] += as_state(1j * turn * z, 1j * turn * slope)
         return orbit, maps
 
+    @cached_property
+    def _on_axis(self) -> tuple[Array, Array]:
+        return self.transverse(np.zeros((len(self.length), 4)), 6)
+
     def __call__(self, state: Array, with_path: bool = True) -> Passage:
-        """Pass the states through the bodies; the path costs as much again as the rest."""
+        """Pass the states through the bodies.
+
+        Without the path, the maps' dispersion is only that on the axis. The bodies are then a
+        fixed affine map, which is all that an orbit at a given momentum needs.
+        """
         leaving = state.copy()
+        if not with_path:
+            offset, maps = self._on_axis
+            leaving[:, :4] = offset + times(maps[:, :4, :4], state[:, :4])
+            return Passage(leaving, maps.copy())
         leaving[:, :4], maps = self.transverse(state[:, :4], 6)
-        maps[:, PATH, PATH] = 1.0
-        if with_path:
-            path, maps[:, PATH, MOMENTUM] = self._path(state, leaving, maps[:, :, MOMENTUM])
-            maps[:, PATH, :4] = _path_by_coordinates(state, leaving, maps)
-            leaving[:, PATH] += path
+        path, maps[:, PATH, MOMENTUM] = self._path(state, leaving, maps[:, :, MOMENTUM])
+        maps[:, PATH, :4] = _path_by_coordinates(state, leaving, maps)
+        leaving[:, PATH] += path
         return Passage(leaving, maps)
 
     def _path(self, state: Array, leaving: Array, dispersion: Array) -> tuple[Array, Array]:
@@ -206,6 +219,8 @@ class Bodies:
         length, angle, force = self.length, self.angle, self.force
         _, sinc, versine, _ = self._solutions
         defect = self._function(_series(_SINE_DEFECT, self._principal[0] * length))
+        if not (state[:, :4].any() or force.any()):
+            return self.wiggle, angle * length * defect(angle).real - 2 * self.wiggle
         z, slope = position_and_slope(state)
         end, end_slope = position_and_slope(leaving)
         offset, slant = position_and_slope(dispersion)

@@ -62,7 +62,6 @@ class Ends:
         """One stage for each combination of models that the lattice holds."""
         lattice, side = self.lattice, self.side
         model = lattice.column("face_model")[:, side]
-        exact = np.isin(model, EXACT_FACES)
         stepped = lattice.edge_curvature[:, side] != 0
         focusing = stepped & ((lattice.edge_angle[:, side] != 0) | (lattice.fringe[:, side] != 0))
         curved = stepped & lattice.curvature_terms & (lattice.length != 0)
@@ -72,8 +71,10 @@ class Ends:
         else:
             bowed = stepped & (lattice.column("face_curvature")[:, side] != 0)
             acts = focusing | curved | bowed | (stepped & (model != Face.PLAIN))
-            acts |= exact & is_straight(lattice)
+            acts |= is_straight(lattice)
         rows = np.flatnonzero(acts | (fringe != EndFringe.NONE))
+        if not rows.size:
+            return []
         kinds = np.column_stack([acts, model, curved, fringe])[rows]
         _, examples, group = np.unique(
             kinds @ [1, 2, 32, 64], return_index=True, return_inverse=True

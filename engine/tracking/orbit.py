@@ -18,7 +18,7 @@ from .stages import MOMENTUM, PATH, on_axis
 from .straight_bends import design_arc, is_straight
 
 #: The error [m, rad] left in an orbit of 1 mm, or the same share of a larger one.
-_TOLERANCE, _MILLIMETRE = 1e-12, 1e-3
+_TOLERANCE, _MILLIMETRE = 1e-11, 1e-3
 _MOST_PASSES = 20
 _LOST = 10.0  # m or rad
 _LARGEST_OFFSET = 0.2
@@ -99,7 +99,7 @@ def _loss_message(problem: _Problem, factor: float) -> str:
 def _newton(problem: _Problem, orbit: Array) -> Array | None:
     """The converged orbit, or None."""
     last_change, bodies = 0.0, None
-    for _ in range(_MOST_PASSES):
+    for number in range(_MOST_PASSES):
         passed = problem.line.traverse(orbit[:-1], problem.target is not None, bodies)
         if problem.target is None:
             bodies = passed.bodies  # the momentum stays, and so do they
@@ -115,7 +115,8 @@ def _newton(problem: _Problem, orbit: Array) -> Array | None:
         foretold = change * (change / last_change) ** 2 if change < last_change else change
         if foretold < _TOLERANCE * max(1.0, size / _MILLIMETRE):
             return orbit
-        last_change = change
+        if number > 0:  # the first change is the orbit itself, and foretells nothing
+            last_change = change
     return None
 
 
