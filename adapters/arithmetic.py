@@ -13,6 +13,7 @@ FUNCTIONS: dict[str, Callable[[float], float]] = {
     **{name: getattr(math, "a" + name[-3:]) for name in "asin acos atan".split()},
     **{name: getattr(math, "a" + name[-3:]) for name in "arcsin arccos arctan".split()},
     "ln": math.log,
+    "log": math.log,
     "abs": abs,
     "sqr": lambda value: value * value,
 }

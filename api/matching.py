@@ -16,7 +16,7 @@ from radint.engine.errors import ClosedOrbitError, MissingExtraError, UnstableEr
 from .figure_table import check_figures
 from .solving import equilibrium
 
-#: The first pyAT that hands an observable the ring with the conditions of its list.
+#: The first pyAT whose observables work as ``observable`` needs them to.
 _OBSERVABLES_SINCE = (0, 9)
 
 

@@ -135,7 +135,8 @@ def _value(text: str) -> Any:
 
 
 def _matrix(text: str) -> Any:
-    rows = re.split("[;\n]", re.sub(r"[][']", " ", text).replace(",", " "))
+    plain = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text)  # as pyAT 0.6 writes with NumPy 2
+    rows = re.split("[;\n]", re.sub(r"[][',]", " ", plain))
     table = [[_number(word) for word in row.split()] for row in rows if row.strip()]
     if not table:
         return None

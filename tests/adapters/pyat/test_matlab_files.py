@@ -178,7 +178,7 @@ ring = { ...
   atringparam('it''s 100%', 1.5e9, 16); atquadrupole('qf', 0.3, 2.2, 'QuadMPoleFringePass')
   atdrift('d', 0.9/2, 'KickAngle', 0), ... a remark
   atrbend('b', 1.2, pi/8, -0.01, ...
-          'PolynomA', [0, 0.01], 'Tag', struct('a', {1, 2}), 'On', true);
+          'PolynomA', [0, np.float64(0.01)], 'Tag', struct('a', {1, 2}), 'On', true);
   atquadrupole('qd', 0.3, -1.9, 'T1', [0 0 1e-4 0 0 0]');
 };
 """
