@@ -25,7 +25,7 @@ _RENAMED: dict[str, tuple[str, Record]] = {
     "BendLinearFringeTilt": ("BendLinear", {}),
     "StrThickMPole4thOrder": ("StrMPoleSymplectic4", {}),
     "GWigSymplecticOld": ("GWigSymplectic", {}),
-    "ThinMPoleBend": ("ThinMPole", {}),
+    "StrCorrMPoleSymplectic4": ("StrMPoleSymplectic4", {}),
     "ThinCavity": ("Cavity", {"Length": 0.0}),
     "ThinCorrector": ("Corrector", {"Length": 0.0}),
     "LongAperture": ("LongtAperture", {}),
@@ -94,8 +94,9 @@ def element_class(at: Any, name: str) -> Any:
 
 def build_element(at: Any, record: Record, number: int) -> Any:
     """The element of pyAT that tracks as this one of Matlab, which has this number."""
-    fields = _with_todays_method(record)
+    fields = record
     try:
+        fields = _with_todays_method(record)
         return _constructed(at, fields)
     except Exception as error:  # pyAT's constructors raise whatever their conversions meet
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
@@ -116,6 +117,11 @@ def _with_todays_method(record: Record) -> Record:
     stem, ending = _method(record)
     if stem == "SRotation" and "R" in record:
         return {**record, "PassMethod": "Matrix66Pass", "M66": record["R"], "Class": "M66"}
+    if stem == "ThinMPoleBend":  # its dipole terms bend the design path
+        normal, skew = (np.ravel(record.get(key, 0.0)) for key in ("PolynomB", "PolynomA"))
+        fields = {"PolynomB": np.r_[0, normal[1:]], "PolynomA": np.r_[0, skew[1:]]}
+        fields["BendingAngle"] = np.array([normal[0], skew[0]])
+        return {**record, **fields, "PassMethod": "ThinMPolePass"}
     if stem in _RENAMED:
         return {**record, **_RENAMED[stem][1], "PassMethod": _RENAMED[stem][0] + ending}
     return dict(record)
@@ -209,10 +215,10 @@ def _by_method(at: Any, cls: Any, fields: Record, read: list[str]) -> Any:
     if element.PassMethod.startswith("ThinMPole") and np.any(fields.get("BendingAngle", 0)):
         # The pass method reads an angle for each plane, which pyAT's attribute does not take.
         vars(element)["BendingAngle"] = np.append(fields["BendingAngle"], 0.0)[:2]
-    if "MaxOrder" in used:
-        element.MaxOrder = 0  # pyAT checks it against each polynomial as that is set
-    for key in sorted(used, key="MaxOrder".__eq__):
-        setattr(element, key, used[key])
+    if "MaxOrder" in used:  # at once, as pyAT would check each of the three against the others
+        vars(element).update({key: used.pop(key) for key in ("PolynomA", "PolynomB", "MaxOrder")})
+    for key, value in used.items():
+        setattr(element, key, value)
     kept_out = {"Class", "K", "H", "MaxOrder", "BendingAngle", *_TRANSFORMS, *_SIZES}
     for key in fields.keys() - kept_out - vars(element).keys():
         if not hasattr(cls, key):
@@ -225,7 +231,7 @@ def _by_method(at: Any, cls: Any, fields: Record, read: list[str]) -> Any:
 
 def _polynomials(used: Record, has_order: bool) -> Record:
     """PolynomA and PolynomB of one length, which reaches MaxOrder."""
-    skew, normal = (np.ravel(used.get(key, 0.0)) for key in ("PolynomA", "PolynomB"))
+    skew, normal = (np.ravel(used.get(key, 0)).astype(float) for key in ("PolynomA", "PolynomB"))
     order = used.get("MaxOrder", max(len(skew), len(normal)) - 1) if has_order else 1
     if order not in range(1000):
         raise ValueError(f"MaxOrder is {order}")

@@ -19,6 +19,8 @@ FRINGES = {"FringeQuadEntrance": 1, "FringeQuadExit": 1}
 BEND = {"BendingAngle": 0.01, "EntranceAngle": 0.1, "ExitAngle": 0.0}
 ROLL = np.eye(6)
 ROLL[:4, :4] = np.kron([[np.cos(0.05), np.sin(0.05)], [-np.sin(0.05), np.cos(0.05)]], np.eye(2))
+THIN_BEND = at.ThinMultipole("x", [0, 0], [0, 0.1])
+vars(THIN_BEND)["BendingAngle"] = np.array([1e-3, 2e-3])
 WIGGLER = at.Wiggler("x", 0.2, 0.05, 1.0)
 GRID = np.linspace(-0.01, 0.01, 5)
 KICK_MAP = {"Length": 0.1, "Nslice": 2, "xtable": GRID, "ytable": GRID}
@@ -66,6 +68,10 @@ ELEMENTS = {
     "thin corrector": (
         {"PassMethod": "ThinCorrectorPass", "KickAngle": [1e-4, 2e-4]},
         at.Corrector("x", 0, [1e-4, 2e-4]),
+    ),
+    "thin bend": (
+        {"PassMethod": "ThinMPoleBendPass", "PolynomB": [1e-3, 0.1], "PolynomA": [2e-3, 0]},
+        THIN_BEND,
     ),
     "rotation": ({"PassMethod": "SRotationPass", "R": ROLL}, at.M66("x", ROLL)),
     "idle fields of any shape": (
