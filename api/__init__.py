@@ -15,6 +15,8 @@ _MODULES = {
     "scans": "scan Scan",
     "ensembles": "error_study ErrorStudy",
     "error_model": "Errors",
+    "correction": "Correction",
+    "budget": "error_budget ErrorBudget",
     "matching": "observable register",
     "rankings": "ranking",
     "exports": "save load_json to_dataframe to_madx",
@@ -58,7 +60,9 @@ if TYPE_CHECKING:
     from radint.validation import rings
     from radint.validation.comparison import Comparison
 
+    from .budget import ErrorBudget, error_budget
     from .comparing import compare, write_report
+    from .correction import Correction
     from .ensembles import ErrorStudy, error_study
     from .error_model import Errors
     from .exports import load_json, save, to_dataframe, to_madx
@@ -76,7 +80,9 @@ __all__ = [
     "PROTON",
     "ClosedOrbitError",
     "Comparison",
+    "Correction",
     "Equilibrium",
+    "ErrorBudget",
     "ErrorStudy",
     "Errors",
     "FrameworkError",
@@ -98,6 +104,7 @@ __all__ = [
     "compare",
     "elements",
     "equilibrium",
+    "error_budget",
     "error_study",
     "forward",
     "initial_at",

@@ -1,4 +1,4 @@
-"""Plots of a result along the lattice, of a scan, and of an error study."""
+"""Plots of a result along the lattice, of a scan, of an error study and of a budget."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 from radint.engine.errors import InputError
 from radint.engine.result import Result
 
+from ..budget import ErrorBudget
 from ..ensembles import ErrorStudy
 from ..scans import Scan
 from . import lattice, studies
@@ -13,7 +14,7 @@ from .canvas import new_axes
 
 
 def plot(
-    what: Result | Scan | ErrorStudy,
+    what: Result | Scan | ErrorStudy | ErrorBudget,
     kind: str | Sequence[str] | None = None,
     *,
     s_range: tuple[float, float] | None = None,
@@ -24,12 +25,13 @@ def plot(
     For a result, ``kind`` is "optics" (the default), "coupling", "modes", "orbit", "sizes",
     "emittances", "curly_h" or "integrals", drawn over one period or over ``s_range`` [m]. For a
     scan it names the figures, by default both emittances. For an error study it names the figure
-    of the histogram, by default "emittance_b".
+    of the histogram, by default "emittance_b". A budget is drawn along the ring, with a colour for
+    each "error" (the default), "family" or "quantity".
     """
     names = [kind] if isinstance(kind, str) else list(kind or ())
-    if not isinstance(what, Result | Scan | ErrorStudy):
+    if not isinstance(what, Result | Scan | ErrorStudy | ErrorBudget):
         raise InputError(
-            f"cannot plot a {type(what).__name__}; give a result, a scan or an error study"
+            f"cannot plot a {type(what).__name__}; give a result, a scan, a study or a budget"
         )
     if len(names) > 1 and not isinstance(what, Scan):
         raise InputError("only a scan is plotted for several figures at once")
@@ -38,6 +40,8 @@ def plot(
         lattice.draw(ax, what, names[0] if names else "optics", s_range)
     elif isinstance(what, Scan):
         studies.draw_scan(ax, what, names or ["emittance_a", "emittance_b"])
+    elif isinstance(what, ErrorBudget):
+        studies.draw_budget(ax, what, names[0] if names else "error", s_range)
     else:
         studies.draw_histogram(ax, what, names[0] if names else "emittance_b")
     return ax

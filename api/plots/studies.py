@@ -1,4 +1,4 @@
-"""Plots of scans and error studies."""
+"""Plots of scans, error studies and budgets."""
 
 import re
 from collections.abc import Sequence
@@ -6,14 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
-from radint.engine.units import scale_for
+from radint.engine.units import format_quantity, scale_for
 
+from ..budget import ErrorBudget
 from ..ensembles import ErrorStudy
 from ..figure_table import OK, check_figures
 from ..scans import Scan
 from .canvas import plain
+
+#: A budget's plot names so many of its largest shares, each with a colour of its own.
+_NAMED_SHARES = 7
 
 
 def draw_scan(ax: Any, scan: Scan, figures: Sequence[str]) -> None:
@@ -47,8 +52,8 @@ def mark_unstable(ax: Any, scan: Scan) -> None:
 
 def draw_histogram(ax: Any, study: ErrorStudy, figure: str) -> None:
     """The distribution of a figure over the seeds, with its median and 5 to 95 % range."""
-    check_figures([figure])
-    label, unit = Equilibrium.labels()[figure]
+    check_figures([figure], study.records)
+    label, unit = Equilibrium.labels().get(figure, (figure, study.table.units[figure]))
     values = study.table[figure][study.table.status == OK]
     if not (values := values[np.isfinite(values)]).size:
         raise InputError(f"no seed has a value of {figure} to plot")
@@ -69,3 +74,49 @@ def draw_histogram(ax: Any, study: ErrorStudy, figure: str) -> None:
     ax.set_ylim(top=1.3 * ax.get_ylim()[1])  # room for the legend
     ax.locator_params(axis="y", integer=True)
     ax.legend(title=f"{study.table.row_count} seeds, {len(study.failed)} failed")
+
+
+def draw_budget(ax: Any, budget: ErrorBudget, by: str, s_range: tuple[float, float] | None) -> None:
+    """What each magnet adds to emittance b, stacked by error, family or quantity; and its sum."""
+    if by not in ("error", "family", "quantity"):
+        raise InputError(f"no plot {by!r} of a budget; choose from error, family, quantity")
+    table, ring = budget.table, budget.lattice
+    start, end = s_range or (0.0, ring.circumference)
+    if not (start < end and start < ring.circumference and end > 0):
+        raise InputError(
+            f"s from {start:g} to {end:g} m is not in the ring, 0 to {ring.circumference:g} m"
+        )
+    columns = [table.family, table.quantity] if by == "error" else [table[by]]
+    labels = np.array([": ".join(parts) for parts in zip(*columns, strict=True)])
+    whole = np.bincount(table.element, table.emittance_b, len(ring))
+    factor, unit = scale_for(whole.max(), "m")
+
+    below = np.zeros(len(ring))
+    for number, (label, chosen) in enumerate(_largest_groups(labels, table.share)):
+        added = factor * np.bincount(table.element[chosen], table.emittance_b[chosen], len(ring))
+        rows = np.flatnonzero(added)
+        text = plain(f"{table.share[chosen].sum():.1%}  {label}")
+        ax.vlines(ring.s[rows], below[rows], (below + added)[rows], f"C{number}", label=text)
+        below += added
+    mean = format_quantity(budget.emittance_b, "m", 4)
+    ax.set(xlim=(start, end), xlabel="s [m]", ylabel=f"Added to emittance b [{unit}]")
+    ax.set(ylim=(0, None), title=f"Mean emittance b: {mean}")
+    ax.grid(alpha=0.25)
+
+    running = ax.twinx()
+    shares = np.bincount(table.element, table.share, len(ring))
+    running.step(ring.s[:-1], 100 * np.cumsum(shares), "k", where="post", linewidth=1.0)
+    running.set(ylim=(0, 105), ylabel="Running sum [%]")
+    if ax.collections:
+        ax.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.13), frameon=False)
+
+
+def _largest_groups(labels: Array, shares: Array) -> list[tuple[str, Array]]:
+    """The labels with the largest shares, each with a mask of its rows; then all others as one."""
+    names, group = np.unique(labels, return_inverse=True)
+    sums = np.bincount(group, shares)
+    order = [number for number in np.argsort(-sums) if sums[number] > 1e-6]
+    groups = [(str(names[number]), group == number) for number in order[:_NAMED_SHARES]]
+    if len(order) > _NAMED_SHARES:
+        groups.append(("others", np.isin(group, order[_NAMED_SHARES:])))
+    return groups

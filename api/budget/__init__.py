@@ -1,0 +1,86 @@
+"""The mean of emittance b over seeds of random errors, as a sum over the magnets."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from radint.adapters.sources import read_source
+from radint.engine.arrays import Array, ratio
+from radint.engine.errors import InputError
+from radint.engine.notices import RadintNotice
+from radint.engine.table import Table
+
+from ..correction import Correction
+from ..error_model import Errors, as_families
+from ..error_model.family import UNITS
+from .model import LinearModel
+from .result import COLUMN_UNITS, ErrorBudget
+from .validity import Distortion, size_notices
+
+__all__ = ["ErrorBudget", "error_budget"]
+
+
+def error_budget(
+    source: Any,
+    errors: Errors | Sequence[Errors],
+    correct: Correction | None = None,
+    *,
+    energy: float | str | None = None,
+    sequence: str | None = None,
+    delta: float | None = None,
+    **options: Any,
+) -> ErrorBudget:
+    """The mean of emittance b that ``error_study`` would find, and each error's share of it.
+
+    For small errors the dispersion of mode b is linear in them, so each independent error adds
+    its variance times a coefficient. That includes the feed-down of the orbit, the cut of the
+    Gaussians, the coupling of the design and the linear effect of a ``Correction``.
+
+    Args:
+        source: as for ``equilibrium``. It is never changed. A twiss table and its ESAVE table
+            are given as a list.
+        errors: the families of errors, as for ``error_study``.
+        delta: the momentum offset of the result; a correction works at the ring's own.
+
+    The notice "errors-too-large" says when the errors are not small. Notices are kept in the
+    result, and repeated as ``RadintNotice`` warnings.
+    """
+    families = as_families(errors)
+    if not (correct is None or isinstance(correct, Correction)):
+        raise InputError(
+            "a budget knows the linear effect of a radint.Correction only; with a function of "
+            "your own, use error_study"
+        )
+    lattice = read_source(source, energy, sequence, **options).lattice
+    model = LinearModel(lattice, families, correct, delta)
+    added, distortion = model.emittances(), Distortion.of(model)
+    notices = (*model.ring.notices, *size_notices(model, distortion))
+    for notice in notices:
+        warnings.warn(notice.text, RadintNotice, stacklevel=2)
+    design = model.design_emittance
+    return ErrorBudget(
+        emittance_b=design + float(added.sum()),
+        design_emittance_b=design,
+        table=_table(model, added),
+        distortion=distortion,
+        errors=families,
+        lattice=model.ring.lattice,
+        notices=notices,
+    )
+
+
+def _table(model: LinearModel, added: Array) -> Table:
+    ring = model.ring.lattice
+    by_group: dict[str, list[Any]] = {
+        "family": [family.errors.label for family, _ in model.groups],
+        "quantity": [name for _, name in model.groups],
+        "sigma": [family.errors.given[name] for family, name in model.groups],
+        "unit": [UNITS.get(name, "") for _, name in model.groups],
+    }
+    columns = {name: np.repeat(values, model.counts) for name, values in by_group.items()}
+    rows = np.concatenate([family.bodies.first_rows for family, _ in model.groups])
+    columns |= {"element": rows, "name": ring.name[rows], "s": ring.s[rows]}
+    columns |= {"emittance_b": added, "share": ratio(added, added.sum())}
+    return Table(columns, COLUMN_UNITS)
