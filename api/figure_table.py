@@ -1,6 +1,6 @@
 """The figures of many equilibria as one table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,19 +16,27 @@ Outcome: TypeAlias = tuple[Mapping[str, float | None], tuple[Notice, ...]] | str
 OK = "ok"
 
 
-def figure_table(first: Mapping[str, Any], outcomes: Sequence[Outcome]) -> Table:
-    """The given columns, a column for each figure, and ``status``: "ok" or why figures are NaN."""
-    labels = Equilibrium.labels()
+def figure_table(
+    first: Mapping[str, Any],
+    outcomes: Sequence[Outcome],
+    records: Mapping[str, str] | None = None,
+    last: Mapping[str, Any] | None = None,
+) -> Table:
+    """The ``first`` columns, one for each figure, and ``status``: "ok" or why figures are NaN.
+
+    After these come the further ``records`` of the outcomes, given with their units, and the
+    ``last`` columns.
+    """
+    units = {name: unit for name, (_, unit) in Equilibrium.labels().items()}
     rows = [{} if isinstance(outcome, str) else outcome[0] for outcome in outcomes]
-    columns = {
-        name: np.array([row.get(name) for row in rows], float)
-        for name in labels
-        if name not in first
-    }
+    figures = _columns(rows, [name for name in units if name not in first])
     status = np.array([_status(outcome) for outcome in outcomes], object)
-    return Table(
-        {**first, **columns, "status": status}, {n: unit for n, (_, unit) in labels.items()}
-    )
+    further = {**_columns(rows, list(records or ())), **(last or {})}
+    return Table({**first, **figures, "status": status, **further}, {**units, **(records or {})})
+
+
+def _columns(rows: Sequence[Mapping[str, float | None]], names: Sequence[str]) -> dict[str, Any]:
+    return {name: np.array([row.get(name) for row in rows], float) for name in names}
 
 
 def _status(outcome: Outcome) -> str:
@@ -56,7 +64,8 @@ def merged_notices(labels: Sequence[str], outcomes: Sequence[Outcome]) -> tuple[
     return (*everywhere, *placed)
 
 
-def check_figures(names: Sequence[str]) -> None:
-    """Refuse a name that is no figure of a ring."""
-    if unknown := [name for name in names if name not in Equilibrium.labels()]:
-        raise InputError(f"no figure {unknown[0]!r}; choose from {', '.join(Equilibrium.labels())}")
+def check_figures(names: Sequence[str], further: Iterable[str] = ()) -> None:
+    """Refuse a name that is no figure of a ring, nor one of the ``further`` ones."""
+    known = [*Equilibrium.labels(), *further]
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"no figure {unknown[0]!r}; choose from {', '.join(known)}")

@@ -1,32 +1,120 @@
-"""The commands for error studies."""
+"""The commands for error studies and budgets."""
 
 import contextlib
+import json
 from argparse import Namespace
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import radint
 from radint.adapters.extras import require
 from radint.engine.errors import InputError
+from radint.engine.lattice import Lattice
+from radint.engine.table import Table
+from radint.engine.units import format_quantity
 
+from ..correction import Correction
+from ..ensembles.residuals import record_units
+from ..error_model import Errors
+from ..figure_table import check_figures
+from ..plots.canvas import save_picture
 from . import values
 from .main import INTERRUPTED
-from .shared import deliver, settings_of
+from .shared import notify, settings_of
+
+_READ_AS_GIVEN = ("monitors", "steerers", "tunes", "quadrupoles", "skews", "iterations")
 
 
 def errors(options: Namespace) -> int:
     """The equilibrium over error seeds."""
-    families = [values.error_family(text) for text in options.error]
-    settings = settings_of(options) | {"seed": options.seed, "workers": options.workers}
+    families, asked = _families(options), _correction_arguments(options)
+    if asked and options.correct:
+        raise InputError("give either --correct or the windings of the built-in correction")
+    if len(options.histogram or ()) > 1:
+        raise InputError("a histogram is of one figure; give --figure once")
     correct = values.user_function(options.correct) if options.correct else None
+    lattice = _read(options)
+    if asked:
+        correct = Correction(lattice, **asked)
+    check_figures(options.histogram or (), record_units(correct))
+    settings = {key: getattr(options, key) for key in ("seed", "workers", "delta", "out", "resume")}
     with _dask(options.dask, options.workers) as client:
         study = radint.error_study(
-            options.files, families, options.seeds, correct=correct, executor=client, **settings
+            lattice, families, options.seeds, correct=correct, executor=client, **settings
         )
-    if not study.interrupted and len(study.failed) == study.table.row_count:
+    none_is_good = len(study.failed) == study.table.row_count
+    if none_is_good and not study.interrupted:
         raise InputError(f"every seed failed; the first: {study.failed[0]}")
-    deliver(study, options)
+    print(study, flush=True)
+    notify(study.notices)
+    if options.plot and not none_is_good:
+        save_picture(lambda ax: radint.plot(study, options.histogram, ax=ax), options.plot)
     return INTERRUPTED if study.interrupted else 0
+
+
+def budget(options: Namespace) -> int:
+    """The mean of emittance b, each error's share of it, and tolerances."""
+    families, asked = _families(options), _correction_arguments(options)
+    wanted = None if options.target is None else values.emittance(options.target)
+    lattice = _read(options)
+    correct = Correction(lattice, **asked) if asked else None
+    found = radint.error_budget(lattice, families, correct, delta=options.delta)
+    tables = {"shares": found.shares(options.by or "error")}
+    if wanted is not None:
+        tables["tolerances"] = found.tolerances(wanted)
+
+    if options.json:
+        content = {name: _as_json(table) for name, table in tables.items()}
+        notices = [asdict(notice) for notice in found.notices]
+        print(json.dumps({**found.to_dict(), **content, "notices": notices}, indent=1))
+    else:
+        print(found.summary(options.by))
+        if wanted is not None:
+            print(f"\nsigmas for a mean of {format_quantity(wanted, 'm', 4)}:")
+            print(found.tolerance_text(wanted))
+    notify(found.notices)
+    if options.out:
+        radint.save(found, options.out)
+    if options.plot:
+        kind = None if options.by == "magnet" else options.by
+        save_picture(lambda ax: radint.plot(found, kind, ax=ax), options.plot)
+    return 0
+
+
+def _as_json(table: Table) -> dict[str, list[Any]]:
+    """The columns, with null for a number that does not exist."""
+    text = json.dumps({name: column.tolist() for name, column in table.items()})
+    columns: dict[str, list[Any]] = json.loads(text, parse_constant=lambda _: None)
+    return columns
+
+
+def _read(options: Namespace) -> Lattice:
+    settings = settings_of(options)
+    del settings["delta"]
+    return radint.read_lattice(options.files, **settings)
+
+
+def _families(options: Namespace) -> list[Errors]:
+    families = [values.error_family(text) for text in options.error]
+    families += [values.error_family(text, (first, last)) for first, last, text in options.girder]
+    if not families:
+        raise InputError("give at least one --error or --girder, as --error 'QF* dy=1e-5'")
+    return families
+
+
+def _correction_arguments(options: Namespace) -> dict[str, Any]:
+    """The arguments of ``Correction`` that the flags give; none if no correction is asked for."""
+    given = {key: getattr(options, key) for key in _READ_AS_GIVEN}
+    if options.steerers_x or options.steerers_y:
+        given["steerers"] = {
+            "x": options.steerers_x or options.steerers,
+            "y": options.steerers_y or options.steerers,
+        }
+    for key in ("regularisation", "limits", "weights"):
+        if (text := getattr(options, key)) is not None:
+            given[key] = values.number_or_assignments(text)
+    return {key: value for key, value in given.items() if value is not None}
 
 
 @contextlib.contextmanager

@@ -12,6 +12,9 @@ from radint.engine.errors import InputError
 from ..error_model import QUANTITIES, Errors
 
 _ASSIGNMENT = re.compile(r"([a-z_]\w*)\s*=\s*([^\s,]*)[\s,]*", re.IGNORECASE)
+_ERROR_KEYS = (*QUANTITIES, "gain", "radius", "cut", "join_slices")
+_MULTIPOLE = re.compile(r"(normal|skew)([0-9]{1,3})")
+_LENGTHS = {"fm": 1e-15, "pm": 1e-12, "nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1.0}
 
 
 def assignments(text: str, known: Collection[str] | None = None) -> dict[str, float]:
@@ -31,13 +34,41 @@ def assignments(text: str, known: Collection[str] | None = None) -> dict[str, fl
     return values
 
 
-def error_family(text: str) -> Errors:
+def error_family(text: str, girder: tuple[str, str] | None = None) -> Errors:
     """From "WHERE KEY=SIGMA ..."."""
     first = _ASSIGNMENT.search(text)
     if first is None or not (where := text[: first.start()].strip(" ,")):
         raise InputError(f"cannot read the errors {text!r}; write them as 'QF* dy=1e-5 roll=1e-4'")
-    sigmas: dict[str, Any] = assignments(text[first.start() :], (*QUANTITIES, "cut"))
-    return Errors(where, **sigmas)
+    given: dict[str, Any] = {}
+    for key, value in assignments(text[first.start() :]).items():
+        if multipole := _MULTIPOLE.fullmatch(key):
+            given.setdefault(multipole[1], {})[int(multipole[2])] = value
+        elif key in _ERROR_KEYS:
+            given[key] = bool(value) if key == "join_slices" else value
+        else:
+            raise InputError(
+                f"no key {key!r}; choose from {', '.join(_ERROR_KEYS)}, normal2, skew2, normal3 ..."
+            )
+    return Errors(where, girder=girder, **given)
+
+
+def number_or_assignments(text: str) -> float | dict[str, float]:
+    """A number, or the numbers in "a=1, b=2e-3"."""
+    try:
+        return float(text)
+    except ValueError:
+        return assignments(text)
+
+
+def emittance(text: str) -> float:
+    """[m] from "0.5pm", "2 nm" or "5e-13"."""
+    number, factor = text.strip(), 1.0
+    if unit := next((unit for unit in _LENGTHS if number.endswith(unit)), None):
+        number, factor = number.removesuffix(unit), _LENGTHS[unit]
+    try:
+        return float(number) * factor
+    except ValueError:
+        raise InputError(f"cannot read the emittance {text!r}; write 0.5pm, 2nm or 5e-13") from None
 
 
 def initial_values(text: str | None) -> str | dict[str, float] | None:

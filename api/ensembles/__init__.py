@@ -2,88 +2,38 @@
 
 import contextlib
 import os
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
-from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
+from radint.adapters.extras import require
+from radint.adapters.protected import refuse_if_input
 from radint.adapters.sources import Options, read_source
-from radint.engine.equilibrium import solve as solve
 from radint.engine.errors import FrameworkError, InputError
-from radint.engine.errors import RadintError as RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice
-from radint.engine.table import Table, aligned, html_table
-from radint.engine.units import format_quantity
 
-from ..error_model import ErrorModel, Errors
-from ..figure_table import OK, Outcome, figure_table, merged_notices
+from ..correction import Correction
+from ..error_model import Errors, as_families
+from ..exports import save
+from ..figure_table import Outcome, figure_table, merged_notices
 from ..progress import bar
-from .workers import Job, run_tasks
+from ..writing import PathLike
+from .job import Job
+from .result import PERCENTILES, ErrorStudy, check_count
+from .resuming import Stored, stored_seeds
+from .workers import run_tasks
 
-PERCENTILES = (5, 25, 50, 75, 95)
-_SHOWN = ("emittance_a", "emittance_b", "tune_a", "tune_b", "j_a", "j_b", "energy_spread")
-_SHOWN_FAILURES = 10
+__all__ = ["PERCENTILES", "ErrorStudy", "error_study"]
+
 #: Seeds in one task: enough to outweigh sending the lattice, few enough to lose little to Ctrl-C.
 _MOST_IN_A_TASK = 8
-
-
-@dataclass(frozen=True, repr=False)
-class ErrorStudy:
-    """A row for each finished seed. Where ``status`` is not "ok", it says why the seed failed."""
-
-    table: Table
-    notices: tuple[Notice, ...]
-    interrupted: bool  #: whether Ctrl-C, or the loss of a worker, ended the study early
-    _job: Job
-
-    @property
-    def failed(self) -> dict[int, str]:
-        """Why each failed seed failed."""
-        pairs = zip(self.table.seed.tolist(), self.table.status, strict=True)
-        return {seed: status for seed, status in pairs if status != OK}
-
-    def machine(self, seed: int) -> Lattice:
-        """The ring with the errors of one seed, before any correction."""
-        return ErrorModel(self._job.lattice, self._job.errors, self._job.seed).machine(seed)
-
-    def percentiles(self, levels: float | Sequence[float] = PERCENTILES) -> Table:
-        """A row for each level, a column for each figure, over the seeds that did not fail."""
-        levels = np.atleast_1d(levels).tolist()
-        good = self.table.rows(self.table.status == OK)
-        columns = {
-            name: np.percentile(values, levels)
-            if len(values)
-            else np.full(np.shape(levels), np.nan)
-            for name, values in good.items()
-            if name not in ("seed", "status")
-        }
-        return Table({"percentile": levels, **columns}, self.table.units)
-
-    def _cells(self) -> list[list[str]]:
-        spread, cells = self.percentiles(), [["percentile", *map(str, PERCENTILES)]]
-        for name in _SHOWN:
-            values = [None if np.isnan(value) else value for value in spread[name]]
-            cells.append([name, *(format_quantity(value, spread.units[name]) for value in values)])
-        return cells
-
-    def _count(self) -> str:
-        text = f"{self.table.row_count} seeds, {len(self.failed)} failed"
-        if self.interrupted:
-            text += ", ended early"
-        return text
-
-    def __repr__(self) -> str:
-        failures = [f"seed {seed}: {why}" for seed, why in self.failed.items()]
-        lines = [self._count(), aligned(self._cells()), *failures[:_SHOWN_FAILURES]]
-        if len(failures) > _SHOWN_FAILURES:
-            lines.append(f"and {len(failures) - _SHOWN_FAILURES} more")
-        return "\n".join(lines)
-
-    def _repr_html_(self) -> str:
-        return f"<p>{self._count()}</p>{html_table(self._cells())}"
+#: The output is written again after so long [s], or after 20 times as long as writing took.
+_SAVE_EVERY = 2.0
 
 
 def error_study(
@@ -99,6 +49,8 @@ def error_study(
     sequence: str | None = None,
     delta: float | None = None,
     progress: bool | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
     **options: Unpack[Options],
 ) -> ErrorStudy:
     """The equilibrium of ``seeds`` machines with random errors. The source is never changed.
@@ -106,45 +58,102 @@ def error_study(
     Args:
         families: the errors. A periodic lattice is written out in full, so that cells differ.
         seed: picks the random sequence. Nothing else does: not the workers, nor their order.
-        correct: the user's correction, from the ring with errors to the corrected one. For
-            processes it must be a function at the top level of a module.
+        correct: a ``radint.Correction``, or any function from the ring with errors to the
+            corrected one. For processes a function must be at the top level of a module.
         executor: any ``concurrent.futures`` executor, or a Dask ``Client``; it is left running.
             Default: ``workers`` local processes, one a core unless given.
+        delta: the momentum offset of the result; a ``Correction`` works at the ring's own.
+        out: a .json, .csv or .tfs file that takes the finished seeds every few seconds.
+        resume: whether to keep the good seeds that ``out`` holds of this study, if it exists.
 
-    Ctrl-C returns the seeds that have finished.
+    Ctrl-C returns the seeds that have finished. A worker's death fails the one seed that caused it.
     """
-    families = (families,) if isinstance(families, Errors) else tuple(families)
-    if not families or not all(isinstance(family, Errors) for family in families):
-        raise InputError('give at least one family of errors, as radint.Errors("QF*", dy=1e-5)')
+    families = as_families(families)
+    workers = (os.cpu_count() or 1) if workers is None else workers
     for name, value, least in (("seeds", seeds, 1), ("seed", seed, 0), ("workers", workers, 1)):
-        if value is not None and not (isinstance(value, int | np.integer) and value >= least):
-            raise InputError(f"{name} is {value!r}; give a whole number from {least} up")
-    job = Job(
-        read_source(source, energy, sequence, **options).lattice, families, seed, delta, correct
-    )
-    for family in families:
-        job.lattice.select(family.where)
-    workers = min(workers or os.cpu_count() or 1, seeds)
-    size = max(1, min(_MOST_IN_A_TASK, seeds // (4 * workers)))
-    tasks = [range(start, min(start + size, seeds)) for start in range(0, seeds, size)]
-    done: dict[int, Outcome] = {}
-    notices: list[Notice] = []
+        check_count(name, value, least)
+    if not (correct is None or callable(correct)):
+        raise InputError(f"correct is {correct!r}; give a radint.Correction or a function")
+    if resume and out is None:
+        raise InputError("a study is resumed from its output file; name that too")
+    lattice = read_source(source, energy, sequence, **options).lattice
+    path = None if out is None else _output(out)
+    job = Job(lattice, families, seed, delta, correct)
+    ring = job.model().ring  # bad choices of elements fail here, and not in each seed
+    if isinstance(correct, Correction):
+        correct.matched(ring)
+
+    tally = _Tally(job, seeds, stored_seeds(path, job, seeds) if path and resume else Stored())
     try:
-        with (
-            bar(seeds, "seed", progress) as counter,
-            contextlib.closing(run_tasks(job, tasks, executor, workers)) as parts,
-        ):
-            for part in parts:
-                done |= part
-                counter.update(len(part))
+        _run(tally, executor, workers, progress, path)
     except KeyboardInterrupt:
-        notices.append(Notice("interrupted", f"interrupted after {len(done)} of {seeds} seeds"))
+        tally.ending = "interrupted"
     except BrokenExecutor as error:
-        if not done:
+        if not tally.done:
             raise FrameworkError(f"the workers died before any seed finished: {error}") from None
-        notices.append(Notice("interrupted", f"a worker died after {len(done)} of {seeds} seeds"))
-    numbers = sorted(done)
-    outcomes = [done[number] for number in numbers]
-    merged = merged_notices([f"seed {number}" for number in numbers], outcomes)
-    table = figure_table({"seed": np.array(numbers, int)}, outcomes)
-    return ErrorStudy(table, (*notices, *merged), bool(notices), job)
+        tally.ending = f"the workers were lost ({error})"
+    finally:
+        tally.save(path)
+    return tally.study()
+
+
+class _Tally:
+    """The seeds of a study as they come in."""
+
+    def __init__(self, job: Job, seeds: int, stored: Stored) -> None:
+        self.job, self.seeds, self._stored = job, seeds, stored
+        self.done: dict[int, Outcome] = dict(stored.outcomes)
+        self.ending = "stopped"  #: why seeds are missing, if any are
+
+    def study(self) -> ErrorStudy:
+        """The study of the seeds so far."""
+        numbers = sorted(self.done)
+        outcomes = [self.done[number] for number in numbers]
+        last = {"checksum": np.full(len(numbers), self.job.checksum)}
+        table = figure_table({"seed": np.array(numbers, int)}, outcomes, self.job.units, last)
+
+        # Of the stored seeds only the first was solved here, so only its notices are known.
+        unknown = set(sorted(self._stored.outcomes)[1:])
+        known = [number for number in numbers if number not in unknown]
+        merged = merged_notices([f"seed {n}" for n in known], [self.done[n] for n in known])
+        notices = list(dict.fromkeys([*self._stored.notices, *merged]))
+        if is_short := len(numbers) < self.seeds:
+            text = f"{self.ending} after {len(numbers)} of {self.seeds} seeds"
+            notices.insert(0, Notice("interrupted", text))
+        return ErrorStudy(table, tuple(notices), is_short, self.job)
+
+    def save(self, path: Path | None) -> None:
+        """Write the seeds so far, unless none has figures: an older file is then worth more."""
+        if path is not None and not all(isinstance(o, str) for o in self.done.values()):
+            save(self.study(), path)
+
+
+def _run(tally: _Tally, executor: Any, workers: int, show: bool | None, path: Path | None) -> None:
+    waiting = [number for number in range(tally.seeds) if number not in tally.done]
+    workers = max(min(workers, len(waiting)), 1)
+    size = max(1, min(_MOST_IN_A_TASK, len(waiting) // (4 * workers)))
+    tasks = [waiting[start : start + size] for start in range(0, len(waiting), size)]
+    due = time.monotonic()
+    with (
+        bar(len(waiting), "seed", show) as counter,
+        contextlib.closing(run_tasks(tally.job, tasks, executor, workers)) as parts,
+    ):
+        for part in parts:
+            tally.done |= part
+            counter.update(len(part))
+            if (now := time.monotonic()) >= due:
+                tally.save(path)
+                due = now + max(_SAVE_EVERY, 20 * (time.monotonic() - now))
+
+
+def _output(out: PathLike) -> Path:
+    """The output's path, checked before the long run."""
+    path = Path(out).expanduser()
+    if path.suffix.lower() not in (".csv", ".tfs", ".json"):
+        raise InputError(f"{out}: end the name with .csv, .tfs or .json to choose the format")
+    if not path.resolve().parent.is_dir() or path.is_dir():
+        raise InputError(f"{out}: give the name of a file, in a folder that exists")
+    refuse_if_input(path)
+    if path.suffix.lower() == ".tfs":
+        require("tfs", "writing a TFS file")
+    return path

@@ -1,69 +1,129 @@
-"""Solving the seeds of a study, here or in other processes."""
+"""Solving the seeds of a study, here or in other processes, any of which may die."""
 
 import contextlib
+import multiprocessing
+import os
 import pickle
+import queue
 import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
-from dataclasses import dataclass
-from typing import Any
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+)
+from typing import Any, TypeAlias
 
-from radint.engine.equilibrium import solve
-from radint.engine.errors import InputError, RadintError
-from radint.engine.lattice import Lattice
+from radint.engine.errors import InputError
 
-from ..error_model import ErrorModel, Errors
 from ..figure_table import Outcome
+from .job import Job
+
+#: The seeds that one call of a worker solves, and their outcomes.
+Task: TypeAlias = Sequence[int]
+Outcomes: TypeAlias = dict[int, Outcome]
+
+DIED = "its worker died, as by a crash in compiled code or for lack of memory"
 
 
-@dataclass(frozen=True)
-class Job:
-    """All that a worker needs."""
+def run_tasks(
+    job: Job, tasks: Sequence[Task], executor: Any, workers: int
+) -> Generator[Outcomes, None, None]:
+    """The outcomes of each task, as they finish.
 
-    lattice: Lattice
-    errors: tuple[Errors, ...]
-    seed: int
-    delta: float | None
-    correct: Callable[[Lattice], Lattice] | None
+    A worker's death takes other tasks with it. Those that may have caused it are run again seed
+    by seed, and a seed fails only if its worker dies while nothing else is running.
 
-    def __call__(self, numbers: Sequence[int]) -> dict[int, Outcome]:
-        model = ErrorModel(self.lattice, self.errors, self.seed)
-        return {number: self._outcome(model, number) for number in numbers}
-
-    def _outcome(self, model: ErrorModel, number: int) -> Outcome:
-        try:
-            machine = model.machine(number)
-            machine = machine if self.correct is None else self.correct(machine)
-            if not isinstance(machine, Lattice):
-                raise TypeError("the correction must return a radint.Lattice")
-            found = solve(machine, self.delta)
-        except RadintError as error:
-            return str(error)
-        except Exception as error:  # the user's correction may raise anything, for one seed alone
-            return f"{type(error).__name__}: {error}"
-        return found.to_dict(), found.notices
-
-
-def run_tasks(job: Job, tasks: list[range], executor: Any, workers: int) -> Any:
-    """A generator of the outcomes of each task, as they finish."""
+    Raises:
+        BrokenExecutor: if the workers cannot be replaced, or die without a seed to solve.
+    """
     if executor is None and workers == 1:
         yield from map(job, tasks)
         return
-    with _pool(job, executor, workers) as pool:
-        futures = [pool.submit(job, task) for task in tasks]
+    with contextlib.closing(_Pool(job, executor, workers)) as pool:
+        while tasks:
+            lost = yield from pool.run(tasks)
+            suspects = lost[: pool.running_at_once]
+            singles = [[seed] for task in suspects if len(task) > 1 for seed in task]
+            for task in suspects:
+                if len(task) == 1 and (yield from pool.run([task])):
+                    yield {task[0]: DIED}
+            tasks = [*singles, *lost[len(suspects) :]]
+
+
+class _Pool:
+    """The user's executor or local processes; a pool of processes is replaced when it breaks."""
+
+    def __init__(self, job: Job, executor: Any, workers: int) -> None:
+        self._job = job
+        self._own: ProcessPoolExecutor | None = None
+        self._recipe: dict[str, Any] | None = None
+        if executor is None:
+            _check_can_be_sent(job)
+            self._recipe = {"max_workers": workers, "initializer": _start_worker}
+            self._renew()
+            return
+        is_client = hasattr(executor, "get_executor")
+        self._executor: Executor = executor.get_executor(pure=False) if is_client else executor
+        if isinstance(executor, ProcessPoolExecutor):
+            _check_can_be_sent(job)
+            # A pool has no public way to say how it was made.
+            names = ("max_workers", "mp_context", "initializer", "initargs")
+            self._recipe = {name: getattr(executor, f"_{name}") for name in names}
+
+    @property
+    def running_at_once(self) -> int | None:
+        """How many of the first lost tasks were running. A pool takes its tasks in order."""
+        return None if self._recipe is None else int(self._recipe["max_workers"])
+
+    def run(self, tasks: Sequence[Task]) -> Generator[Outcomes, None, list[Task]]:
+        """Yield the outcomes of these tasks, and return those tasks that a death has cost."""
+        futures: dict[Future[Outcomes], int] = {}
+        lost = dict(enumerate(tasks))
+        # Unlike ``as_completed``, a callback also hears of a task that the executor drops.
+        finished: queue.SimpleQueue[Future[Outcomes]] = queue.SimpleQueue()
         try:
-            for future in as_completed(futures):
-                yield future.result()
+            with contextlib.suppress(BrokenExecutor):
+                for number, task in enumerate(tasks):
+                    future = self._executor.submit(self._job, task)
+                    futures[future] = number
+                    future.add_done_callback(finished.put)
+            for _ in futures:
+                future = finished.get()
+                if not (future.cancelled() or _is_death(future)):
+                    del lost[futures[future]]
+                    yield future.result()
+            dropped = any(future.cancelled() for future in futures)
         finally:
             for future in futures:
                 future.cancel()
+        if dropped:
+            raise BrokenExecutor("the executor cancelled its tasks, or was closed")
+        if lost:
+            self._renew()
+            if _is_death(self._executor.submit(self._job, [])):
+                raise BrokenExecutor("they die as they start, before they are given a seed")
+        return list(lost.values())
+
+    def _renew(self) -> None:
+        if self._recipe is not None:
+            self.close()
+            self._executor = self._own = ProcessPoolExecutor(**self._recipe)
+
+    def close(self) -> None:
+        """End the processes that were started here."""
+        if self._own is not None:
+            self._own.shutdown(cancel_futures=True)
 
 
-@contextlib.contextmanager
-def _pool(job: Job, executor: Any, workers: int) -> Iterator[Executor]:
-    if executor is not None:
-        yield executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        return
+def _is_death(future: Future[Outcomes]) -> bool:
+    error = future.exception()
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"  # Dask's
+
+
+def _check_can_be_sent(job: Job) -> None:
     try:
         pickle.dumps(job.correct)
     except (pickle.PicklingError, AttributeError, TypeError):
@@ -71,8 +131,17 @@ def _pool(job: Job, executor: Any, workers: int) -> Iterator[Executor]:
             "the correction cannot be sent to other processes; define it at the top level of a "
             "module, or give workers=1"
         ) from None
+
+
+def _start_worker() -> None:
     # Ctrl-C reaches the whole process group; only the parent is to act on it.
-    with ProcessPoolExecutor(
-        workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-    ) as pool:
-        yield pool
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a fork would keep the parent's handler
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A worker whose parent was killed would wait for tasks for ever."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

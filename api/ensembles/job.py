@@ -1,0 +1,79 @@
+"""One seed: its machine drawn, corrected, solved and measured against the design."""
+
+import json
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from radint.engine.equilibrium import Equilibrium, solve
+from radint.engine.errors import RadintError
+from radint.engine.lattice import Lattice
+
+from ..correction import Correction
+from ..error_model import ErrorModel, Errors
+from ..figure_table import Outcome
+from . import residuals
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs."""
+
+    lattice: Lattice
+    errors: tuple[Errors, ...]
+    seed: int
+    delta: float | None
+    correct: Callable[[Lattice], Lattice] | None
+
+    def __call__(self, numbers: Sequence[int]) -> dict[int, Outcome]:
+        model = self.model()
+        try:
+            design = self._solved(model.ring)
+        except RadintError:  # errors or a correction may still make a ring of it
+            design = None
+        return {number: self._outcome(model, design, number) for number in numbers}
+
+    def model(self) -> ErrorModel:
+        """The ring and its families of errors."""
+        return ErrorModel(self.lattice, self.errors, self.seed)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The columns that a seed has beside the figures of its equilibrium, with their units."""
+        return residuals.record_units(self.correct)
+
+    @property
+    def checksum(self) -> int:
+        """A number that tells studies of one ring apart, if their errors or settings differ."""
+        settings = self.correct.system.settings if isinstance(self.correct, Correction) else None
+        stated = [self.seed, self.delta, settings and asdict(settings), *map(asdict, self.errors)]
+        text = json.dumps(stated, default=lambda value: np.asarray(value).tolist())
+        alike = json.dumps(json.loads(text, parse_int=float))  # a cut of 3 is one of 3.0
+        return zlib.crc32(alike.encode())
+
+    def corrected(self, machine: Lattice) -> Lattice:
+        """The machine after the correction, if there is one."""
+        corrected = machine if self.correct is None else self.correct(machine)
+        if not isinstance(corrected, Lattice):
+            raise TypeError("the correction must return a radint.Lattice")
+        return corrected
+
+    def _solved(self, machine: Lattice) -> Equilibrium:
+        return solve(machine, self.delta)
+
+    def _outcome(self, model: ErrorModel, design: Equilibrium | None, number: int) -> Outcome:
+        try:
+            machine = model.machine(number)
+            if isinstance(self.correct, Correction):
+                corrected = self.correct.run(machine)
+                found = self._solved(corrected.lattice)
+                records = residuals.of_correction(self.correct, corrected.strengths, found)
+            else:
+                found, records = self._solved(self.corrected(machine)), {}
+        except RadintError as error:
+            return str(error)
+        except Exception as error:  # the user's correction may raise anything, for one seed alone
+            return f"{type(error).__name__}: {error}"
+        return found.to_dict() | residuals.of_optics(found, design) | records, found.notices

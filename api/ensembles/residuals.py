@@ -1,0 +1,72 @@
+"""What a study records of each seed beside its equilibrium: the optics' errors, the correctors."""
+
+import numpy as np
+
+from radint.engine.arrays import Array
+from radint.engine.equilibrium import Equilibrium
+from radint.engine.optics.normal_modes import mode_vectors
+from radint.engine.optics.transport import States
+from radint.engine.table import Table
+
+from ..correction import Correction
+from ..correction.windings import UNITS
+from ..response.places import Places, modes_are_swapped
+
+OPTICS_UNITS = {
+    **dict.fromkeys(("orbit_x", "orbit_y"), "m"),
+    **dict.fromkeys(("beta_beating_a", "beta_beating_b"), ""),
+    **dict.fromkeys(("dispersion_x", "dispersion_y"), "m"),
+}
+
+
+def of_optics(found: Equilibrium, design: Equilibrium | None) -> dict[str, float]:
+    """The true rms differences from the design around the ring, by the names of ``OPTICS_UNITS``.
+
+    There are none if the design has no solution, or a correction has changed the elements.
+    """
+    if design is None or len(found.lattice) != len(design.lattice):
+        return {}
+    ends, length = Places.ends(np.arange(len(design.lattice))), np.abs(design.lattice.length)
+    real, ideal = ends.states(found.solved), ends.states(design.solved)
+    ideal_betas = _betas(ideal)
+    if modes_are_swapped(found.solved, design.solved):
+        ideal_betas = ideal_betas[:, ::-1]
+    differences = np.hstack(
+        [
+            (real.orbit - ideal.orbit)[:, 0::2],
+            _betas(real) / ideal_betas - 1,
+            (real.dispersion - ideal.dispersion)[:, 0::2],
+        ]
+    )
+    rms = np.sqrt(np.average(differences**2, axis=0, weights=length + np.roll(length, -1)))
+    return dict(zip(OPTICS_UNITS, rms.tolist(), strict=True))
+
+
+def _betas(states: States) -> Array:
+    """[m] each mode's beta function, as the sum of its projections on x and y."""
+    betas: Array = (np.abs(mode_vectors(states.optics)[:, 0::2]) ** 2).sum(axis=1)
+    return betas
+
+
+def record_units(correct: object) -> dict[str, str]:
+    """The names and units of all that is recorded in a study with this correction."""
+    if not isinstance(correct, Correction):
+        return OPTICS_UNITS
+    units = OPTICS_UNITS | {"reading_x": "m", "reading_y": "m"}
+    for sort in dict.fromkeys(correct.system.sorts.tolist()):
+        units |= {f"{sort}_rms": UNITS[sort], f"{sort}_max": UNITS[sort]}
+    return units
+
+
+def of_correction(correct: Correction, strengths: Table, found: Equilibrium) -> dict[str, float]:
+    """The rms orbit that the monitors read, and the rms and largest strength of each sort."""
+    readings, _ = correct.system.monitors.read(found.solved)
+    records = {"reading_x": _rms(readings[:, 0]), "reading_y": _rms(readings[:, 1])}
+    for sort in set(strengths.winding.tolist()):
+        own = strengths.strength[strengths.winding == sort]
+        records |= {f"{sort}_rms": _rms(own), f"{sort}_max": float(np.abs(own).max())}
+    return records
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
