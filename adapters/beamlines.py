@@ -184,7 +184,7 @@ class Beamlines:
             raise InputError("no line is defined; is the file cut off, or only a part of a deck?")
         rings = [name for name in self.lines if self.is_ring(name)]
         candidates = self._outermost(rings or list(self.lines))
-        if "RING" in (rings or candidates):
+        if "RING" in (rings or self.lines):
             candidates = ["RING"]
         if len(candidates) != 1:
             raise InputError(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -25,13 +26,13 @@ class _Magnet:
     chord: float  #: [m]
     turns: tuple[float, float]  #: [rad] between the design path and the axis, at each end
     dipole: float  #: [1/m]
-    higher: Array  #: the coefficients of B_y / (B rho) from x^0 on, without the dipole
+    higher: tuple[float, ...]  #: the coefficients of B_y / (B rho) from x^0 on, without the dipole
     scales_higher: bool  #: whether the fitted strength acts on these too
     is_centred: bool  #: whether the path reaches as far to either side; else it ends on the axis
 
     def field(self, error: float) -> Array:
         """The coefficients at a relative error of the strength."""
-        field = self.higher * (1 + error if self.scales_higher else 1)
+        field = np.array(self.higher) * (1 + error if self.scales_higher else 1)
         field[0] += self.dipole * (1 + error)
         return field
 
@@ -65,6 +66,14 @@ class _Magnet:
         raise InputError("no strength and place let this CCBEND bend by its angle")
 
 
+@lru_cache(maxsize=256)  # a ring has many copies of one magnet, under names of their own
+def _fit(magnet: _Magnet, free: tuple[bool, bool]) -> tuple[float, float, float, float]:
+    """The error of the strength, x [m] at the entrance and at the exit, and the path [m]."""
+    error, start = magnet.fitted(np.array(free))
+    end, _, path = magnet.trajectory(error, start)[-1]
+    return error, start, end, path
+
+
 def _rates(field: Array, state: Array) -> Array:
     x, px, _ = state
     run = 1 / math.sqrt(1 - px**2)
@@ -83,13 +92,12 @@ def bend(given: Definition, setting: Setting) -> list[Element]:
         chord=2 * length / angle * math.sin(angle / 2),
         turns=(angle / 2 - yaw, angle / 2 + yaw),
         dipole=angle / length,
-        higher=higher.real,
+        higher=tuple(higher.real),
         scales_higher=not given.number("COMPENSATE_KN"),
         is_centred=fringe_model == 0,
     )
-    free = np.array([given.number("OPTIMIZE_FSE", 1), given.number("OPTIMIZE_DX", 1)], bool)
-    error, start = magnet.fitted(free)
-    end, _, path = magnet.trajectory(error, start)[-1]
+    free = (bool(given.number("OPTIMIZE_FSE", 1)), bool(given.number("OPTIMIZE_DX", 1)))
+    error, start, end, path = _fit(magnet, free)
     field = _with_errors(given, magnet, error) + 1j * higher.imag
     at_faces = polyval(np.array([start, end]), field.real[:3])
     field[0] -= magnet.dipole

@@ -57,18 +57,17 @@ def to_lattice(deck: Deck, energy: float | None, sequence: str | None = None) ->
     start = _start_of_ring(types[index], index, definitions, notices)
     index, is_reversed = index[start:], is_reversed[start:]
     before, after = _joins(index, types)
-    cases, order = np.unique(8 * index + 4 * is_reversed + 2 * before + after, return_inverse=True)
-    models = [
-        _model(definitions[case // 8], Setting(deck, energy, case & 4 > 0, _bits(case)))
-        for case in cases.tolist()
-    ]
+    # An element has one model for each way in which it stands in the line.
+    shape = (len(definitions), 2, 2, 2)
+    codes = np.ravel_multi_index((index, is_reversed, before, after), shape)
+    cases, order = np.unique(codes, return_inverse=True)
+    models = []
+    for number, turned, follows, leads in np.transpose(np.unravel_index(cases, shape)).tolist():
+        setting = Setting(deck, energy, bool(turned), (bool(follows), bool(leads)))
+        models.append(_model(definitions[number], setting))
     used = [definitions[number] for number in np.unique(index)]
     notices += [*deck.notices, *notices_of(used, ())]
     return assembled(models, order, energy).replace(notices=tuple(notices))
-
-
-def _bits(case: int) -> tuple[bool, bool]:
-    return case & 2 > 0, case & 1 > 0
 
 
 def _horizontal_angle(given: Definition) -> float:
