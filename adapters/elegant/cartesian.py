@@ -32,7 +32,7 @@ class _Magnet:
 
     def field(self, error: float) -> Array:
         """The coefficients at a relative error of the strength."""
-        field = np.array(self.higher) * (1 + error if self.scales_higher else 1)
+        field: Array = np.array(self.higher) * (1 + error if self.scales_higher else 1)
         field[0] += self.dipole * (1 + error)
         return field
 
