@@ -8,6 +8,7 @@ from radint.engine.errors import MissingExtraError
 _EXTRA_OF = {
     "at": "pyat",
     "cpymad": "madx",
+    "xtrack": "xsuite",
     "tfs": "tfs",
     "pandas": "tfs",
     "matplotlib": "plot",

@@ -20,10 +20,13 @@ class Face(IntEnum):
     WEDGE = 6  #: the exact turn to the face and wedge of field, with no fringe at all
     EXACT = 7  #: as ``WEDGE``, with the symplectic fringe of a dipole
     RISING_FRINGE = 8  #: as ``EXACT``, but the soft fringe's angle rises with the momentum
+    LINEAR = 9  #: the thin lens of ``FIXED_FRINGE`` alone, whatever terms the body has
+    #: As ``EXACT``, but on a straight magnet the face pivots about the magnet's own axis.
+    EXACT_ON_AXIS = 10
 
 
 #: The faces that are exact in the slopes.
-EXACT_FACES = (Face.VERTICAL, Face.WEDGE, Face.EXACT, Face.RISING_FRINGE)
+EXACT_FACES = (Face.VERTICAL, Face.WEDGE, Face.EXACT, Face.RISING_FRINGE, Face.EXACT_ON_AXIS)
 #: The faces whose map is not symplectic on a vertical orbit.
 UNBALANCED_FACES = (Face.SLOPED, Face.TRUNCATED)
 

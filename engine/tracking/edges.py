@@ -50,6 +50,14 @@ class Edges:
         """A thin lens with the soft fringe of the design momentum."""
         return self._lens(ray, np.tan(self.angle - self.softening))
 
+    def linear(self, turn: Array, ray: Ray) -> Ray:
+        """``fixed_fringe`` in a frame that has already made a ``turn`` [rad] toward the face."""
+        step = self.h / ray.p
+        return ray._replace(
+            u=ray.u + step * np.tan(self.angle - turn) * ray.x,
+            v=ray.v - step * np.tan(self.angle - self.softening) * ray.y,
+        )
+
     def weakened(self, ray: Ray) -> Ray:
         """A thin lens whose vertical kick falls once more with the momentum."""
         return self._lens(ray, self._soft_tangent(ray) / ray.p)

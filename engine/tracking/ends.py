@@ -71,7 +71,8 @@ class Ends:
         else:
             bowed = stepped & (lattice.column("face_curvature")[:, side] != 0)
             acts = focusing | curved | bowed | (stepped & (model != Face.PLAIN))
-            acts |= is_straight(lattice)
+            turned = (lattice.edge_angle[:, side] != 0) & np.isin(model, EXACT_FACES)
+            acts |= is_straight(lattice) | turned
         rows = np.flatnonzero(acts | (fringe != EndFringe.NONE))
         if not rows.size:
             return []
@@ -121,6 +122,9 @@ class Ends:
             bowed.append(partial(edges.face_sextupole, curvature))
         if model in EXACT_FACES:
             return [*self._exact_face(rows, edges, model, end, fringe), *bowed]
+        if model == Face.LINEAR:
+            turn = lattice.column("straight")[rows, TURN][:, side]
+            return [*self._onto_axis(rows), partial(edges.linear, turn), *bowed, *fringe]
         formulas = {
             Face.PLAIN: edges.curved if curved else edges.plain,
             Face.FIXED_FRINGE: edges.curved_fixed_fringe if curved else edges.fixed_fringe,
@@ -130,24 +134,39 @@ class Ends:
         }
         return [formulas[model], *bowed, *fringe]
 
+    def _onto_axis(self, rows: Array) -> list[Formula]:
+        """From the design path to the end plane of a straight magnet, through free space."""
+        geometry = self.lattice.column("straight")[rows]
+        if not geometry.any():
+            return []
+        return [
+            partial(exact_edges.turn, geometry[:, TURN][:, self.side]),
+            partial(exact_edges.sideways, self._sign * geometry[:, CROSSING][:, self.side]),
+        ]
+
     def _exact_face(
         self, rows: Array, edges: Edges, model: Face, end: EndFringe, fringe: list[Formula]
     ) -> list[Formula]:
         geometry, step = self.lattice.column("straight")[rows], self._sign * edges.h
+        back = geometry[:, TURN][:, self.side] - edges.angle
+        angle, crossing = edges.angle, geometry[:, CROSSING][:, self.side]
         steps: list[Formula] = [edges.vertical] if model == Face.VERTICAL else []
-        if edges.angle.any():
-            steps.append(partial(exact_edges.turn, edges.angle))
+        if model == Face.EXACT_ON_AXIS:
+            steps += self._onto_axis(rows)
+            model, angle, crossing = Face.EXACT, -back, np.zeros(len(rows))
+        if angle.any():
+            steps.append(partial(exact_edges.turn, angle))
         if model in (Face.EXACT, Face.RISING_FRINGE):
             rising = model == Face.RISING_FRINGE
             steps.append(partial(exact_edges.dipole_fringe, step, edges.fringe, rising))
         if model == Face.EXACT and edges.fringe.any():
             steps.append(partial(exact_edges.soft_octupole, step, edges.fringe))
         steps += fringe
-        if (back := geometry[:, TURN][:, self.side] - edges.angle).any():
+        if back.any():
             if end == EndFringe.MULTIPOLES:
                 gradient = ratio(self.lattice.multipoles[rows, 1].real, self.lattice.length[rows])
                 steps.append(partial(exact_edges.gradient_wedge, gradient, back))
             steps.append(partial(exact_edges.wedge, edges.h, back))
-        if (crossing := geometry[:, CROSSING][:, self.side]).any():
+        if crossing.any():
             steps.append(partial(exact_edges.sideways, self._sign * crossing))
         return steps

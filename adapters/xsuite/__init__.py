@@ -1,0 +1,1 @@
+"""Xsuite: lines, environments and their JSON files."""

@@ -1,0 +1,95 @@
+"""An Xsuite line as the element model."""
+
+from typing import Any
+
+import numpy as np
+
+from radint.engine.arrays import Array
+from radint.engine.errors import InputError
+from radint.engine.lattice import Lattice
+from radint.engine.lattice.columns import OPTIONAL_COLUMNS
+from radint.engine.particle import ELECTRON, MUON, POSITRON, PROTON, SPEED_OF_LIGHT, Particle
+from radint.engine.radiation.sawtooth import taper_notices
+from radint.engine.units import check_energy
+
+from . import cavities, faces, magnets
+from .classes import Part
+from .elements import Elements
+from .maps import map_columns
+from .placing import frame_columns
+from .remarks import remarks
+from .straight_bodies import add_straight_bodies
+
+
+def to_lattice(source: Any, energy: float | None = None) -> Lattice:
+    """The element model of an ``xt.Line``, at the given energy [eV] or its reference particle's.
+
+    It has one row for each element of the line, which is left as it is.
+    """
+    if not len(source.element_names):
+        raise InputError("the line has no elements; check the file or sequence")
+    particle, energy = reference(source, energy)
+    beta = particle.beta(energy)
+    line = Elements(source)
+    columns = _magnet_columns(line)
+    columns |= frame_columns(line, columns) | map_columns(line, beta)
+    columns |= cavities.rf_columns(line, beta * SPEED_OF_LIGHT)
+    lattice = Lattice.from_columns(
+        line.names,
+        kind=_kinds(line, columns),
+        field_scale=1 + line.taper,
+        energy=energy,
+        particle=particle,
+        path_change=cavities.path_change(line, columns, beta * SPEED_OF_LIGHT),
+        notices=tuple(remarks(line)),
+        **{name: v for name, v in columns.items() if name not in OPTIONAL_COLUMNS or v.any()},
+    )
+    if taper := taper_notices(lattice, line.taper, "delta_taper"):
+        return lattice.replace(field_scale=np.ones(len(line)), notices=(*lattice.notices, *taper))
+    return lattice
+
+
+def reference(line: Any, energy: float | None) -> tuple[Particle, float]:
+    """The line's particle and total energy [eV]; an electron if only ``energy`` is given."""
+    given = line.particle_ref if line.particle_ref is not None else line.env.particle_ref
+    if given is None:
+        if energy is None:
+            raise InputError("the line has no particle_ref; give an energy, as in --energy 2.7GeV")
+        particle = ELECTRON
+    else:
+        particle = _particle(float(given.mass0), float(given.q0))
+        if energy is None:
+            energy = float(np.hypot(given._xobject.p0c[0], given.mass0))
+    check_energy(energy, particle)
+    return particle, energy
+
+
+def _particle(mass: float, charge: float) -> Particle:
+    for known in (ELECTRON, POSITRON, PROTON, MUON):
+        if charge == known.charge and abs(mass - known.mass) < 1e-5 * known.mass:
+            return known
+    if not (mass > 0 and abs(charge) > 0):
+        raise InputError(f"particle_ref has mass {mass:g} eV and charge {charge:g}; it needs both")
+    return Particle("particle", mass, charge)
+
+
+def _magnet_columns(line: Elements) -> dict[str, Array]:
+    fields = magnets.whole_fields(line)
+    columns = {"length": line.length.copy()}
+    columns |= magnets.body_columns(line, fields) | faces.face_columns(line, fields)
+    add_straight_bodies(line, fields, columns)
+    faces.add_slivers(line, fields, columns)
+    if line.of_class("RFMultipole").any():
+        columns["multipoles"] = magnets.added(columns["multipoles"], cavities.rf_multipoles(line))
+    return columns
+
+
+def _kinds(line: Elements, columns: dict[str, Array]) -> Array:
+    kind, multipoles = line.kinds, columns["multipoles"]
+    straight = (line.of_class("Multipole") | (kind == "bend")) & (columns["angle"] == 0)
+    kind[straight] = "multipole"
+    kind[straight & multipoles[:, 0].astype(bool) & ~multipoles[:, 1:].any(axis=1)] = "corrector"
+    kind[line.being(Part.DRIFT)] = "drift"
+    kind[line.being(Part.ENTRY, Part.EXIT)] = "edge"
+    kind[columns["angle"] != 0] = "bend"
+    return kind
