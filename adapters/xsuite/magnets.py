@@ -101,6 +101,8 @@ def body_columns(line: Elements, fields: Fields) -> dict[str, Array]:
     multipoles[:, 0] -= angle
     multipoles.real[np.abs(multipoles[:, 0].real) <= 1e-14 * np.abs(angle), 0] = 0.0  # k0 is h
     exact, curved = _body_models(line)
+    flat = exact & ~curved & (line.length != 0)
+    on_arc = np.where(flat, ArcFields.FIELDS_ALONE, ArcFields.DIPOLE_AND_GRADIENT)
     solenoid = _solenoid_strength(line) * line.length
     return {
         "angle": angle,
@@ -109,7 +111,7 @@ def body_columns(line: Elements, fields: Fields) -> dict[str, Array]:
         "solenoid": solenoid / (1 + line.taper),  # Xsuite tapers its multipoles alone
         "exact": exact & (line.length != 0),
         "curvature_terms": curved & (angle != 0) & (line.length != 0),
-        "arc_fields": np.where(angle != 0, ArcFields.DIPOLE_AND_GRADIENT, 0),
+        "arc_fields": np.where(angle != 0, on_arc, ArcFields.AS_CURVATURE_TERMS),
     }
 
 

@@ -33,8 +33,8 @@ class Structs:
         if not getattr(field.ftype, "_is_float_or_tpsa", False):
             plain: Array = words.view(field.ftype._dtype).reshape(len(words), -1)[:, 0]
             return plain
-        values = words.view(float)
-        for index in np.flatnonzero(self.scalars("_tpsa_enabled")):  # there it is a pointer
+        values: Array = words.view(float)
+        for index in np.flatnonzero(self.scalars("_tpsa_enabled")).tolist():  # a pointer there
             values[index] = getattr(self._elements[index], name).const_part
         return values
 

@@ -40,6 +40,8 @@ class ArcFields(IntEnum):
     DIPOLE = 1
     DIPOLE_AND_GRADIENT = 2
     GRADIENT_AND_SEXTUPOLE = 3
+    #: As ``DIPOLE_AND_GRADIENT``, but an ``exact`` body has the large angles of a straight frame.
+    FIELDS_ALONE = 4
 
 
 class EndFringe(IntEnum):
