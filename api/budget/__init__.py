@@ -17,7 +17,7 @@ from ..error_model import Errors, as_families
 from ..error_model.family import UNITS
 from .model import LinearModel
 from .result import COLUMN_UNITS, ErrorBudget
-from .validity import Distortion, size_notices
+from .validity import Distortion, budget_notices
 
 __all__ = ["ErrorBudget", "error_budget"]
 
@@ -56,7 +56,7 @@ def error_budget(
     lattice = read_source(source, energy, sequence, **options).lattice
     model = LinearModel(lattice, families, correct, delta)
     added, distortion = model.emittances(), Distortion.of(model)
-    notices = (*model.ring.notices, *size_notices(model, distortion))
+    notices = (*model.ring.notices, *budget_notices(model, distortion, float(added.sum())))
     for notice in notices:
         warnings.warn(notice.text, RadintNotice, stacklevel=2)
     design = model.design_emittance

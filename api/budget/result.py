@@ -22,12 +22,13 @@ GROUPINGS = {
     "family": (("family",), ()),
     "quantity": (("quantity",), ()),
     "error": (("family", "quantity", "sigma"), ("unit",)),
+    "name": (("name",), ()),
     "magnet": (("element",), ("name", "s")),
 }
 COLUMN_UNITS = {"s": "m", "emittance_b": "m"}
 #: A share below this is the rounding of a zero.
 _NO_SHARE = 1e-9
-_SHOWN_MAGNETS = 5
+_SHOWN_NAMES = 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,9 +51,10 @@ class ErrorBudget:
         return {"emittance_b": self.emittance_b, "design_emittance_b": self.design_emittance_b}
 
     def shares(self, by: str = "error") -> Table:
-        """What each "family", "quantity", "error" or "magnet" adds, the largest first.
+        """What each "family", "quantity", "error", "name" or "magnet" adds, the largest first.
 
-        An error is one quantity of one family. A girder counts at its first element.
+        An error is one quantity of one family. A name takes together the magnets that bear it. A
+        girder counts at its first element.
         """
         if by not in GROUPINGS:
             raise InputError(f"no shares by {by!r}; choose from {', '.join(GROUPINGS)}")
@@ -113,7 +115,7 @@ class ErrorBudget:
         return _rows(columns)
 
     def summary(self, by: str | None = None) -> str:
-        """The mean and the shares as text; by default, those of each error and of some magnets."""
+        """The mean and the shares as text; by default, those of each error and of some names."""
         tables = self._overview() if by is None else [self._cells(by)]
         return "\n\n".join([self._headline(), *map(aligned, tables)])
 
@@ -124,7 +126,7 @@ class ErrorBudget:
         return aligned(_rows(_labels(table) | sigmas))
 
     def _overview(self) -> list[list[list[str]]]:
-        return [self._cells("error"), self._cells("magnet", _SHOWN_MAGNETS)]
+        return [self._cells("error"), self._cells("name", _SHOWN_NAMES)]
 
     def __repr__(self) -> str:
         return self.summary() + "".join(f"\nnotice: {notice}" for notice in self.notices)

@@ -71,8 +71,16 @@ def _tune_spread(model: LinearModel) -> float:
     )
 
 
-def size_notices(model: LinearModel, distortion: Distortion) -> Iterator[Notice]:
-    """Say if the errors are too large for the budget, or for the correction's limits."""
+def budget_notices(model: LinearModel, distortion: Distortion, added: float) -> list[Notice]:
+    """What limits a budget whose errors have ``added`` so much [m] to emittance b."""
+    return [
+        *_size_notices(model, distortion),
+        *_coupling_notices(model, distortion, added),
+        *_limit_notices(model),
+    ]
+
+
+def _size_notices(model: LinearModel, distortion: Distortion) -> Iterator[Notice]:
     signs = [
         _WORDS[name].format(value) + " rms"
         for name, value in asdict(distortion).items()
@@ -86,16 +94,32 @@ def size_notices(model: LinearModel, distortion: Distortion) -> Iterator[Notice]
             f"the errors are too large for a linear budget: {', and '.join(signs)}; the shares are "
             "a guide only, so take the mean from error_study",
         )
-    if model.correct is not None:
-        system = model.correct.system
-        rms = np.sqrt(model.variance @ model.strengths**2)
-        for sort in GROUPS:
-            if (near := (system.sorts == sort) & (3 * rms > system.limits)).any():
-                yield Notice(
-                    "correction-limit",
-                    f"{near.sum()} {sort} windings need more than a third of their limit, rms; the "
-                    "budget takes them as unlimited",
-                )
+
+
+def _coupling_notices(model: LinearModel, distortion: Distortion, added: float) -> Iterator[Notice]:
+    """The errors also change the design's own emittance b, by the square of the distortion."""
+    relative = distortion.beta_beating**2 + distortion.coupling**2 + distortion.dispersion**2
+    if (left_out := relative * model.design_emittance) > _LARGEST_MISS * added > 0:
+        yield Notice(
+            "coupled-design",
+            f"the errors change the design's own emittance b by about {relative:.1g} of it, "
+            f"{format_quantity(left_out, 'm', 3)}, which the budget leaves out; that is not small "
+            f"beside the {format_quantity(added, 'm', 3)} that they add, so the shares and "
+            "tolerances are rough",
+        )
+
+
+def _limit_notices(model: LinearModel) -> Iterator[Notice]:
+    if model.correct is None:
+        return
+    system, rms = model.correct.system, np.sqrt(model.variance @ model.strengths**2)
+    for sort in GROUPS:
+        if (near := (system.sorts == sort) & (3 * rms > system.limits)).any():
+            yield Notice(
+                "correction-limit",
+                f"{near.sum()} {sort} windings need more than a third of their limit, rms; the "
+                "budget takes them as unlimited",
+            )
 
 
 def _failed_trials(model: LinearModel) -> list[str]:

@@ -77,7 +77,7 @@ def budget(options: Namespace) -> int:
     if options.out:
         radint.save(found, options.out)
     if options.plot:
-        kind = None if options.by == "magnet" else options.by
+        kind = "name" if options.by == "magnet" else options.by
         save_picture(lambda ax: radint.plot(found, kind, ax=ax), options.plot)
     return 0
 

@@ -93,8 +93,8 @@ def _budget_options(sub: Any) -> None:
     _correction_options(sub)
     sub.add_argument(
         "--by",
-        choices=("error", "family", "quantity", "magnet"),
-        help="list the shares so (default: by error, and the largest magnets)",
+        choices=("error", "family", "quantity", "name", "magnet"),
+        help="list the shares so (default: by error, and the largest names)",
     )
     sub.add_argument(
         "--target", metavar="EMITTANCE", help="list the tolerances that give this mean, as 0.5pm"

@@ -1,7 +1,6 @@
 """Error studies: the equilibrium of many machines drawn from one error model."""
 
 import contextlib
-import os
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
@@ -26,7 +25,7 @@ from ..writing import PathLike
 from .job import Job
 from .result import PERCENTILES, ErrorStudy, check_count
 from .resuming import Stored, stored_seeds
-from .workers import run_tasks
+from .workers import capacity, run_tasks
 
 __all__ = ["PERCENTILES", "ErrorStudy", "error_study"]
 
@@ -69,7 +68,7 @@ def error_study(
     Ctrl-C returns the seeds that have finished. A worker's death fails the one seed that caused it.
     """
     families = as_families(families)
-    workers = (os.cpu_count() or 1) if workers is None else workers
+    workers = capacity(executor) if workers is None else workers
     for name, value, least in (("seeds", seeds, 1), ("seed", seed, 0), ("workers", workers, 1)):
         check_count(name, value, least)
     if not (correct is None or callable(correct)):
@@ -79,7 +78,7 @@ def error_study(
     lattice = read_source(source, energy, sequence, **options).lattice
     path = None if out is None else _output(out)
     job = Job(lattice, families, seed, delta, correct)
-    ring = job.model().ring  # bad choices of elements fail here, and not in each seed
+    ring = job.model.ring  # bad choices of elements fail here, and not in each seed
     if isinstance(correct, Correction):
         correct.matched(ring)
 

@@ -3,7 +3,9 @@
 import json
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,16 +30,25 @@ class Job:
     correct: Callable[[Lattice], Lattice] | None
 
     def __call__(self, numbers: Sequence[int]) -> dict[int, Outcome]:
-        model = self.model()
-        try:
-            design = self._solved(model.ring)
-        except RadintError:  # errors or a correction may still make a ring of it
-            design = None
-        return {number: self._outcome(model, design, number) for number in numbers}
+        return {number: self._outcome(number) for number in numbers}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What is sent to a worker: the fields, and nothing that has been worked out from them."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
     def model(self) -> ErrorModel:
         """The ring and its families of errors."""
         return ErrorModel(self.lattice, self.errors, self.seed)
+
+    @cached_property
+    def _design(self) -> Equilibrium | None:
+        """What the residuals are measured from."""
+        aim = self.correct.system.design.lattice if isinstance(self.correct, Correction) else None
+        try:
+            return self._solved(self.model.ring if aim is None else aim)
+        except RadintError:  # errors or a correction may still make a ring of it
+            return None
 
     @property
     def units(self) -> dict[str, str]:
@@ -63,9 +74,9 @@ class Job:
     def _solved(self, machine: Lattice) -> Equilibrium:
         return solve(machine, self.delta)
 
-    def _outcome(self, model: ErrorModel, design: Equilibrium | None, number: int) -> Outcome:
+    def _outcome(self, number: int) -> Outcome:
         try:
-            machine = model.machine(number)
+            machine = self.model.machine(number)
             if isinstance(self.correct, Correction):
                 corrected = self.correct.run(machine)
                 found = self._solved(corrected.lattice)
@@ -76,4 +87,4 @@ class Job:
             return str(error)
         except Exception as error:  # the user's correction may raise anything, for one seed alone
             return f"{type(error).__name__}: {error}"
-        return found.to_dict() | residuals.of_optics(found, design) | records, found.notices
+        return found.to_dict() | residuals.of_optics(found, self._design) | records, found.notices

@@ -50,7 +50,7 @@ class ErrorStudy:
     def machine(self, seed: int) -> Lattice:
         """The ring with the errors of one seed, before any correction."""
         check_count("seed", seed, 0)
-        return self._job.model().machine(seed)
+        return self._job.model.machine(seed)
 
     def corrected(self, seed: int) -> Lattice:
         """The ring that was solved for one seed. Its correction is worked out again."""

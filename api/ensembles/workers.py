@@ -28,6 +28,13 @@ Outcomes: TypeAlias = dict[int, Outcome]
 DIED = "its worker died, as by a crash in compiled code or for lack of memory"
 
 
+def capacity(executor: Any) -> int:
+    """How many tasks run at once: a Dask cluster's threads, a pool's workers, or else the cores."""
+    if hasattr(executor, "nthreads"):
+        return max(int(sum(executor.nthreads().values())), 1)
+    return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
+
+
 def run_tasks(
     job: Job, tasks: Sequence[Task], executor: Any, workers: int
 ) -> Generator[Outcomes, None, None]:

@@ -26,7 +26,7 @@ def plot(
     "emittances", "curly_h" or "integrals", drawn over one period or over ``s_range`` [m]. For a
     scan it names the figures, by default both emittances. For an error study it names the figure
     of the histogram, by default "emittance_b". A budget is drawn along the ring, with a colour for
-    each "error" (the default), "family" or "quantity".
+    each "error" (the default), "family", "quantity" or "name".
     """
     names = [kind] if isinstance(kind, str) else list(kind or ())
     if not isinstance(what, Result | Scan | ErrorStudy | ErrorBudget):

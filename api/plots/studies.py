@@ -77,9 +77,9 @@ def draw_histogram(ax: Any, study: ErrorStudy, figure: str) -> None:
 
 
 def draw_budget(ax: Any, budget: ErrorBudget, by: str, s_range: tuple[float, float] | None) -> None:
-    """What each magnet adds to emittance b, stacked by error, family or quantity; and its sum."""
-    if by not in ("error", "family", "quantity"):
-        raise InputError(f"no plot {by!r} of a budget; choose from error, family, quantity")
+    """What each magnet adds to emittance b, in the colours of its shares; and the running sum."""
+    if by not in ("error", "family", "quantity", "name"):
+        raise InputError(f"no plot {by!r} of a budget; choose from error, family, quantity, name")
     table, ring = budget.table, budget.lattice
     start, end = s_range or (0.0, ring.circumference)
     if not (start < end and start < ring.circumference and end > 0):

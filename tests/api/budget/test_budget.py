@@ -131,7 +131,7 @@ def test_the_distortion_is_that_of_the_seeds():
     assert found.coupling < 1e-9
 
 
-@pytest.mark.parametrize("by", ["family", "quantity", "error", "magnet"])
+@pytest.mark.parametrize("by", ["family", "quantity", "error", "name", "magnet"])
 def test_shares_add_up_and_come_largest_first(budget, by):
     shares = budget.shares(by)
     assert (shares.emittance_b.sum(), shares.share.sum()) == close((budget.emittance_b, 1.0))
@@ -179,6 +179,15 @@ def test_errors_that_are_too_large_are_named(errors, words):
     with pytest.warns(radint.RadintNotice, match="too large"):
         found = radint.error_budget(studies.ring(), errors)
     assert words in notice(found, "errors-too-large")
+
+
+def test_shares_that_a_designs_coupling_makes_rough_are_named():
+    strongly = radint.error_budget(studies.coupled_ring(0.2), FAMILIES[0])
+    assert "design's own emittance b" in notice(strongly, "coupled-design")
+    only_gradients = radint.Errors("q?", strength=1e-3)
+    assert codes(radint.error_budget(studies.coupled_ring(0.01), only_gradients)) == [
+        "coupled-design"
+    ]
 
 
 def test_limits_that_the_budget_leaves_out_are_named():
