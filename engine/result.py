@@ -4,9 +4,12 @@ import html
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
+from .arrays import Array
 from .lattice import Lattice
 from .notices import Notice
-from .optics.tables import Beam, optics_table, places
+from .optics.tables import Beam, Moments, Places, moments_of, optics_table, places
 from .optics.transport import Transport
 from .radiation import integrals as table_one
 from .radiation.figures import PassFigures
@@ -45,7 +48,17 @@ class Result(PassFigures):
 
         With a ``step`` [m], rows inside the elements keep neighbours no further apart than that.
         """
-        return optics_table(places(self.solved, step), self.beam)
+        return self.optics_at(places(self.solved, step))
+
+    def optics_at(self, where: Places) -> Table:
+        """The table of ``optics`` at these places."""
+        return optics_table(where, self._delta_at(where), self._moments_at(where))
+
+    def _delta_at(self, where: Places) -> Array:
+        return np.full(len(where.s), self.delta)
+
+    def _moments_at(self, where: Places) -> Moments | None:
+        return None if self.beam is None else moments_of(where.states, self.beam)
 
     def contributions(self) -> Table:
         """Each element's share of each integral, in all periods: columns add up to the figures."""

@@ -8,7 +8,7 @@ import numpy as np
 from radint.engine.arrays import Array, ratio
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
-from radint.engine.optics.tables import optics_table, places
+from radint.engine.optics.tables import places
 from radint.engine.result import Result
 from radint.engine.table import Table
 from radint.engine.units import scale_for
@@ -42,7 +42,7 @@ def draw(ax: Any, result: Result, kind: str, s_range: tuple[float, float] | None
         table = _cumulative(result)
     else:
         where = places(result.solved, (end - start) / _POINTS, (start, end))
-        table = optics_table(where, result.beam)
+        table = result.optics_at(where)
         if kind in ("sizes", "emittances") and result.beam is None:
             raise InputError(
                 f"the plot {kind!r} needs an equilibrium: a ring with all modes damped"

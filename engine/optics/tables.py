@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,8 @@ class Places:
     name: Array
     s: Array
     states: States
+    slice: Array  #: the slice that each place is in
+    share: Array  #: and how far through it
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,13 @@ class Beam:
     emittance_b: float
     energy_spread: float
     bunch_length: float | None
+
+
+class Moments(NamedTuple):
+    """The second moments of a beam at a set of places."""
+
+    sigma: Array  #: (n, 6, 6) of ``(x, x', y, y', delta, path)``
+    betatron: Array  #: (n, 4, 4) of ``(x, x', y, y')`` less the dispersion times delta
 
 
 def places(
@@ -68,20 +78,24 @@ def places(
         counts[divided] = np.maximum(np.ceil(lattice.length[divided] / step - 1e-9), 1)
     element, number = ragged(counts)
     fraction = (number + 1) / counts[element]
-    states = solved.between.at(np.append(0, slices.last[element] + 1))
+    rows, share = slices.last[element], np.ones(len(element))
+    states = solved.between.at(np.append(0, rows + 1))
     if (inner := np.flatnonzero(fraction < 1)).size:
+        place = (element + fraction)[inner]
+        rows[inner] = np.searchsorted(slices.element + slices.start, place, side="right") - 1
+        share[inner] = ratio(fraction - slices.start[rows], slices.fraction[rows])[inner]
         states.orbit[inner + 1], states.optics[inner + 1] = _inside(
-            solved, element[inner], fraction[inner]
+            solved, rows[inner], share[inner], fraction[inner]
         )
-    s = lattice.s[element] + fraction * lattice.length[element]
-    return Places(np.append("start", lattice.name[element]), np.append(0.0, s), states)
+    s = np.append(0.0, lattice.s[element] + fraction * lattice.length[element])
+    name = np.append("start", lattice.name[element])
+    return Places(name, s, states, np.append(0, rows), np.append(0.0, share))
 
 
-def _inside(solved: Transport, element: Array, fraction: Array) -> States:
-    """The states inside elements, taken back out of a rolled or displaced magnet's frame."""
-    lattice, slices = solved.line.lattice, solved.line.slices
-    rows = np.searchsorted(slices.element + slices.start, element + fraction, side="right") - 1
-    states = solved.inside(rows, ratio(fraction - slices.start[rows], slices.fraction[rows]))
+def _inside(solved: Transport, rows: Array, share: Array, fraction: Array) -> States:
+    """The states inside slices, taken back out of a rolled or displaced magnet's frame."""
+    lattice, element = solved.line.lattice, solved.line.slices.element[rows]
+    states = solved.inside(rows, share)
     if lattice.straight is not None:
         states = _on_design_arc(lattice, element, fraction, states)
     if lattice.entry is None:
@@ -106,8 +120,8 @@ def _through(action: Action, states: States, momentum: Array) -> States:
     return States(leaving[:, :4], maps[:, :5, :5] @ states.optics)
 
 
-def optics_table(where: Places, beam: Beam | None) -> Table:
-    """The optics at these places, and the beam if there is one."""
+def optics_table(where: Places, delta: Array, beam: Moments | None) -> Table:
+    """The optics at these places, the orbit's momentum offset, and the beam if there is one."""
     orbit, optics = where.states
     dispersion = where.states.dispersion
     decomposed, modes = EdwardsTeng.of(optics[:, :4, :4]), ModeDispersion.of(optics, dispersion)
@@ -125,14 +139,12 @@ def optics_table(where: Places, beam: Beam | None) -> Table:
     ):
         columns.update(zip(names.split(), values, strict=True))
     if beam is not None:
-        columns |= _beam_columns(where.states, beam)
-    return Table(columns, UNITS)
+        columns |= _beam_columns(*beam)
+    return Table(columns | {"delta": delta}, UNITS)
 
 
-def _beam_columns(states: States, beam: Beam) -> dict[str, Array]:
-    sigma = beam_matrix(states, beam)
-    betatron = _betatron_matrix(states, beam)
-    sizes = np.sqrt(np.einsum("nii->in", sigma[:, :4, :4]))
+def _beam_columns(sigma: Array, betatron: Array) -> dict[str, Array]:
+    sizes = np.sqrt(np.abs(np.einsum("nii->in", sigma[:, :4, :4])))
     return {
         "emittance_x": np.sqrt(np.abs(np.linalg.det(betatron[:, :2, :2]))),
         "emittance_y": np.sqrt(np.abs(np.linalg.det(betatron[:, 2:, 2:]))),
@@ -149,8 +161,8 @@ def _betatron_matrix(states: States, beam: Beam) -> Array:
     return matrix
 
 
-def beam_matrix(states: States, beam: Beam) -> Array:
-    """The second moments of ``(x, x', y, y', delta, path)``, shape (n, 6, 6)."""
+def moments_of(states: States, beam: Beam) -> Moments:
+    """The second moments of a beam with these invariants."""
     betatron, dispersion = _betatron_matrix(states, beam), states.dispersion
     energy_mode = states.optics[:, :, 4]
     sigma = np.zeros((len(betatron), 6, 6))
@@ -161,4 +173,4 @@ def beam_matrix(states: States, beam: Beam) -> Array:
     sigma[:, 5, :4] = sigma[:, :4, 5] = times(betatron, lag)
     length = np.nan if beam.bunch_length is None else beam.bunch_length
     sigma[:, 5, 5] = length**2 + (lag * sigma[:, 5, :4]).sum(axis=1)
-    return sigma
+    return Moments(sigma, betatron)

@@ -12,11 +12,10 @@ from ..lattice import Lattice
 from ..notices import Notice, about
 from ..optics.transport import Transport
 from ..tracking.straight_bends import is_straight
-from ..units import format_quantity
 from .field import THIN_LENS_LENGTH, radiating
 from .integrals import Integrals
 from .rf import RFSystem
-from .sawtooth import is_tapered, sawtooth
+from .sawtooth import TAPER_CODES, is_tapered, sawtooth_of
 
 #: The smooth formula for the synchrotron tune is off by (pi Qs)^2 / 6: here 0.4 %.
 _LARGE_SYNCHROTRON_TUNE = 0.05
@@ -24,6 +23,14 @@ _LARGE_SYNCHROTRON_TUNE = 0.05
 _NEAR_SIDEBAND = 0.1
 _STEEP_ORBIT = 0.02  # rad
 _LOW_GAMMA = 20.0
+
+#: The notices of the integrals for which the envelope's figure is the one to use.
+ENVELOPE_MENDS = frozenset(
+    {
+        *("unresolved-modes", "large-synchrotron-tune", "synchro-betatron", "sawtooth"),
+        *("crab-cavity", "synchro-betatron-map", "energy-step"),
+    }
+)
 
 
 def line_notices(solved: Transport) -> Iterator[Notice]:
@@ -85,13 +92,7 @@ def ring_notices(
     """What limits the equilibrium of a ring with the figures ``ring``."""
     lattice = solved.line.lattice
     yield from _turn_notices(lattice)
-    for mode, what in (("a", "emittance"), ("b", "emittance"), ("e", "energy spread")):
-        if (j := ring[f"j_{mode}"]) <= 0:
-            yield Notice(
-                "anti-damped",
-                f"mode {mode} is anti-damped (J_{mode} = {j:.4g}): it has no equilibrium {what}; "
-                "change the gradient in the bends or the energy offset",
-            )
+    yield from _damping_notices(ring)
     damping = ring["energy_loss"] / (2 * lattice.energy) * max(ring["j_a"], ring["j_b"])
     split = _from_integer(ring["tune_a"] - ring["tune_b"], lattice.periodicity)
     if 2 * math.pi * split < 5 * damping:
@@ -102,13 +103,42 @@ def ring_notices(
             "their emittances differ from these",
         )
     yield from _rf_notices(lattice, ring)
-    swing = _sawtooth(lattice, integrals, ring)
+    swing = sawtooth_of(solved, integrals).swing
     if swing > (ring["energy_spread"] or math.inf) and not is_tapered(lattice):
         yield Notice(
             "sawtooth",
             f"the energy swings by +-{swing:.2g} between cavities, more than the energy spread "
             f"({ring['energy_spread']:.2g}); the figures hold for magnets tapered to it",
         )
+
+
+def envelope_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Notice]:
+    """All the notices of a ring that the envelope has solved."""
+    lattice = solved.line.lattice
+    for notice in (*lattice.notices, *line_notices(solved)):
+        if notice.code not in ENVELOPE_MENDS | TAPER_CODES:
+            yield notice
+    rows = np.flatnonzero(lattice.column("second_order"))
+    terms = [given.terms for given in lattice.column("second_order")[rows]]
+    timed = [t[4].any() or t[:, 5].any() or t[:, :, 5].any() for t in terms]
+    yield from about(
+        "second-order-map",
+        lattice.name[rows[np.array(timed, bool)]],
+        "terms of second order in the given map depend on the arrival time or change the energy; "
+        "those are left out",
+    )
+    yield from _turn_notices(lattice)
+    yield from _damping_notices(ring)
+
+
+def _damping_notices(ring: Mapping[str, Any]) -> Iterator[Notice]:
+    for mode, what in (("a", "emittance"), ("b", "emittance"), ("e", "energy spread")):
+        if (j := ring[f"j_{mode}"]) <= 0:
+            yield Notice(
+                "anti-damped",
+                f"mode {mode} is anti-damped (J_{mode} = {j:.4g}): it has no equilibrium {what}; "
+                "change the gradient in the bends or the energy offset",
+            )
 
 
 def _from_integer(tune: float, periodicity: int) -> float:
@@ -135,12 +165,7 @@ def _rf_notices(lattice: Lattice, ring: Mapping[str, Any]) -> Iterator[Notice]:
     tune = ring["synchrotron_tune"]
     if tune is None:
         if rf := RFSystem.of(lattice):
-            yield Notice(
-                "rf-too-low",
-                f"the RF voltage gives at most {format_quantity(rf.peak, 'eV', 4)} a turn and the "
-                f"beam loses {format_quantity(ring['energy_loss'], 'eV', 4)}: there is no bunch; "
-                "raise the voltage or check the energy",
-            )
+            yield Notice("rf-too-low", rf.shortfall(ring["energy_loss"]))
         return
     if tune / lattice.periodicity > _LARGE_SYNCHROTRON_TUNE:
         yield Notice(
@@ -158,9 +183,3 @@ def _rf_notices(lattice: Lattice, ring: Mapping[str, Any]) -> Iterator[Notice]:
                 f"{tune:.3g}; with dispersion at the cavities, emittance {mode} may differ from "
                 "this",
             )
-
-
-def _sawtooth(lattice: Lattice, integrals: Integrals, ring: Mapping[str, Any]) -> float:
-    """Half the range of the relative energy along the ring; without cavities, for one a period."""
-    balance = sawtooth(lattice, integrals.shares["i2"])
-    return float(np.ptp(balance) * ring["energy_loss"] / (2 * lattice.energy * lattice.periodicity))

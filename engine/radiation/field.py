@@ -21,6 +21,7 @@ from .quadrature import Nodes, gauss_nodes
 THIN_LENS_LENGTH = 1e-4
 #: But a sliver of a bend radiates like the rest of it, up to this curvature [1/m].
 _ORDINARY_CURVATURE = 10.0
+NOTHING_RADIATES = "no element radiates: the lattice has no bends with a length or an lrad"
 #: Nodes are taken so many at a time, to stay in the processor's cache.
 _BLOCK = 4096
 
@@ -31,6 +32,7 @@ class LocalField:
 
     element: Array
     slice: Array
+    place: Array  #: as a fraction of the slice
     path: Array  #: [m] of orbit that radiates
     curvature: Array  #: [1/m] h_X + i h_Y
     by_position: Array  #: [1/m^2] (C_x + i C_y) times the path: how the loss varies with x + iy
@@ -92,7 +94,7 @@ def _in_magnets(solved: Transport, nodes: Nodes, to_curvature: Array) -> LocalFi
     c = h * dot(h, h) + 2 * (h * gradient).conj()
     dispersion = np.ascontiguousarray(states.dispersion)
     return LocalField(
-        element, nodes.slice, path, h, c * path, None, states.optics, dispersion, slope
+        element, nodes.slice, nodes.place, path, h, c * path, None, states.optics, dispersion, slope
     )
 
 
@@ -111,6 +113,7 @@ def _in_straight_magnets(
     yield LocalField(
         element,
         nodes.slice,
+        nodes.place,
         path,
         h,
         by_position,
@@ -143,6 +146,7 @@ def _at_edges(solved: Transport, to_curvature: Array) -> LocalField:
     return LocalField(
         element,
         rows,
+        side.astype(float),
         -tan * x,
         h,
         -tan * dot(h, h),
@@ -170,7 +174,16 @@ def _in_solenoids(solved: Transport, nodes: Nodes, to_curvature: Array) -> Itera
     by_position = h * dot(h, h) * path + 1j * half_ks * by_slope
     dispersion = as_state(offset, slant + potential)
     yield LocalField(
-        element, nodes.slice, path, h, by_position, by_slope, states.optics, dispersion, slope
+        element,
+        nodes.slice,
+        nodes.place,
+        path,
+        h,
+        by_position,
+        by_slope,
+        states.optics,
+        dispersion,
+        slope,
     )
 
 
@@ -201,5 +214,14 @@ def _in_wigglers(solved: Transport, nodes: Nodes, to_curvature: Array) -> Iterat
             as_state(offset - wiggle, slant + potential),
         )
         yield LocalField(
-            owner[node], rows, path, h, by_position, by_slope, states.optics, dispersion, slope
+            owner[node],
+            rows,
+            nodes.place[node],
+            path,
+            h,
+            by_position,
+            by_slope,
+            states.optics,
+            dispersion,
+            slope,
         )

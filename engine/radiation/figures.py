@@ -88,8 +88,17 @@ def pass_figures(lattice: Lattice, delta: float, integrals: Mapping[str, float])
     }
 
 
+def opening_angle_limit(
+    lattice: Lattice, integrals: Mapping[str, float], mode: str, partition: float
+) -> float | None:
+    """[m] the emittance that the photons' opening angle gives to mode "a" or "b", if damped."""
+    if partition <= 0:
+        return None
+    return 13 / 55 * lattice.particle.c_q * integrals[f"i6{mode}"] / (partition * integrals["i2"])
+
+
 def ring_figures(lattice: Lattice, delta: float, integrals: Mapping[str, float]) -> dict[str, Any]:
-    """The fields of ``RingFigures`` but the tunes. A mode that is not damped has None."""
+    """The figures of an ``Equilibrium`` but the tunes. A mode that is not damped has None."""
     found = pass_figures(lattice, delta, integrals)
     particle, circumference = lattice.particle, lattice.circumference
     energy, i2 = particle.energy_at(lattice.energy, delta), integrals["i2"]
@@ -109,7 +118,9 @@ def ring_figures(lattice: Lattice, delta: float, integrals: Mapping[str, float])
 
     for mode in "ab":
         found[f"emittance_{mode}"] = balance(gamma**2 * integrals[f"i5{mode}"], mode)
-        found[f"emittance_limit_{mode}"] = balance(13 / 55 * integrals[f"i6{mode}"], mode)
+        found[f"emittance_limit_{mode}"] = opening_angle_limit(
+            lattice, integrals, mode, partitions[mode]
+        )
     variance = balance(gamma**2 * integrals["i3"], "e")
     spread = None if variance is None else math.sqrt(variance)
 
@@ -126,6 +137,7 @@ def ring_figures(lattice: Lattice, delta: float, integrals: Mapping[str, float])
         "energy_spread": spread,
         "synchrotron_tune": tune,
         "bunch_length": length,
+        "emittance_c": None if spread is None or length is None else spread * length,
     }
 
 

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from ..lattice import Lattice
+from ..tracking.energy_offset import PathTarget, chosen_offset
+from ..units import format_quantity
 
 _GRID = 4096
 
@@ -51,6 +54,14 @@ class RFSystem:
         """[eV] the largest gain a turn."""
         return float(self.gain(self._bucket(1.0)).max())
 
+    def shortfall(self, loss: float) -> str:
+        """What to tell when the RF cannot make up for a loss [eV] a turn."""
+        return (
+            f"the RF voltage gives at most {format_quantity(self.peak, 'eV', 4)} a turn and the "
+            f"beam loses {format_quantity(loss, 'eV', 4)}: there is no bunch; raise the voltage "
+            "or check the energy"
+        )
+
     def stable_delay(self, loss: float, above_transition: bool) -> float | None:
         """[s] the synchronous time at which a bunch is stable; None if there is none.
 
@@ -74,3 +85,18 @@ class RFSystem:
         """|d gain / dt| [eV/s] of all cavities together at the stable time, if there is one."""
         delay = self.stable_delay(loss, above_transition)
         return None if delay is None else float(abs(self.gain(np.array([delay]), 1)[0]))
+
+
+def ring_offset(
+    lattice: Lattice, delta: float | None, frequency_shift: float | None, path_change: float | None
+) -> float | PathTarget:
+    """The momentum offset of a ring, or the length of its orbit; see ``equilibrium.solve``."""
+    if not (lattice.angle.any() or lattice.multipoles[:, 0].any()):
+        raise InputError("the lattice has no bends, so it is no ring; check the file or sequence")
+    if lattice.circumference <= 0:
+        raise InputError("the lattice has no length; check the file or sequence")
+    frequency = rf.main_frequency if (rf := RFSystem.of(lattice)) else None
+    offset = chosen_offset(lattice, delta, frequency_shift, path_change, frequency)
+    if not isinstance(offset, PathTarget) and not -1 < offset < 1:
+        raise InputError(f"delta is {offset:g}; give the relative momentum offset, as 0.005")
+    return offset

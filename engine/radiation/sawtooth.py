@@ -1,30 +1,103 @@
 """The energy along a ring, which falls in the magnets and is restored in the cavities."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..arrays import Array, ratio
 from ..lattice import Lattice
 from ..notices import Notice
+from ..optics.transport import Transport
+from .field import radiating
+from .integrals import Integrals
+from .rf import RFSystem
 
+TAPER_CODES = frozenset({"taper", "tapered"})
 #: Random errors of this many bends match a sawtooth so closely once in 100,000 rings.
 _FEWEST_BENDS, _CORRELATION = 8, 0.98
 
 
-def sawtooth(lattice: Lattice, loss: Array) -> Array:
-    """The energy after each element, in units of a period's loss; ``loss`` may be in any unit."""
-    voltage = np.abs(lattice.rf_voltage)
-    balance: Array = np.cumsum(ratio(voltage, voltage.sum()) - ratio(loss, loss.sum()))
-    return balance
+@dataclass(frozen=True)
+class Sawtooth:
+    """The relative energy along a period, to first order in the loss, less its mean."""
+
+    before: Array  #: at the entrance of each element
+    gain: Array  #: in each element's cavity
+    loss: Array
+    delay: float  #: [s] at which the bunch passes the cavities
+
+    @classmethod
+    def of(cls, lattice: Lattice, loss: Array, above_transition: bool = True) -> "Sawtooth":
+        """The sawtooth of each element's relative ``loss``.
+
+        If the RF cannot hold a bunch, the cavities share the loss by their voltages. With no
+        cavities, each period has one at its start.
+        """
+        rf, delay = RFSystem.of(lattice), None
+        if rf:
+            a_turn = float(loss.sum()) * lattice.energy * lattice.periodicity
+            delay = rf.stable_delay(a_turn, above_transition)
+        shares = np.abs(lattice.rf_voltage)
+        if delay is not None and loss.any():
+            phase = lattice.rf_phase - 2 * np.pi * lattice.rf_frequency * delay
+            shares = np.where(lattice.rf_frequency != 0, lattice.rf_voltage * np.sin(phase), 0.0)
+        if not shares.sum():
+            shares = np.append(1.0, np.zeros(len(lattice) - 1))
+        gain = shares / shares.sum() * loss.sum()
+        after = np.cumsum(gain - loss)
+        before = after - gain + loss - bend_weights(lattice) @ (after + loss / 2)
+        return cls(before, gain, loss, delay or 0.0)
+
+    @property
+    def middle(self) -> Array:
+        """The mean in each element."""
+        middle: Array = self.before + self.gain - self.loss / 2
+        return middle
+
+    @property
+    def swing(self) -> float:
+        """Half the range."""
+        return float(np.ptp(self.before)) / 2
+
+    def inside(self, element: Array, fraction: Array) -> Array:
+        """The values a ``fraction`` of the way through elements."""
+        gain = np.where(fraction > 0, self.gain[element], 0.0)
+        values: Array = self.before[element] + gain - fraction * self.loss[element]
+        return values
 
 
-def _design_loss(lattice: Lattice) -> Array:
-    """[1/m] each element's I2 on the axis."""
-    i2: Array = lattice.angle * lattice.curvature + lattice.energy_loss / lattice.loss_per_i2
+def _dipole_i2(lattice: Lattice) -> Array:
+    """[1/m] the I2 that each element's dipole field has on its axis."""
+    field = np.abs(lattice.angle + lattice.multipoles[:, 0])
+    return np.where(radiating(lattice), ratio(field**2, lattice.field_length), 0.0)
+
+
+def bend_weights(lattice: Lattice) -> Array:
+    """The weights, adding up to 1, of a mean over the ring: the I2 of the design path."""
+    i2 = np.where(radiating(lattice), lattice.angle * lattice.curvature, 0.0)
+    if not i2.any():  # a ring that is bent by its multipoles, or by nothing that radiates
+        i2 = _dipole_i2(lattice) if _dipole_i2(lattice).any() else np.abs(lattice.length)
+    return ratio(i2, i2.sum())
+
+
+def design_loss(lattice: Lattice) -> Array:
+    """The share of its energy that the design particle loses on each element's axis."""
+    i2 = _dipole_i2(lattice)
     for row in np.flatnonzero(lattice.column("wiggler")):
         field = lattice.column("wiggler")[row].wave.curvature
         i2[row] = np.mean(np.abs(field) ** 2) * lattice.length[row]
         i2[row] /= lattice.particle.rigidity(lattice.energy) ** 2
-    return i2
+    loss: Array = i2 * lattice.field_scale**2 * lattice.loss_per_i2 + lattice.energy_loss
+    return loss / lattice.energy
+
+
+def sawtooth_of(solved: Transport, integrals: Integrals) -> Sawtooth:
+    """The sawtooth of the losses along an orbit of constant energy."""
+    lattice = solved.line.lattice
+    per_i2 = lattice.loss_per_i2 / lattice.energy * (1 + solved.delta) ** 3
+    compaction = integrals.shares["i1"].sum() / lattice.length.sum()
+    above_transition = compaction > (lattice.particle.mass / lattice.energy) ** 2
+    return Sawtooth.of(lattice, integrals.shares["i2"] * per_i2, bool(above_transition))
 
 
 def taper_notices(lattice: Lattice, excess: Array, attribute: str) -> list[Notice]:
@@ -36,7 +109,7 @@ def taper_notices(lattice: Lattice, excess: Array, attribute: str) -> list[Notic
     bends = np.flatnonzero(lattice.angle)
     if len(bends) < _FEWEST_BENDS or not np.ptp(excess[bends]) > 0:
         return []
-    energy = sawtooth(lattice, _design_loss(lattice))[bends]
+    energy = Sawtooth.of(lattice, design_loss(lattice)).middle[bends]
     if not (np.ptp(energy) > 0 and np.corrcoef(energy, excess[bends])[0, 1] > _CORRELATION):
         return []
     text = (

@@ -1,5 +1,8 @@
 """Slicing a lattice as finely as its orbit needs, and finding that orbit."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -24,6 +27,45 @@ _NO_PATH_CHANGE = 1e-15
 Earlier: TypeAlias = tuple[Slices, Array, float]
 
 
+@dataclass(frozen=True)
+class Slicer:
+    """Cuts a lattice for a particle near one momentum."""
+
+    lattice: Lattice
+    design: Bodies  #: of the whole elements, at the momentum that their fields are set for
+    momentum: Array  #: the particle's, over that one
+    whole: Bodies  #: the same bodies at the particle's momentum
+    refine: int
+
+    @classmethod
+    def of(cls, lattice: Lattice, offset: float | PathTarget, refine: int) -> Slicer:
+        """For a momentum offset; the design momentum stands in for one that is yet to be found."""
+        if not lattice.field_scale.min() > 0:
+            name = lattice.name[lattice.field_scale.argmin()]
+            raise InputError(f"{name}: field scale not positive")
+        design, momentum = Bodies.of(lattice), (1 + first_offset(offset)) / lattice.field_scale
+        return cls(lattice, design, momentum, design.at(momentum), refine)
+
+    def steps(self, amplitude: float | Array) -> Array:
+        """The steps that each element needs on an orbit of this size [m]."""
+        return kick_steps(self.lattice, self.whole, amplitude)
+
+    def more_steps(self, steps: Array, line: Beamline, orbit: Array) -> Array | None:
+        """The steps that an orbit needs, or None if those that it was found with will do."""
+        needed = self.steps(amplitudes(line, orbit))
+        return np.maximum(steps, needed) if (needed > 1.5 * steps).any() else None
+
+    def line(self, steps: Array, linear: bool = False) -> Beamline:
+        """The lattice cut for these steps; if ``linear``, with only what acts on the axis."""
+        slices = cut(self.lattice, self.whole, steps, self.refine)
+        return Beamline.of(self.lattice, self.design, slices, linear)
+
+
+def first_offset(offset: float | PathTarget) -> float:
+    """The momentum offset at which a search starts."""
+    return 0.0 if isinstance(offset, PathTarget) else offset
+
+
 def line_and_orbit(
     lattice: Lattice,
     offset: float | PathTarget,
@@ -32,28 +74,23 @@ def line_and_orbit(
     earlier: Earlier | None = None,
 ) -> tuple[Beamline, Array, bool]:
     """The sliced lattice, its states as of ``find_orbit``, and whether those are the axis."""
-    if not lattice.field_scale.min() > 0:
-        raise InputError(f"{lattice.name[lattice.field_scale.argmin()]}: field scale not positive")
-    target, delta = (offset, 0.0) if isinstance(offset, PathTarget) else (None, offset)
-    momentum = (1 + delta) / lattice.field_scale
-    design = Bodies.of(lattice)
-    whole = design.at(momentum)
-    if not _steered(lattice, whole, momentum, target) and (launch is None or not launch.any()):
-        slices = cut(lattice, whole, np.zeros(len(lattice), int), refine)
-        line = Beamline.of(lattice, design, slices, linear=True)
+    slicer, delta = Slicer.of(lattice, offset, refine), first_offset(offset)
+    target = offset if isinstance(offset, PathTarget) else None
+    launched = launch is not None and launch.any()
+    if not (launched or _steered(lattice, slicer.whole, slicer.momentum, target)):
+        line = slicer.line(np.zeros(len(lattice), int), linear=True)
         return line, on_axis(len(line) + 1, delta), True
 
     def solved(steps: Array, earlier: Earlier | None) -> tuple[Beamline, Array]:
-        line = Beamline.of(lattice, design, cut(lattice, whole, steps, refine), linear=False)
-        guess = None if earlier is None else _resliced(line, earlier, delta, target)
+        line = slicer.line(steps)
+        guess = None if earlier is None else resliced(line, earlier, offset)
         return line, find_orbit(line, delta, launch, target, guess)
 
-    steps = kick_steps(lattice, whole, ASSUMED_AMPLITUDE)
+    steps = slicer.steps(ASSUMED_AMPLITUDE)
     line, orbit = solved(steps, earlier)
-    needed = kick_steps(lattice, whole, amplitudes(line, orbit))
-    if (needed > 1.5 * steps).any():
+    if (more := slicer.more_steps(steps, line, orbit)) is not None:
         found = (line.slices, orbit[:, :4], float(np.expm1(orbit[0, MOMENTUM])))
-        line, orbit = solved(np.maximum(steps, needed), found)
+        line, orbit = solved(more, found)
     return line, orbit, False
 
 
@@ -65,14 +102,12 @@ def amplitudes(line: Beamline, orbit: Array) -> Array:
     return reach
 
 
-def _resliced(
-    line: Beamline, earlier: Earlier, delta: float, target: PathTarget | None
-) -> Array | None:
+def resliced(line: Beamline, earlier: Earlier, offset: float | PathTarget) -> Array | None:
     """An earlier orbit at the places of these slices, or None if it is of other elements."""
     (old, orbit, old_delta), new = earlier, line.slices
     if len(old.first) != len(new.first):
         return None
-    guess = design_orbit(line, delta if target is None else old_delta)
+    guess = design_orbit(line, old_delta if isinstance(offset, PathTarget) else offset)
     rows = np.searchsorted(old.element + old.start, new.element + new.start, side="right") - 1
     # Inside an element the states are in the magnet's frame, so inner ones are taken from inner.
     rows = np.where(

@@ -1,13 +1,15 @@
 """Frame changes and given maps, applied to a particle of a given momentum.
 
-What such a map does to the momentum, and what it takes from the path, is left out.
+The slices leave out what such a map does to the momentum, and what it takes from the path.
+``longitudinal_part`` gives that rest.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, times
+from ..arrays import Array, identities, times
+from ..lattice import Lattice
 from .rays import Ray
 from .stages import MOMENTUM, PATH, Passage
 
@@ -23,8 +25,7 @@ class GivenMaps:
     def __call__(self, state: Array, momentum: Array) -> Passage:
         """Pass the states through the maps."""
         p = momentum[:, None]
-        maps = self.canonical[:, :6, :6].copy()
-        maps[:, MOMENTUM], maps[:, :, PATH] = np.eye(6)[MOMENTUM], np.eye(6)[PATH]
+        maps = _kept(self.canonical[:, :6, :6])
         # From canonical momenta and delta to slopes and ln p, at the entrance and at the exit.
         maps[:, :, _SLOPES] *= p[:, None]
         maps[:, _SLOPES] /= p[:, None]
@@ -40,6 +41,45 @@ class GivenMaps:
         leaving[:, MOMENTUM] = state[:, MOMENTUM]
         leaving[:, PATH] += state[:, PATH]
         return Passage(leaving, maps)
+
+
+def longitudinal_part(lattice: Lattice) -> tuple[Array, Array]:
+    """The elements before which the slices leave something out, and that as 7x7 maps.
+
+    Such a map and then the slices' own are together the whole of what was given.
+    """
+    parts: dict[str, tuple[Array, Array]] = {}
+    for name in ("exit", "entry", "matrix"):
+        if (maps := getattr(lattice, name)) is None:
+            continue
+        changed = (maps[:, MOMENTUM] != np.eye(7)[MOMENTUM]) | (maps[:, :, PATH] != np.eye(7)[PATH])
+        if (rows := np.flatnonzero(changed.any(axis=1) & (maps[:, 6, 6] != 0))).size:
+            parts[name] = _left_out(lattice, name, rows)
+    elements = np.unique(np.concatenate([np.zeros(0, int), *(rows for rows, _ in parts.values())]))
+    steps = identities(len(elements), 7)
+    for rows, maps in parts.values():
+        places = np.searchsorted(elements, rows)
+        steps[places] = maps @ steps[places]
+    return elements, steps
+
+
+def _left_out(lattice: Lattice, column: str, rows: Array) -> tuple[Array, Array]:
+    """What the slices leave out of a column's maps, at the nearest entrance of an element."""
+    whole = lattice.column(column)[rows]
+    if column == "exit":
+        return (rows + 1) % len(lattice), whole @ np.linalg.inv(_kept(whole))
+    part: Array = np.linalg.solve(_kept(whole), whole)
+    if column == "matrix":
+        entry = _kept(lattice.column("entry")[rows])
+        part = np.linalg.solve(entry, part @ entry)
+    return rows, part
+
+
+def _kept(maps: Array) -> Array:
+    """A copy of square maps that keeps the momentum and does not depend on the path."""
+    kept, unit = maps.copy(), np.eye(maps.shape[1])
+    kept[:, MOMENTUM], kept[:, :, PATH] = unit[MOMENTUM], unit[PATH]
+    return kept
 
 
 def second_order_map(affine: Array, terms: Array, ray: Ray) -> Ray:

@@ -20,9 +20,9 @@ from .straight_bends import design_arc, is_straight
 #: The error [m, rad] left in an orbit of 1 mm, or the same share of a larger one.
 _TOLERANCE, _MILLIMETRE = 1e-11, 1e-3
 _MOST_PASSES = 20
-_LOST = 10.0  # m or rad
-_LARGEST_OFFSET = 0.2
-_RAMP = np.linspace(0.05, 1.0, 20)
+LOST = 10.0  # m or rad
+LARGEST_OFFSET = 0.2
+RAMP = np.linspace(0.05, 1.0, 20)
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def find_orbit(
         if target is not None and (orbit := _newton(problem, orbit)) is None:
             raise ClosedOrbitError(
                 f"no closed orbit is {target.change:.4g} m longer than the design path at a "
-                f"momentum offset below {_LARGEST_OFFSET:.0%}; check the RF frequency, or give "
+                f"momentum offset below {LARGEST_OFFSET:.0%}; check the RF frequency, or give "
                 "delta"
             )
     return orbit
@@ -77,7 +77,7 @@ def _ramped(problem: _Problem, design: Array) -> Array:
     """Follow the orbit out from the design path, as the errors grow to their full size."""
     gaps = problem.line.traverse(design[:-1], with_path=False).leaving[:, :4] - design[1:, :4]
     orbit = design
-    for factor in _RAMP:
+    for factor in RAMP:
         launch = None if problem.launch is None else factor * problem.launch
         found = _newton(replace(problem, launch=launch, spared=(1 - factor) * gaps), orbit)
         if found is None:
@@ -109,7 +109,7 @@ def _newton(problem: _Problem, orbit: Array) -> Array | None:
             return None
         orbit = orbit + step
         size, change = np.abs(orbit[:, :4]).max(), np.abs(step).max()
-        if not size < _LOST or (problem.target and not abs(orbit[0, MOMENTUM]) < _LARGEST_OFFSET):
+        if not size < LOST or (problem.target and not abs(orbit[0, MOMENTUM]) < LARGEST_OFFSET):
             return None
         # Each pass squares the error, so two changes in a row foretell the next.
         foretold = change * (change / last_change) ** 2 if change < last_change else change

@@ -1,0 +1,97 @@
+"""Coordinates that stay constant along the ring but for the radiation and the cavities.
+
+They are ``w = (S^-1 (z - D ln p), ln p, tau)``, for the deviation z from the closed orbit. S holds
+the betatron phases. tau is the lag less what the betatron motion adds, ``D' x - D x'``, and less
+what the momentum has added since the start, ``R ln p``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import J4, Array, identities
+from ...optics.transport import Transport
+from ...tracking.stages import MOMENTUM, PATH, Passage
+from .orbit import Turn
+
+#: The symplectic form of ``w``.
+J6 = np.kron(np.eye(3), [[0.0, 1.0], [-1.0, 0.0]])
+
+
+@dataclass(frozen=True)
+class NormalForm:
+    """The coordinates along one period."""
+
+    solved: Transport
+    slip: Array  #: [m] R before each slice and after the last
+    slip_rates: Array  #: (2, n) its derivative by the fraction of a body, at the body's two ends
+
+    @classmethod
+    def of(cls, solved: Transport, turn: Turn) -> NormalForm:
+        """The coordinates from the modes and the dispersion around an orbit."""
+        passed, dispersion = turn.passed, solved.between.optics[:, :, MOMENTUM]
+        growth = np.einsum("ni,ni->n", passed.maps[:, PATH, :5], dispersion[:-1])
+        growth -= _along_slope(passed.leaving, dispersion[1:])
+        growth += _along_slope(turn.entering, dispersion[:-1])
+        ends = np.stack([solved.body_start.dispersion[:, 0], solved.body_end.dispersion[:, 0]])
+        slip = np.append(0.0, np.cumsum(growth + turn.slowing_rate))
+        return cls(solved, slip, solved.bodies.angle * ends + turn.slowing_rate)
+
+    def slip_inside(self, rows: Array, fraction: Array) -> Array:
+        """[m] R a ``fraction`` of the way through slices: a cubic, as it is in a plain bend."""
+        start, growth = self.slip[rows], self.slip[rows + 1] - self.slip[rows]
+        first, last = self.slip_rates[:, rows] - growth
+        rest = 1 - fraction
+        slip: Array = start + fraction * (growth + rest * (rest * first - fraction * last))
+        return slip
+
+    def at_slices(self, rows: Array) -> Array:
+        """The matrices ``to_physical`` before these slices."""
+        return to_physical(self.solved.between.optics[rows], self.slip[rows])
+
+    @property
+    def turn(self) -> Array:
+        """The 6x6 map from ``w`` at the end of a period to ``w`` at the start of the next."""
+        assert self.solved.tunes is not None
+        turn = np.eye(6)
+        for mode, tune in enumerate(self.solved.tunes):
+            cos, sin = np.cos(2 * np.pi * (tune % 1)), np.sin(2 * np.pi * (tune % 1))
+            turn[2 * mode : 2 * mode + 2, 2 * mode : 2 * mode + 2] = [[cos, sin], [-sin, cos]]
+        turn[PATH, MOMENTUM] = self.slip[-1]
+        return turn
+
+    def of_steps(self, rows: Array, before: Array, steps: Passage) -> Array:
+        """The maps of ``w`` for steps that take the states ``before`` these slices to new ones."""
+        frame = self.at_slices(rows)
+        canonical = with_slope(-steps.state) @ steps.maps @ with_slope(before)
+        maps: Array = np.eye(6) + symplectic_inverse(frame) @ (canonical - np.eye(6)) @ frame
+        return maps
+
+
+def _along_slope(orbit: Array, deviation: Array) -> Array:
+    product: Array = orbit[:, 1] * deviation[:, 0] + orbit[:, 3] * deviation[:, 2]
+    return product
+
+
+def to_physical(optics: Array, slip: Array) -> Array:
+    """The symplectic 6x6 matrices from ``w`` to ``(x, x', y, y', ln p, lag - x'_0 x - y'_0 y)``."""
+    frame = identities(len(optics), 6)
+    frame[:, :5, :5] = optics
+    frame[:, PATH, :4] = np.einsum("ni,nij->nj", optics[:, :4, MOMENTUM] @ J4.T, optics[:, :4, :4])
+    frame[:, PATH, MOMENTUM] = slip
+    return frame
+
+
+def with_slope(orbit: Array) -> Array:
+    """The 6x6 maps that add ``x'_0 x + y'_0 y`` to the lag, for the slopes of an orbit."""
+    maps = identities(len(orbit), 6)
+    maps[:, PATH, 0:4:2] = orbit[:, 1:4:2]
+    return maps
+
+
+def symplectic_inverse(matrices: Array) -> Array:
+    """The inverses of symplectic 6x6 matrices."""
+    inverse: Array = J6.T @ matrices.transpose(0, 2, 1) @ J6
+    return inverse

@@ -1,0 +1,203 @@
+"""The search for the 6D closed orbit: where it starts, when it ends, and why it fails."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ClosedOrbitError, InputError
+from ...lattice import Lattice
+from ...optics.transport import States, Transport, along_orbit, transport
+from ...particle import SPEED_OF_LIGHT
+from ...tracking.beamline import Beamline
+from ...tracking.closed_orbit import ASSUMED_AMPLITUDE, Slicer, first_offset, resliced
+from ...tracking.energy_offset import PathTarget
+from ...tracking.orbit import LARGEST_OFFSET, LOST, RAMP, design_orbit
+from ...tracking.stages import MOMENTUM, PATH
+from ..field import NOTHING_RADIATES, LocalField, sample_fields
+from ..integrals import integrate
+from ..rf import RFSystem
+from ..sawtooth import Sawtooth, bend_weights, design_loss
+from .cavities import Cavities
+from .emission import Emission, emission
+from .normal_form import NormalForm
+from .orbit import Losses, Problem, Turn
+
+#: The maps are those around an orbit that is this close [m, rad, ln p] to the closed one.
+_TOLERANCE = 1e-7
+#: A step of the RF phase counts as one of the orbit that is so many times as large [m/rad].
+_PHASE_WEIGHT = 1e-3
+#: Until two steps tell, a step [m] is taken to leave an error of this [1/m] times its square.
+_NONLINEARITY = 10.0
+_MOST_PASSES = 30
+
+
+@dataclass(frozen=True)
+class ClosedOrbit:
+    """The 6D closed orbit of a period, and the linear motion and the radiation around it."""
+
+    problem: Problem
+    states: Array  #: (n + 1, 6) before each slice and after the last
+    form: NormalForm
+    fields: list[LocalField]
+    emission: Emission
+
+    @property
+    def solved(self) -> Transport:
+        """The modes and the dispersion that the slices have at the orbit's momenta."""
+        return self.form.solved
+
+    @property
+    def above_transition(self) -> bool:
+        """Whether a particle of more momentum arrives later."""
+        return bool(self.form.slip[-1] > 0)
+
+
+def closed_orbit(
+    lattice: Lattice, offset: float | PathTarget, refine: int = 1, guess: Transport | None = None
+) -> ClosedOrbit:
+    """The orbit at a mean momentum offset or of a given length; see ``equilibrium.solve``."""
+    cavities = Cavities.of(lattice)
+    if RFSystem.of(lattice) is None and not cavities.has_given_focusing:
+        raise InputError(
+            "the envelope needs RF to make up for the energy loss, and the lattice has no cavity "
+            'with a voltage and a frequency; add one, or use the method "integrals"'
+        )
+    if not design_loss(lattice).any():
+        raise InputError(NOTHING_RADIATES)
+    slicer = Slicer.of(lattice, offset, refine)
+    search = _Search(slicer, cavities, offset)
+    steps = slicer.steps(ASSUMED_AMPLITUDE)
+    line = slicer.line(steps)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        found = search.from_design(line, guess) or search.from_constant_energy(line)
+        if (more := slicer.more_steps(steps, line, found.states)) is None:
+            return found
+        loss = np.add.reduceat(found.emission.losses.strength, line.slices.first)
+        line = slicer.line(more)
+        finer = search.start(line, loss, found.above_transition, found.solved)
+        return _converged(*finer) or search.from_constant_energy(line)
+
+
+@dataclass(frozen=True)
+class _Search:
+    slicer: Slicer
+    cavities: Cavities
+    offset: float | PathTarget
+
+    def start(
+        self, line: Beamline, loss: Array, above_transition: bool, earlier: Transport | None
+    ) -> tuple[Problem, Array, Losses]:
+        """A first guess with the sawtooth of ``loss``, each element's relative loss of energy."""
+        lattice, slices = line.lattice, line.slices
+        orbit = None
+        if earlier is not None:
+            known = (earlier.line.slices, earlier.between.orbit, earlier.delta)
+            orbit = resliced(line, known, self.offset)
+        if orbit is None:
+            orbit = design_orbit(line, first_offset(self.offset))
+        teeth = Sawtooth.of(lattice, loss, above_transition)
+        orbit[:-1, MOMENTUM] += teeth.inside(slices.element, slices.start)
+        orbit[:, PATH] = teeth.delay * lattice.particle.beta(lattice.energy) * SPEED_OF_LIGHT
+        orbit[-1] = orbit[0]
+        weights = bend_weights(lattice)[slices.element] * slices.fraction
+        problem = Problem(line, self.cavities, self.offset, weights)
+        return problem, orbit, Losses(loss[slices.element] * slices.fraction)
+
+    def from_design(self, line: Beamline, guess: Transport | None) -> ClosedOrbit | None:
+        """The quick way, from the losses on the design path; None if it does not succeed."""
+        lattice = line.lattice
+        loss, rf = design_loss(lattice), RFSystem.of(lattice)
+        if rf and rf.stable_delay(loss.sum() * lattice.energy * lattice.periodicity, True) is None:
+            return None
+        found = _converged(*self.start(line, loss, True, guess))
+        if found is not None and not found.above_transition:
+            found = _converged(*self.start(line, loss, False, found.solved))
+        return found if found is not None and _is_focused(found) else None
+
+    def from_constant_energy(self, line: Beamline) -> ClosedOrbit:
+        """The slow way: follow the orbit out from that of the integrals, or say why not."""
+        lattice = self.slicer.lattice
+        solved = transport(lattice, self.offset, refine=self.slicer.refine)
+        integrals = integrate(solved)
+        loss = integrals.shares["i2"] * lattice.loss_per_i2 / lattice.energy
+        slip = integrals.shares["i1"].sum() / lattice.length.sum()
+        above = bool(slip > (lattice.particle.mass / lattice.energy) ** 2)
+        a_turn = loss.sum() * lattice.energy * lattice.periodicity * (1 + solved.delta) ** 4
+        rf = RFSystem.of(lattice)
+        if rf and rf.stable_delay(a_turn, above) is None:
+            raise InputError(rf.shortfall(a_turn))
+        problem, orbit, losses = self.start(line, loss * (1 + solved.delta) ** 2, above, solved)
+        gaps = problem.gaps(orbit, problem.passed(orbit, losses), losses)
+        for factor in RAMP:
+            found = _converged(problem, orbit, losses, (1 - factor) * gaps)
+            if found is None or not _is_focused(found):
+                raise ClosedOrbitError(_loss_message(lattice, a_turn, orbit))
+            orbit, losses = found.states, found.emission.losses
+        assert found is not None
+        return found
+
+
+def _loss_message(lattice: Lattice, loss: float, orbit: Array) -> str:
+    text = (
+        "the ring has a closed orbit at constant energy, but no stable one with its energy "
+        f"sawtooth of +-{np.ptp(orbit[:, MOMENTUM]) / 2:.2g}; taper the magnets"
+    )
+    if rf := RFSystem.of(lattice):
+        text += f", or raise the RF voltage, which is {rf.peak / loss:.4g} times the loss"
+    return text
+
+
+def _is_focused(found: ClosedOrbit) -> bool:
+    """Whether the orbit is the centre of its RF bucket, and not the unstable point."""
+    problem = found.problem
+    maps = problem.cavities(found.states[problem.cavity_rows]).maps
+    return bool(maps[:, MOMENTUM, PATH].sum() * found.form.slip[-1] < 0)
+
+
+def _converged(
+    problem: Problem, orbit: Array, losses: Losses, spared: Array | float = 0.0
+) -> ClosedOrbit | None:
+    """The closed orbit, or None. ``spared`` is a part of the gaps that is to stay.
+
+    The field is sampled only once the orbit has settled, and again if its losses move the orbit.
+    """
+    last_change, settled = 0.0, False
+    per_lag = _PHASE_WEIGHT * np.abs(problem.cavities.wave_number).max(initial=1.0)
+    for _ in range(_MOST_PASSES):
+        turn, found = problem.passed(orbit, losses), None
+        if settled:
+            found = _around(problem, orbit, turn)
+            losses = found.emission.losses
+        try:
+            step = problem.step(turn, problem.gaps(orbit, turn, losses) - spared, losses)
+        except np.linalg.LinAlgError:
+            return None
+        orbit = orbit + step
+        if not (np.abs(orbit[:, :4]).max() < LOST and abs(orbit[0, MOMENTUM]) < LARGEST_OFFSET):
+            return None
+        change = max(np.abs(step[:, :PATH]).max(), per_lag * np.abs(step[:, PATH]).max())
+        if found is not None and change < _TOLERANCE:
+            return _moved_to(found, orbit, problem.mean_offset(turn), step)
+        # Each pass squares the error, so two changes in a row foretell the next.
+        quadratic = change / last_change**2 if change < last_change else _NONLINEARITY
+        settled, last_change = quadratic * change**2 < _TOLERANCE, change
+    return None
+
+
+def _around(problem: Problem, orbit: Array, turn: Turn) -> ClosedOrbit:
+    solved = along_orbit(problem.line, orbit, turn.passed, problem.mean_offset(turn), False)
+    form, fields = NormalForm.of(solved, turn), list(sample_fields(solved))
+    return ClosedOrbit(problem, orbit, form, fields, emission(form, turn.middle, fields))
+
+
+def _moved_to(found: ClosedOrbit, orbit: Array, delta: float, step: Array) -> ClosedOrbit:
+    """The same maps, with the orbit after the last step."""
+    delta += float(found.problem.weights @ step[1:, MOMENTUM]) * (1 + delta)
+    if not isinstance(found.problem.offset, PathTarget):
+        delta = found.problem.offset
+    between = States(orbit[:, :4].copy(), found.solved.between.optics)
+    solved = replace(found.solved, between=between, delta=delta)
+    return replace(found, states=orbit, form=replace(found.form, solved=solved))
