@@ -15,6 +15,7 @@ from .radiation.field import NOTHING_RADIATES
 from .radiation.figures import RingFigures, ring_figures
 from .radiation.integrals import Integrals, integrate
 from .radiation.rf import ring_offset
+from .radiation.written_taper import taper_mean, without_taper
 from .result import Result
 from .tracking.energy_offset import PathTarget
 
@@ -102,6 +103,7 @@ def solve(
 def _by_integrals(
     lattice: Lattice, offset: float | PathTarget, refine: int, guess: Transport | None
 ) -> Equilibrium:
+    lattice = without_taper(lattice)
     solved = transport(lattice, offset, refine=refine, guess=guess)
     integrals = integrate(solved)
     figures = _figures(solved, integrals)
@@ -112,6 +114,8 @@ def _by_integrals(
 def _by_envelope(
     lattice: Lattice, offset: float | PathTarget, refine: int, guess: Transport | None
 ) -> Equilibrium:
+    if not isinstance(offset, PathTarget):  # as in the integrals, it counts from a taper's mean
+        offset += taper_mean(lattice) * (1 + offset)
     orbit = closed_orbit(lattice, offset, refine, guess)
     solved, integrals = orbit.solved, integrate(orbit.solved)
     figures, envelope = _figures(solved, integrals), Envelope.of(orbit)

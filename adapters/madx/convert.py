@@ -1,7 +1,5 @@
 """A MAD-X sequence as the element model."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from radint.engine import frames
@@ -9,7 +7,7 @@ from radint.engine.arrays import Array, identities
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.bend_models import with_curvature_terms
 from radint.engine.lattice.models import SecondOrder
-from radint.engine.radiation.sawtooth import taper_notices
+from radint.engine.radiation.written_taper import taper_marks
 
 from . import fields
 from .remarks import remarks
@@ -54,10 +52,7 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
         **fields.solenoids(sequence),
         **fields.cavities(sequence, energy),
     )
-    if taper := taper_notices(lattice, sequence["ktap"], "KTAP"):
-        values = {name: v for name, v in sequence.values.items() if name != "ktap"}
-        plain = replace(sequence, values=values, notices=(*sequence.notices, *taper))
-        return to_lattice(plain, energy)
+    lattice = _with_taper_marked(lattice, sequence["ktap"])
     if (lattice.rf_voltage * lattice.rf_frequency).any() and not sequence.delta:
         # MAD-X's cavities keep in step with the design path, however their FREQ is rounded.
         lattice = lattice.replace(path_change=0.0)
@@ -67,6 +62,18 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
     rows = np.flatnonzero(tilt)
     return _misaligned(
         _with_frame_changes(lattice.tilted(rows, tilt[rows]), sequence), sequence, tilt
+    )
+
+
+def _with_taper_marked(lattice: Lattice, ktap: Array) -> Lattice:
+    """If KTAP is a taper, hold it apart from the strengths where it scales the whole magnet."""
+    if not (marks := taper_marks(lattice, ktap, "KTAP")):
+        return lattice
+    scale = np.where((lattice.angle == 0) & lattice.multipoles.any(axis=1), 1 + ktap, 1.0)
+    return lattice.replace(
+        multipoles=lattice.multipoles / scale[:, None],
+        field_scale=scale,
+        notices=(*lattice.notices, *marks),
     )
 
 

@@ -11,7 +11,7 @@ from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
 from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT, Particle
-from radint.engine.radiation.sawtooth import taper_notices
+from radint.engine.radiation.written_taper import taper_marks
 
 from . import magnets, maps
 from .attributes import Attributes
@@ -69,8 +69,8 @@ def to_lattice(
         notices=tuple(notices),
         **columns,
     )
-    if taper := taper_notices(lattice, lattice.field_scale - 1, "FieldScaling"):
-        return lattice.replace(field_scale=np.ones(len(lattice)), notices=(*notices, *taper))
+    if marks := taper_marks(lattice, lattice.field_scale - 1, "FieldScaling"):
+        return lattice.replace(notices=(*notices, *marks))
     return lattice
 
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from radint.engine.arrays import Array, ratio
+from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.optics.tables import places
+from radint.engine.radiation.sawtooth import sawtooth_of
 from radint.engine.result import Result
 from radint.engine.table import Table
 from radint.engine.units import scale_for
@@ -40,6 +42,8 @@ def draw(ax: Any, result: Result, kind: str, s_range: tuple[float, float] | None
     start, end = max(start, 0.0), min(end, length)
     if kind == "integrals":
         table = _cumulative(result)
+    elif kind == "sawtooth":
+        table = _sawtooth_table(result)
     else:
         where = places(result.solved, (end - start) / _POINTS, (start, end))
         table = result.optics_at(where)
@@ -185,6 +189,29 @@ def _integrals(ax: Any, t: Table) -> list[Any]:
     return [_curves(ax, t.s, "Running sum over its largest value", "", curves)]
 
 
+def _sawtooth_table(result: Result) -> Table:
+    """The envelope's momentum offset; for the integrals, what their losses would make of it."""
+    if not isinstance(result, Equilibrium):
+        raise InputError("the plot 'sawtooth' needs a ring")
+    optics = result.optics()
+    if result.envelope is not None:
+        return Table({"s": optics.s, "delta": optics.delta})
+    before = sawtooth_of(result.solved, result.integrals).before
+    estimate = result.delta + np.append(before, before[0])
+    return Table({"s": optics.s, "delta": optics.delta, "estimate": estimate})
+
+
+def _sawtooth(ax: Any, t: Table) -> list[Any]:
+    curves = {r"$\delta$ of the orbit": (1e3 * t.delta, _A, "-")}
+    if "estimate" in t:
+        curves["sawtooth of the losses, which the integrals leave out"] = (
+            1e3 * t.estimate,
+            _B,
+            "--",
+        )
+    return [_curves(ax, t.s, "Momentum offset [$10^{-3}$]", "", curves)]
+
+
 KINDS: dict[str, Callable[[Any, Table], list[Any]]] = {
     "optics": _optics,
     "modes": _modes,
@@ -194,6 +221,7 @@ KINDS: dict[str, Callable[[Any, Table], list[Any]]] = {
     "emittances": _emittances,
     "curly_h": _curly_h,
     "integrals": _integrals,
+    "sawtooth": _sawtooth,
 }
 
 

@@ -15,7 +15,8 @@ from ..tracking.straight_bends import is_straight
 from .field import THIN_LENS_LENGTH, radiating
 from .integrals import Integrals
 from .rf import RFSystem
-from .sawtooth import TAPER_CODES, is_tapered, sawtooth_of
+from .sawtooth import is_tapered, sawtooth_of
+from .written_taper import TAPER_CODES
 
 #: The smooth formula for the synchrotron tune is off by (pi Qs)^2 / 6: here 0.4 %.
 _LARGE_SYNCHROTRON_TUNE = 0.05
@@ -28,7 +29,7 @@ _LOW_GAMMA = 20.0
 ENVELOPE_MENDS = frozenset(
     {
         *("unresolved-modes", "large-synchrotron-tune", "synchro-betatron", "sawtooth"),
-        *("crab-cavity", "synchro-betatron-map", "energy-step"),
+        *("part-tapered", "crab-cavity", "synchro-betatron-map", "energy-step"),
     }
 )
 

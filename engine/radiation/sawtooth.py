@@ -12,10 +12,6 @@ from .field import radiating
 from .integrals import Integrals
 from .rf import RFSystem
 
-TAPER_CODES = frozenset({"taper", "tapered"})
-#: Random errors of this many bends match a sawtooth so closely once in 100,000 rings.
-_FEWEST_BENDS, _CORRELATION = 8, 0.98
-
 
 @dataclass(frozen=True)
 class Sawtooth:
@@ -107,10 +103,10 @@ def taper_notices(lattice: Lattice, excess: Array, attribute: str) -> list[Notic
     be left out, which is the caller's to do.
     """
     bends = np.flatnonzero(lattice.angle)
-    if len(bends) < _FEWEST_BENDS or not np.ptp(excess[bends]) > 0:
+    if len(bends) < 8 or not np.ptp(excess[bends]) > 0:
         return []
     energy = Sawtooth.of(lattice, design_loss(lattice)).middle[bends]
-    if not (np.ptp(energy) > 0 and np.corrcoef(energy, excess[bends])[0, 1] > _CORRELATION):
+    if not (np.ptp(energy) > 0 and np.corrcoef(energy, excess[bends])[0, 1] > 0.98):
         return []
     text = (
         f"{attribute} follows the energy sawtooth (+-{np.ptp(excess[bends]) / 2:.2g}), so it is "
@@ -120,5 +116,5 @@ def taper_notices(lattice: Lattice, excess: Array, attribute: str) -> list[Notic
 
 
 def is_tapered(lattice: Lattice) -> bool:
-    """Whether a taper was left out of this lattice."""
+    """Whether a taper was taken out of this lattice."""
     return any(notice.code == "tapered" for notice in lattice.notices)

@@ -56,17 +56,16 @@ class Envelope:
         maps[rows] = half @ half
         diffusion[rows] = half @ emitted.diffusion @ half.transpose(0, 2, 1)
 
-        before = found.states[problem.cavity_rows]
-        kicked = problem.cavities(before)
+        steps = form.of_steps(problem.cavity_rows, found.states[problem.cavity_rows], found.kicked)
         rows = np.searchsorted(active, problem.cavities.elements)
-        maps[rows] = maps[rows] @ form.of_steps(problem.cavity_rows, before, kicked)
-        entering = found.states[:-1, MOMENTUM].copy()
-        entering[problem.cavity_rows] = kicked.state[:, MOMENTUM]
+        maps[rows] = maps[rows] @ steps
 
         chain, turn = NoisyChain(maps, diffusion), form.turn
         modes = DampedModes.of(turn @ chain.total)
         moments = modes.balance(turn @ chain.total_noise @ turn.T)
-        return cls(form, found.states, entering, emitted.energy_loss, active, chain, modes, moments)
+        return cls(
+            form, found.states, found.entering, emitted.energy_loss, active, chain, modes, moments
+        )
 
     @cached_property
     def _between(self) -> Array:

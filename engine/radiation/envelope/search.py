@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import ClosedOrbitError, InputError
+from ...errors import ClosedOrbitError, InputError, UnstableError
 from ...lattice import Lattice
 from ...optics.transport import States, Transport, along_orbit, transport
 from ...particle import SPEED_OF_LIGHT
@@ -15,11 +16,12 @@ from ...tracking.beamline import Beamline
 from ...tracking.closed_orbit import ASSUMED_AMPLITUDE, Slicer, first_offset, resliced
 from ...tracking.energy_offset import PathTarget
 from ...tracking.orbit import LARGEST_OFFSET, LOST, RAMP, design_orbit
-from ...tracking.stages import MOMENTUM, PATH
+from ...tracking.stages import MOMENTUM, PATH, Passage
 from ..field import NOTHING_RADIATES, LocalField, sample_fields
 from ..integrals import integrate
 from ..rf import RFSystem
 from ..sawtooth import Sawtooth, bend_weights, design_loss
+from ..written_taper import without_taper
 from .cavities import Cavities
 from .emission import Emission, emission
 from .normal_form import NormalForm
@@ -49,6 +51,18 @@ class ClosedOrbit:
         """The modes and the dispersion that the slices have at the orbit's momenta."""
         return self.form.solved
 
+    @cached_property
+    def kicked(self) -> Passage:
+        """The steps of the cavities."""
+        return self.problem.cavities(self.states[self.problem.cavity_rows])
+
+    @property
+    def entering(self) -> Array:
+        """(n,) ln p before each slice, but after its cavity."""
+        log_p = self.states[:-1, MOMENTUM].copy()
+        log_p[self.problem.cavity_rows] = self.kicked.state[:, MOMENTUM]
+        return log_p
+
     @property
     def above_transition(self) -> bool:
         """Whether a particle of more momentum arrives later."""
@@ -62,8 +76,8 @@ def closed_orbit(
     cavities = Cavities.of(lattice)
     if RFSystem.of(lattice) is None and not cavities.has_given_focusing:
         raise InputError(
-            "the envelope needs RF to make up for the energy loss, and the lattice has no cavity "
-            'with a voltage and a frequency; add one, or use the method "integrals"'
+            "the lattice has no RF cavity with a voltage and a frequency, and the envelope and the "
+            'taper need one to make up for the energy loss; add one, or use the method "integrals"'
         )
     if not design_loss(lattice).any():
         raise InputError(NOTHING_RADIATES)
@@ -120,7 +134,7 @@ class _Search:
     def from_constant_energy(self, line: Beamline) -> ClosedOrbit:
         """The slow way: follow the orbit out from that of the integrals, or say why not."""
         lattice = self.slicer.lattice
-        solved = transport(lattice, self.offset, refine=self.slicer.refine)
+        solved = transport(without_taper(lattice), self.offset, refine=self.slicer.refine)
         integrals = integrate(solved)
         loss = integrals.shares["i2"] * lattice.loss_per_i2 / lattice.energy
         slip = integrals.shares["i1"].sum() / lattice.length.sum()
@@ -152,9 +166,7 @@ def _loss_message(lattice: Lattice, loss: float, orbit: Array) -> str:
 
 def _is_focused(found: ClosedOrbit) -> bool:
     """Whether the orbit is the centre of its RF bucket, and not the unstable point."""
-    problem = found.problem
-    maps = problem.cavities(found.states[problem.cavity_rows]).maps
-    return bool(maps[:, MOMENTUM, PATH].sum() * found.form.slip[-1] < 0)
+    return bool(found.kicked.maps[:, MOMENTUM, PATH].sum() * found.form.slip[-1] < 0)
 
 
 def _converged(
@@ -169,7 +181,10 @@ def _converged(
     for _ in range(_MOST_PASSES):
         turn, found = problem.passed(orbit, losses), None
         if settled:
-            found = _around(problem, orbit, turn)
+            try:
+                found = _around(problem, orbit, turn)
+            except UnstableError:
+                return None
             losses = found.emission.losses
         try:
             step = problem.step(turn, problem.gaps(orbit, turn, losses) - spared, losses)

@@ -1,0 +1,117 @@
+"""Whether the fields of a set of magnets follow the energy sawtooth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .sawtooth import Sawtooth
+
+#: Random errors of this many magnets match a sawtooth so closely once in 100,000 rings.
+_FEWEST, _CORRELATION = 8, 0.98
+#: Among errors, a taper must stand out by so many standard deviations.
+_SIGNIFICANT = 5.0
+#: How far a taper's size, and its shape, may be from the sawtooth's.
+SIZE_TOLERANCE, _SHAPE_TOLERANCE = 0.1, 0.05
+#: From one magnet to the next, a bare taper leaves the fit by less than this share of a loss.
+_ROUGHNESS = 0.01
+#: pyAT tapers the bends and the others in turns, which parts them by a tenth of a bend's loss.
+_COMMON_OFFSET = 0.25
+#: Fields that differ by less than this share are the same, but for rounding.
+ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class TaperFit:
+    """The relative excess of some fields, as ``mean + size * sawtooth`` and a rest."""
+
+    teeth: Sawtooth
+    mean: float
+    size: float
+    mean_error: float  #: the standard errors, if the rest is random; infinite for few magnets
+    size_error: float
+    correlation: float
+    #: (n,) if the rest is only what a first-order sawtooth misses: a closer fit, for all elements.
+    bare: Array | None
+    precision: float  #: how closely that fit holds
+
+    @classmethod
+    def of(cls, teeth: Sawtooth, rows: Array, excess: Array, weights: Array) -> TaperFit | None:
+        """The fit for the elements ``rows``; None if their fields or energies are all the same."""
+        energy = teeth.middle[rows]
+        if not (np.ptp(energy) > ROUNDING and np.ptp(excess) > ROUNDING):
+            return None
+        weights = weights**2 / (weights @ weights)
+        swing, spread = energy - weights @ energy, excess - weights @ excess
+        variance = weights @ swing**2
+        size = weights @ (swing * spread) / variance
+        mean, error, correlation = weights @ (excess - energy), math.inf, 0.0
+        if len(rows) >= _FEWEST:
+            error = math.sqrt(weights @ (spread - size * swing) ** 2 / (len(rows) - 2))
+            correlation = size * math.sqrt(variance / (weights @ spread**2))
+        errors = (error, error / math.sqrt(variance))
+        return cls(teeth, mean, size, *errors, correlation, *_bare(teeth, rows, excess))
+
+    @property
+    def has_the_shape(self) -> bool:
+        """Whether this is a taper for some energy."""
+        return self.correlation > _CORRELATION
+
+    @property
+    def may_be_taper(self) -> bool:
+        """Whether the size is that of the sawtooth, as far as the errors tell."""
+        return abs(self.size - 1) < SIZE_TOLERANCE + _SIGNIFICANT * self.size_error
+
+    @property
+    def is_taper(self) -> bool:
+        """Whether the fields alone show a taper for this energy."""
+        if self.bare is not None:
+            return abs(self.size - 1) < SIZE_TOLERANCE
+        return self.may_be_taper and self.size > _SIGNIFICANT * self.size_error
+
+    @property
+    def excess(self) -> Array:
+        """(n,) the relative field that the taper adds in each element."""
+        if self.bare is not None:
+            return self.bare
+        # What may as well come from the errors is left to them.
+        size = self.size if abs(self.size - 1) > _SIGNIFICANT * self.size_error else 1.0
+        mean = self.mean if abs(self.mean) > _SIGNIFICANT * self.mean_error else 0.0
+        return mean + size * self.teeth.middle
+
+    def is_shared(self, rows: Array, rest: Array) -> bool:
+        """Whether other magnets, whose fields leave this ``rest``, have the bare taper too."""
+        offset = _COMMON_OFFSET * abs(self.size) * self.teeth.loss.max()
+        smooth = _roughness(self.teeth, rows, rest) < self.precision
+        return bool(smooth and np.abs(rest).max(initial=0.0) < offset)
+
+
+def _roughness(teeth: Sawtooth, rows: Array, rest: Array) -> float:
+    """The largest step from one magnet to the next, but across a cavity."""
+    no_cavity_between = np.diff(np.cumsum(teeth.gain != 0)[rows]) == 0
+    return float(np.abs(np.diff(rest))[no_cavity_between].max(initial=0.0))
+
+
+def _bare(teeth: Sawtooth, rows: Array, excess: Array) -> tuple[Array | None, float]:
+    """A close fit and its precision, if the fields hold no errors.
+
+    It allows for terms of second order, and for a taper to the energy at a bend's entrance.
+    """
+    energy, bend_loss = teeth.middle / teeth.swing, float(teeth.loss[rows].max())
+    terms = [np.ones(len(energy)), energy]
+    if len(rows) >= _FEWEST:
+        terms.append(energy**2)
+        if np.ptp(teeth.loss[rows]) > 0.1 * bend_loss:
+            terms.append(teeth.loss / bend_loss)
+    basis = np.column_stack(terms)
+    factors = np.linalg.lstsq(basis[rows], excess, rcond=1e-9)[0]
+    fit: Array = basis @ factors
+    rest, size = excess - fit[rows], abs(factors[1]) / teeth.swing
+    roughness = _roughness(teeth, rows, rest)
+    loss, miss = size * float(teeth.loss.max()), float(np.abs(rest).max())
+    if roughness > _ROUGHNESS * loss + ROUNDING or miss > _SHAPE_TOLERANCE * abs(factors[1]):
+        return None, 0.0
+    return fit, 2 * miss + _ROUGHNESS * loss + ROUNDING

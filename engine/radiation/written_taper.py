@@ -1,0 +1,143 @@
+"""Finding a taper in a lattice, and taking it out.
+
+The integrals hold the energy constant. A taper and the sawtooth that it cancels must then both be
+left out. The taper may stand in ``field_scale``, or in the bends' dipole errors and the other
+magnets' strengths. Field errors may lie on top of it, and stay.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, ratio
+from ..lattice import Lattice
+from ..notices import Notice, about
+from .sawtooth import Sawtooth, bend_weights, design_loss, is_tapered
+from .taper_fit import ROUNDING, SIZE_TOLERANCE, TaperFit
+
+#: "taper" marks a lattice that is known to hold one; the others, one from which it was taken out.
+TAPER_CODES = frozenset({"taper", "tapered", "part-tapered"})
+
+
+class _Found(NamedTuple):
+    fit: TaperFit
+    in_dipoles: bool  #: whether the bends have it as a dipole error, and not in ``field_scale``
+
+
+def taper_mark(attribute: str, swing: float) -> Notice:
+    """The mark of a lattice that holds a taper, of half the range ``swing``, in this attribute."""
+    text = f"{attribute} follows the energy sawtooth (+-{swing:.2g}), so it is taken as a taper"
+    return Notice("taper", text)
+
+
+def taper_marks(lattice: Lattice, excess: Array, attribute: str) -> list[Notice]:
+    """A mark, if the relative ``excess`` that an attribute gives to the fields is a taper."""
+    bends = np.flatnonzero(lattice.angle)
+    if not excess[bends].any():
+        return []
+    teeth = Sawtooth.of(lattice, design_loss(lattice))
+    fit = TaperFit.of(teeth, bends, excess[bends], lattice.angle[bends])
+    if fit is None or not (fit.is_taper or fit.has_the_shape):
+        return []
+    return [taper_mark(attribute, float(np.ptp(fit.excess[bends])) / 2)]
+
+
+def _find(lattice: Lattice) -> _Found | None:
+    bends = np.flatnonzero(lattice.angle)
+    angle, scale = lattice.angle[bends], lattice.field_scale - 1
+    dipoles = lattice.multipoles[bends, 0].real / angle
+    is_marked = any(notice.code == "taper" for notice in lattice.notices)
+    if not (is_marked or scale[bends].any() or dipoles.any()) or is_tapered(lattice):
+        return None
+    places = [(bends, scale[bends], angle, False), (bends, dipoles, angle, True)]
+    if is_marked:  # with a cavity after each bend, only the other magnets show it
+        scaled = np.flatnonzero(scale)
+        places.append((scaled, scale[scaled], np.ones(len(scaled)), False))
+    teeth, likely = Sawtooth.of(lattice, design_loss(lattice)), None
+    for rows, excess, weights, in_dipoles in places:
+        if not excess.any() or (fit := TaperFit.of(teeth, rows, excess, weights)) is None:
+            continue
+        if fit.is_taper or (is_marked and fit.has_the_shape):
+            return _Found(fit, in_dipoles)
+        if is_marked and likely is None and fit.may_be_taper:
+            likely = _Found(fit, in_dipoles)
+    return likely
+
+
+def taper_mean(lattice: Lattice) -> float:
+    """The mean relative field that a taper adds in the bends; 0 if there is no taper."""
+    found = _find(lattice)
+    mean = 0.0 if found is None else float(bend_weights(lattice) @ found.fit.excess)
+    return mean if abs(mean) > 1e-8 else 0.0
+
+
+def without_taper(lattice: Lattice) -> Lattice:
+    """The lattice with its taper taken out and the notice ``tapered``; itself if it has none."""
+    marks = [notice for notice in lattice.notices if notice.code == "taper"]
+    notices = [notice for notice in lattice.notices if notice.code != "taper"]
+    if (found := _find(lattice)) is None:
+        return lattice.replace(notices=tuple(notices)) if marks else lattice
+    fit, bends = found.fit, lattice.angle != 0
+    scaled = (lattice.field_scale != 1) & ~(bends & found.in_dipoles)
+    scale = np.where(scaled, lattice.field_scale / (1 + fit.excess), lattice.field_scale)
+    others = np.flatnonzero(scaled & ~bends)
+    if fit.is_shared(others, scale[others] - 1):
+        scale[others] = 1.0
+    scale[scaled & (np.abs(scale - 1) < fit.precision)] = 1.0
+    plain = lattice.replace(field_scale=scale)
+    if found.in_dipoles:
+        plain = _out_of_strengths(plain, fit, ~scaled)
+
+    attribute = "the bends' dipole field" if found.in_dipoles else "the magnets' field"
+    mark = marks[0] if marks else taper_mark(attribute, float(np.ptp(fit.excess[bends])) / 2)
+    text = f"{mark.text}: it is left out of all magnets, as the sawtooth is"
+    if fit.bare is None:
+        text += "; the field errors beside it stay"
+    notices += [Notice("tapered", text), *_mismatch_notices(lattice, plain, fit)]
+    return plain.replace(notices=tuple(notices))
+
+
+def _out_of_strengths(lattice: Lattice, fit: TaperFit, chosen: Array) -> Lattice:
+    """Take a taper out of the bends' dipole errors, and of the chosen elements' other strengths."""
+    multipoles, bends = lattice.multipoles.copy(), lattice.angle != 0
+    factor = 1 + fit.excess
+    if fit.bare is not None:
+        factor[bends] = 1 + multipoles[bends, 0].real / lattice.angle[bends]
+    for order in range(multipoles.shape[1]):
+        rows = np.flatnonzero(chosen & (multipoles[:, order] != 0))
+        rows = rows[~_has_twin(np.abs(multipoles[rows, order]), fit.teeth.middle[rows])]
+        multipoles[rows, order] /= factor[rows]
+    field = lattice.angle + lattice.multipoles[:, 0].real
+    errors = 0.0 if fit.bare is not None else (field / factor - lattice.angle)[bends]
+    multipoles.real[bends, 0] = errors
+    # The field step at a face is either the design's or that of the body.
+    step = ratio(field, lattice.field_length)[:, None]
+    follows = bends[:, None] & (np.abs(lattice.edge_curvature - step) < ROUNDING * np.abs(step))
+    edges = np.where(follows, lattice.edge_curvature / factor[:, None], lattice.edge_curvature)
+    return lattice.replace(multipoles=multipoles, edge_curvature=edges)
+
+
+def _has_twin(strength: Array, energy: Array) -> Array:
+    """Which strengths recur at another energy, so that they cannot be tapered."""
+    values, family = np.unique(strength, return_inverse=True)
+    lowest, highest = np.full(len(values), np.inf), np.full(len(values), -np.inf)
+    np.minimum.at(lowest, family, energy)
+    np.maximum.at(highest, family, energy)
+    # Close neighbours may be tapered and still equal, as a file has rounded them.
+    spread = np.ptp(energy) if len(energy) else 0.0
+    mask: Array = (highest - lowest > max(0.1 * spread, ROUNDING))[family]
+    return mask
+
+
+def _mismatch_notices(lattice: Lattice, plain: Lattice, fit: TaperFit) -> list[Notice]:
+    """Where the taper is not the one that the figures of the integrals assume."""
+    assumed = "the figures hold for a ring in which all magnets follow the sawtooth"
+    if abs(fit.size - 1) > SIZE_TOLERANCE and not (fit.bare is None and fit.may_be_taper):
+        text = f"the taper is {fit.size:.3g} times the sawtooth at this energy; {assumed}"
+        return [Notice("part-tapered", text)]
+    kept = lattice.field_scale == plain.field_scale
+    kept &= (lattice.multipoles[:, :2] == plain.multipoles[:, :2]).all(axis=1)
+    kept &= (lattice.angle != 0) | (lattice.multipoles[:, 1] != 0)
+    off_energy = np.abs(fit.excess) > 0.1 * fit.teeth.swing
+    reason = f"not tapered, while the energy swings by +-{fit.teeth.swing:.2g}; {assumed}"
+    return about("part-tapered", lattice.name[kept & off_energy], reason)
