@@ -24,7 +24,7 @@ class Elements:
         numbers: dict[str, int] = {}
         place = np.array([numbers.setdefault(n, len(numbers)) for n in line.element_names], int)
         known = line._element_dict
-        own = [_resolved(known, name) for name in numbers]
+        own = [resolved(known, name) for name in numbers]
         self.parents, part, slices = _parents(known, own)
         #: For each row, its place in ``parents``.
         self.place = place
@@ -126,7 +126,7 @@ def _class_name(cls: type) -> str:
     return f"{cls.__module__}.{cls.__name__}"
 
 
-def _resolved(known: Any, name: str) -> Any:
+def resolved(known: Any, name: str) -> Any:
     """The element of a name, through any replicas."""
     seen = []
     while name in known and name not in seen:
@@ -167,5 +167,5 @@ def _parents(known: Any, own: list[Any]) -> tuple[list[Any], Array, Array]:
                 slices[row, members] = structs.scalars(field)
         for member in members:
             name = getattr(own[member], "parent_name", None)
-            parents[member] = own[member]._parent if name is None else _resolved(known, name)
+            parents[member] = own[member]._parent if name is None else resolved(known, name)
     return parents, part, slices

@@ -11,13 +11,16 @@ from .classes import BENDS, FRAMES, Part
 from .elements import Elements
 from .magnets import has_straight_body, solenoid_axes
 
-_SHIFTS = ("shift_x", "shift_y", "shift_s")
-_TURNS = ("rot_x_rad", "rot_y_rad", "rot_s_rad_no_frame")
+#: The attributes that displace and turn an element, and last its design tilt.
+ERRORS = (
+    *("shift_x", "shift_y", "shift_s"),
+    *("rot_x_rad", "rot_y_rad", "rot_s_rad_no_frame", "rot_s_rad"),
+)
 
 
 def frame_columns(line: Elements, columns: dict[str, Array]) -> dict[str, Array]:
     """The columns ``entry``, ``exit`` and ``rigid``, or none if nothing is displaced."""
-    errors = np.column_stack([line[name] for name in (*_SHIFTS, *_TURNS, "rot_s_rad")])
+    errors = np.column_stack([line[name] for name in ERRORS])
     changes, axes = line.of_class(*FRAMES, "Wedge"), solenoid_axes(line)
     moves = ~line.of_class(*FRAMES) & (~line.being(Part.DRIFT) | has_straight_body(line))
     errors[~moves] = 0.0
@@ -53,11 +56,11 @@ def _misaligned(
     anchor = (line["rot_shift_anchor"] - line.offset)[rows]
     # A thin slice of a bend is placed as the piece of arc that it stands for.
     length = np.where(h != 0, columns["field_length"][rows], line.length[rows])
-    return _ends(errors, h, anchor, length)
+    return placed_ends(errors, h, anchor, length)
 
 
-def _ends(errors: Array, h: Array, anchor: Array, length: Array) -> tuple[Array, Array]:
-    """The same for elements that are displaced at ``anchor`` [m] along them, and then tilted."""
+def placed_ends(errors: Array, h: Array, anchor: Array, length: Array) -> tuple[Array, Array]:
+    """Where the ends lie of arcs with the ``ERRORS`` of shape (n, 7), given at ``anchor`` [m]."""
     placed, tilt = frames.placement(errors[:, :3], *errors[:, 3:6].T), errors[:, 6]
     tilted = _placed(len(tilt), roll=tilt)
     displaced, ends = np.asarray(errors[:, :6].any(axis=1)), []
@@ -103,5 +106,5 @@ def _of_misalignment(element: Any) -> Array:
     if element.angle != 0:
         h = element.angle / length if length else element.h
         length = element.angle / h if h else 0.0
-    into, out = _ends(errors, np.array([h]), np.array([element.anchor]), np.array([length]))
+    into, out = placed_ends(errors, np.array([h]), np.array([element.anchor]), np.array([length]))
     return np.linalg.inv(out) if element.is_exit else into
