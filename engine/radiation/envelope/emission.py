@@ -6,7 +6,7 @@ over the samples of the field that the integrals take, in the coordinates ``w``.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +17,8 @@ from ..field import LocalField
 from .normal_form import NormalForm, with_slope
 from .orbit import Losses
 
-#: A row of weights holds the loss's derivatives by w but tau, the diffusion, and the loss.
-_GRADIENT, _NOISE, _LOSS = slice(0, 5), slice(5, 11), 11
+#: A sample's terms: the loss's derivatives by w but tau, the diffusion, the loss, and the jump.
+_GRADIENT, _NOISE, _LOSS, _JUMP = slice(0, 5), slice(5, 11), 11, slice(12, 18)
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,6 @@ class Emission:
     energy_loss: float  #: [eV] in the period
 
 
-@dataclass(frozen=True)
-class _Samples:
-    """Places that radiate."""
-
-    slice: Array
-    jump: Array  #: (6, node) the change of w by a unit rise of ln p
-    weights: Array  #: (12, node)
-
-
 def emission(form: NormalForm, log_p: Array, fields: Sequence[LocalField]) -> Emission:
     """The radiation of a period whose slices have the momenta ``log_p``."""
     line, lattice = form.solved.line, form.solved.line.lattice
@@ -50,13 +41,18 @@ def emission(form: NormalForm, log_p: Array, fields: Sequence[LocalField]) -> Em
     per_i2 = lattice.loss_per_i2 * (energy / lattice.energy) ** 4 * per_ev
     photon_size = 2 * lattice.particle.c_q * (energy / lattice.particle.mass) ** 2
 
-    loss, sums = np.zeros(len(line)), np.zeros((len(lattice), 6, 12))
-    in_fields = (_in_field(form, field, per_i2, photon_size) for field in fields)
-    for samples in (*in_fields, *_lumped(form, np.exp(2 * log_p) * per_ev)):
-        np.add.at(loss, samples.slice, samples.weights[_LOSS])
-        _add_by_element(sums, line.slices.element[samples.slice], samples)
-    elements = np.flatnonzero(sums[:, MOMENTUM].any(axis=1))
-    sums = sums[elements]
+    lumps = np.flatnonzero(lattice.energy_loss)
+    rows = np.concatenate([*(field.slice for field in fields), line.slices.first[lumps]])
+    terms, done = np.empty((len(rows), _JUMP.stop)), 0
+    for field in fields:
+        terms[done : done + len(field.slice)] = _in_field(form, field, per_i2, photon_size).T
+        done += len(field.slice)
+    # A lumped loss goes as the square of the energy.
+    lumped = lattice.energy_loss[lumps] * (np.exp(2 * log_p) * per_ev)[rows[done:]]
+    terms[done:] = _in_lumps(form, rows[done:], lumped).T
+
+    loss = np.bincount(rows, terms[:, _LOSS], len(line))
+    elements, sums = _sums_by_element(line.slices.element[rows], terms)
     damping = np.zeros((len(elements), 6, 6))
     damping[:, :, _GRADIENT] = -sums[:, :, _GRADIENT]
     offset = _offsets(form, loss, elements, sums[:, :, _LOSS])
@@ -71,7 +67,8 @@ def _jump(optics: Array, dispersion: Array, slip: Array) -> Array:
     return np.stack([area[1], -area[0], area[3], -area[2], np.ones_like(slip), -slip])
 
 
-def _in_field(form: NormalForm, field: LocalField, per_i2: Array, photon_size: Array) -> _Samples:
+def _in_field(form: NormalForm, field: LocalField, per_i2: Array, photon_size: Array) -> Array:
+    """The terms of the samples of a field, shape (18, node)."""
     # The last column takes the dispersion at fixed true slopes, as the field's derivatives do.
     optics = field.optics[:, :4].transpose(1, 2, 0).copy()
     optics[:, MOMENTUM] = field.dispersion.T
@@ -81,21 +78,20 @@ def _in_field(form: NormalForm, field: LocalField, per_i2: Array, photon_size: A
     gradient = field.by_position.real * optics[0] + field.by_position.imag * optics[2]
     if field.by_slope is not None:
         gradient += field.by_slope.real * optics[1] + field.by_slope.imag * optics[3]
-    weights = np.empty((12, len(loss)))
-    weights[_GRADIENT] = scale * gradient
-    weights[MOMENTUM] += loss  # in a fixed field, the fall of ln p goes as p
-    weights[_NOISE] = photon_size[field.slice] * np.sqrt(h_squared) * loss * jump
-    weights[_LOSS] = loss
-    return _Samples(field.slice, jump, weights)
+    terms = np.empty((_JUMP.stop, len(loss)))
+    terms[_GRADIENT] = scale * gradient
+    terms[MOMENTUM] += loss  # in a fixed field, the fall of ln p goes as p
+    terms[_NOISE] = photon_size[field.slice] * np.sqrt(h_squared) * loss * jump
+    terms[_LOSS], terms[_JUMP] = loss, jump
+    return terms
 
 
-def _lumped(form: NormalForm, per_ev: Array) -> Iterator[_Samples]:
-    """A lumped loss goes as the square of the energy, and has no quanta."""
-    line = form.solved.line
-    if (elements := np.flatnonzero(line.lattice.energy_loss)).size:
-        rows, weights = line.slices.first[elements], np.zeros((12, len(elements)))
-        weights[MOMENTUM] = weights[_LOSS] = line.lattice.energy_loss[elements] * per_ev[rows]
-        yield _Samples(rows, _jump_before(form, rows), weights)
+def _in_lumps(form: NormalForm, rows: Array, loss: Array) -> Array:
+    """The terms of losses without quanta, before these slices."""
+    terms = np.zeros((_JUMP.stop, len(rows)))
+    terms[MOMENTUM] = terms[_LOSS] = loss
+    terms[_JUMP] = _jump_before(form, rows)
+    return terms
 
 
 def _jump_before(form: NormalForm, rows: Array) -> Array:
@@ -103,13 +99,17 @@ def _jump_before(form: NormalForm, rows: Array) -> Array:
     return _jump(optics[:4, :4], optics[:4, MOMENTUM], form.slip[rows])
 
 
-def _add_by_element(sums: Array, element: Array, samples: _Samples) -> None:
-    """Add the outer product of each sample's jump and weights to its element's sum."""
-    if not len(element):
-        return
-    first = np.flatnonzero(np.diff(element, prepend=-1))
-    runs = np.add.reduceat(samples.jump[:, None] * samples.weights, first, axis=2)
-    np.add.at(sums, element[first], runs.transpose(2, 0, 1))
+def _sums_by_element(element: Array, terms: Array) -> tuple[Array, Array]:
+    """The elements that have samples, and for each the sum of the jumps times the other terms."""
+    order, counts = np.argsort(element, kind="stable"), np.bincount(element)
+    elements = np.flatnonzero(counts)
+    counts = counts[elements]
+    first, sums = np.cumsum(counts) - counts, np.empty((len(elements), 6, _JUMP.start))
+    for count in np.unique(counts):  # those with equally many samples make one matrix product
+        alike = np.flatnonzero(counts == count)
+        samples = terms.take(order[first[alike, None] + np.arange(count)], axis=0)
+        sums[alike] = samples[:, :, _JUMP].transpose(0, 2, 1) @ samples[:, :, : _JUMP.start]
+    return elements, sums
 
 
 def _offsets(form: NormalForm, loss: Array, elements: Array, spread_out: Array) -> Array:

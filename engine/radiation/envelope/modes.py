@@ -12,6 +12,8 @@ from ...errors import SumResonanceError, UnstableError
 from .normal_form import J6
 
 _NAMES = "abc"
+#: An emittance this much below the largest is the square of a rounding error.
+_ROUNDING = 1e-26
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class DampedModes:
         rising = np.sort(np.abs(np.linalg.eigvals(product)))[::2]
         if rising[1] > 0:  # the smallest may be lost in the rounding of the largest
             rising[0] = min(np.sqrt(abs(np.linalg.det(product))) / rising[1:].prod(), rising[1])
+        rising[rising < _ROUNDING * rising[2]] = 0.0
         named: Array = rising[np.argsort(np.argsort(np.abs(np.diag(moments)[:3])))]
         return named
 

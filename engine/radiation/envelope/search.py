@@ -27,10 +27,10 @@ from .emission import Emission, emission
 from .normal_form import NormalForm
 from .orbit import Losses, Problem, Turn
 
-#: The maps are those around an orbit that is this close [m, rad, ln p] to the closed one.
+#: The maps are those around an orbit that is this close [m, rad] to the closed one.
 _TOLERANCE = 1e-7
-#: A step of the RF phase counts as one of the orbit that is so many times as large [m/rad].
-_PHASE_WEIGHT = 1e-3
+#: Steps of ln p and of the RF phase [rad] count as steps of the orbit that are so much smaller.
+_MOMENTUM_WEIGHT, _PHASE_WEIGHT = 0.1, 1e-4
 #: Until two steps tell, a step [m] is taken to leave an error of this [1/m] times its square.
 _NONLINEARITY = 10.0
 _MOST_PASSES = 30
@@ -178,6 +178,7 @@ def _converged(
     """
     last_change, settled = 0.0, False
     per_lag = _PHASE_WEIGHT * np.abs(problem.cavities.wave_number).max(initial=1.0)
+    weights = np.array([1.0, 1.0, 1.0, 1.0, _MOMENTUM_WEIGHT, per_lag])
     for _ in range(_MOST_PASSES):
         turn, found = problem.passed(orbit, losses), None
         if settled:
@@ -193,12 +194,12 @@ def _converged(
         orbit = orbit + step
         if not (np.abs(orbit[:, :4]).max() < LOST and abs(orbit[0, MOMENTUM]) < LARGEST_OFFSET):
             return None
-        change = max(np.abs(step[:, :PATH]).max(), per_lag * np.abs(step[:, PATH]).max())
+        change = np.abs(step * weights).max()
         if found is not None and change < _TOLERANCE:
             return _moved_to(found, orbit, problem.mean_offset(turn), step)
         # Each pass squares the error, so two changes in a row foretell the next.
         quadratic = change / last_change**2 if change < last_change else _NONLINEARITY
-        settled, last_change = quadratic * change**2 < _TOLERANCE, change
+        settled, last_change = quadratic * change**2 < _TOLERANCE / 10, change
     return None
 
 
