@@ -9,6 +9,7 @@ import numpy as np
 from .. import frames
 from ..arrays import J4, Array
 from ..lattice import Lattice
+from ..lattice.models import UNBALANCED_FACES
 from ..notices import Notice, about
 from ..optics.transport import Transport
 from ..tracking.straight_bends import is_straight
@@ -24,6 +25,8 @@ _LARGE_SYNCHROTRON_TUNE = 0.05
 _NEAR_SIDEBAND = 0.1
 _STEEP_ORBIT = 0.02  # rad
 _LOW_GAMMA = 20.0
+#: A shift of a partition number that moves an emittance by about 0.3 %.
+_FALSE_DAMPING = 0.003
 
 #: The notices of the integrals for which the envelope's figure is the one to use.
 ENVELOPE_MENDS = frozenset(
@@ -128,8 +131,24 @@ def envelope_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Not
         "terms of second order in the given map depend on the arrival time or change the energy; "
         "those are left out",
     )
+    yield from _false_damping_notices(solved, ring)
     yield from _turn_notices(lattice)
     yield from _damping_notices(ring)
+
+
+def _false_damping_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Notice]:
+    """Maps that are not symplectic damp or excite a tracked beam, and that is no radiation."""
+    lattice = solved.line.lattice
+    unit = ring["energy_loss"] / (2 * lattice.energy * lattice.periodicity)
+    shift = np.abs(np.log(np.abs(np.linalg.eigvals(solved.turn[:4, :4])))).max() / unit
+    if shift > _FALSE_DAMPING:
+        faces = np.isin(lattice.column("face_model"), UNBALANCED_FACES).any(axis=1)
+        yield from about(
+            "false-damping",
+            lattice.name[faces | lattice.differs_in(["matrix"])],
+            "not symplectic on this orbit, which in tracking shifts a partition number by "
+            f"{shift:.2g}; that is no radiation, and is left out here",
+        )
 
 
 def _damping_notices(ring: Mapping[str, Any]) -> Iterator[Notice]:

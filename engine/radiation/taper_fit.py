@@ -18,8 +18,8 @@ _SIGNIFICANT = 5.0
 SIZE_TOLERANCE, _SHAPE_TOLERANCE = 0.1, 0.05
 #: From one magnet to the next, a bare taper leaves the fit by less than this share of a loss.
 _ROUGHNESS = 0.01
-#: pyAT tapers the bends and the others in turns, which parts them by a tenth of a bend's loss.
-_COMMON_OFFSET = 0.25
+#: A taper made by tracking in ten steps parts bends and quadrupoles by a third of a bend's loss.
+_COMMON_OFFSET = 0.5
 #: Fields that differ by less than this share are the same, but for rounding.
 ROUNDING = 1e-13
 
