@@ -21,6 +21,7 @@ _MODULES = {
     "rankings": "ranking",
     "exports": "save load_json to_dataframe to_madx",
     "plots": "plot",
+    "converting": "to_pyat",
     "engine.lattice": "Lattice",
     "engine.equilibrium": "Equilibrium",
     "engine.forward": "SinglePass initial_at",
@@ -38,7 +39,6 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 _SUBMODULES = {"elements": "engine.elements", "rings": "validation.rings"}
 
 if TYPE_CHECKING:
-    from radint.engine import elements
     from radint.engine.equilibrium import Equilibrium
     from radint.engine.errors import (
         ClosedOrbitError,
@@ -62,7 +62,9 @@ if TYPE_CHECKING:
 
     from .budget import ErrorBudget, error_budget
     from .comparing import compare, write_report
+    from .converting import to_pyat
     from .correction import Correction
+    from .engine import elements
     from .ensembles import ErrorStudy, error_study
     from .error_model import Errors
     from .exports import load_json, save, to_dataframe, to_madx
@@ -120,6 +122,7 @@ __all__ = [
     "scan",
     "to_dataframe",
     "to_madx",
+    "to_pyat",
     "validate",
     "write_report",
 ]

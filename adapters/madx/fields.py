@@ -173,5 +173,5 @@ def cavities(sequence: Sequence, energy: float) -> dict[str, Array]:
         "rf_phase": 2 * np.pi * (lag if sequence.bv < 0 else 0.5 - lag),
     }
     if voltage[crab].any():
-        columns["crab_voltage"] = np.where(crab, voltage * np.exp(1j * sequence["tilt"]), 0.0)
+        columns["crab_voltage"] = np.where(crab, voltage, 0j)
     return columns

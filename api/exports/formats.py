@@ -65,6 +65,8 @@ def _write_tfs(path: Path, table: Table, what: Any) -> None:
     headers |= {
         name.upper(): value for name, value in figures_of(what).items() if value is not None
     }
+    if hasattr(what, "method"):
+        headers["METHOD"] = what.method
     for name in headers.keys() & {"ENERGY", "ENERGY_LOSS"}:
         headers[name] /= 1e9  # GeV, as everywhere in MAD-X
     for number, notice in enumerate(getattr(what, "notices", ()), 1):
@@ -83,6 +85,8 @@ def _write_json(path: Path, table: Table, what: Any) -> None:
         "units": table.units,
         "columns": {name: _plain(values) for name, values in table.items()},
     }
+    if hasattr(what, "method"):
+        content["method"] = what.method
     path.write_text(json.dumps(content, allow_nan=False), encoding="utf-8")
 
 

@@ -72,7 +72,8 @@ class Lattice:
     soft_ends: Array | None = None  #: (n, 2, 4, 4) maps of (x, px, y, py), inside the faces
     straight: Array | None = None  #: (n, 6) a straight magnet on a curved path; zero for none
     second_order: Array | None = None  #: a ``SecondOrder`` or None, beside ``matrix``
-    #: [V] x + iy; a particle late by t is kicked by ``V sin(phase - 2 pi f t)`` over its energy.
+    #: [V] x + iy in the element's frame; late by t, a particle is kicked by
+    #: ``V sin(phase - 2 pi f t)`` over its energy.
     crab_voltage: Array | None = None
     monitor_gain: Array | None = None  #: (n, 2) what a monitor reads in x and y, over the truth
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,12 +63,12 @@ class Integrals:
         return {name: float(share.sum()) * periodicity for name, share in self.shares.items()}
 
 
-def integrate(solved: Transport) -> Integrals:
-    """Evaluate the integrals along a solved lattice."""
+def integrate(solved: Transport, fields: Iterable[LocalField] | None = None) -> Integrals:
+    """Evaluate the integrals along a solved lattice; ``fields`` are its samples, if at hand."""
     lattice = solved.line.lattice
     shares = {name: np.zeros(len(lattice)) for name in UNITS}
     edge_terms = {}
-    for field in sample_fields(solved):
+    for field in sample_fields(solved) if fields is None else fields:
         for name, terms in integrands(field).items():
             np.add.at(shares[name], field.element, terms)
             if field.is_edge and name.startswith("i4"):

@@ -1,0 +1,38 @@
+"""Any source as a pyAT ring."""
+
+import warnings
+from typing import Any, Unpack
+
+from radint.adapters.pyat import export, ring
+from radint.adapters.pyat.quiet import quietly
+from radint.adapters.sources import Options, read_source
+from radint.engine.notices import RadintNotice
+
+
+def to_pyat(
+    source: Any,
+    energy: float | str | None = None,
+    sequence: str | None = None,
+    **options: Unpack[Options],
+) -> Any:
+    """An ``at.Lattice`` that tracks as the source's ``Lattice`` does, errors and settings included.
+
+    Radiation is off. The cavities are on if the RF sets the lattice's momentum offset. An element
+    whose model pyAT lacks is right up to the second order, if need be by a thin element
+    ``NAME_rest`` behind it; a thin bend gets its radiation length between two negative drifts.
+    What is left out is named in ``RadintNotice`` warnings. The arguments are those of
+    ``equilibrium``.
+    """
+    found = read_source(source, energy, sequence, **options)
+    lattice = found.lattice
+    written = export.to_ring(lattice)
+    written.name = found.label
+    for notice in (*lattice.notices, *export.not_carried(lattice, ring.to_lattice(written))):
+        warnings.warn(notice.text, RadintNotice, stacklevel=2)
+    if lattice.path_change is None:
+        with quietly():
+            written.disable_6d()
+            for element in written:
+                if element.PassMethod == "CrabCavityPass":
+                    element.PassMethod = "DriftPass"
+    return written

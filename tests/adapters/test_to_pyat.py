@@ -1,0 +1,84 @@
+"""Rings from everywhere, written out for pyAT, against pyAT's tracking of them."""
+
+import at
+import numpy as np
+import pytest
+
+import radint
+from radint.engine.lattice.bend_models import with_complete_bends
+from support import madx as mad
+from support import random_madx, random_pyat, rings
+from support.checks import assert_same_ring, close
+
+
+def from_madx(*scripts):
+    with mad.session(*scripts) as madx:
+        return radint.read_lattice(madx)
+
+
+def thin_ring():
+    thin = "select, flag=makethin, slice=4; makethin, sequence=ring;"
+    faces = "b->e1 = 0.05; b->e2 = 0.1; b->hgap = 0.02; b->fint = 0.5;"
+    return from_madx(mad.RING, mad.BEAM, faces, mad.USE, thin, mad.USE, mad.ERRORS)
+
+
+LATTICES = {
+    "radint's own": lambda: rings.random_ring(0),
+    "pyAT": lambda: radint.read_lattice(random_pyat.random_ring(0)),
+    "MAD-X": lambda: from_madx(random_madx.random_script(0)),
+    "thin": thin_ring,
+    "complete bends": lambda: with_complete_bends(rings.random_ring(1)),
+    "yawed": lambda: rings.random_ring(2).misaligned("qf", yaw=3e-3, dx=-4.5e-4),
+}
+
+
+@pytest.mark.parametrize("name", LATTICES)
+def test_pyat_tracks_the_orbit_tunes_and_each_dispersion(name):
+    lattice = LATTICES[name]()
+    ring, delta = radint.to_pyat(lattice).disable_6d(copy=True), 0.001
+    found = radint.equilibrium(lattice, delta=delta)
+    optics = found.optics()
+    assert ring.circumference == close(lattice.circumference)
+    places = [row for row, element in enumerate(ring) if element.FamName.startswith("q")]
+    places = [row for row in places if not ring[row].FamName.endswith("_rest")]
+    rows = lattice.select("q*")
+    below, orbit, above = (ring.find_orbit4(delta + d, places)[1] for d in (-1e-6, 0.0, 1e-6))
+    dispersion = (above - below) / 2e-6 * (1 + delta)
+    for ours, theirs in (("x", orbit), ("y", orbit), ("dx", dispersion), ("dy", dispersion)):
+        expected = optics[ours][rows]
+        tracked = theirs[:, 0 if "x" in ours else 2]
+        assert tracked == close(expected, 0, 1e-3 * np.sqrt(np.mean(expected**2))), ours
+    tunes = sorted(ring.get_tune(dp=delta))
+    assert tunes == close(sorted([found.tune_a % 1, found.tune_b % 1]), abs=1e-5)
+
+
+def test_pyats_own_models_come_back_as_they_are():
+    ring = rings.pyat_ring(at.Monitor("bpm"), at.Corrector("c", 0.1, [1e-4, 2e-4]))
+    for bend, model in zip(ring["b"], [2, 3] * 8, strict=True):
+        bend.FringeBendEntrance = model
+    written = radint.to_pyat(ring)
+    assert [type(element) for element in written] == [type(element) for element in ring]
+    assert not written.is_6d
+    assert_same_ring(radint.equilibrium(written), radint.equilibrium(ring))
+
+
+def test_an_ordinary_madx_ring_keeps_one_element_a_row_and_its_offset():
+    rounded = "rf->harmon = 0; rf->freq = 55.52; ch->kick = 2e-4;"
+    lattice = from_madx(mad.RING, mad.BEAM, rounded, mad.USE, mad.ERRORS)
+    ring = radint.to_pyat(lattice)
+    assert [element.FamName for element in ring] == list(lattice.name)
+    assert ring.find_orbit6()[0][4] == close(radint.equilibrium(lattice).delta, 1e-3)
+
+
+def test_thin_bends_radiate_in_pyat():
+    lattice = thin_ring()
+    with pytest.warns(radint.RadintNotice, match=r"qf\.\.1.* in pyAT they do not radiate"):
+        ring = radint.to_pyat(lattice)
+    found, back = radint.equilibrium(lattice), radint.equilibrium(ring)
+    assert ring.energy_loss == close(found.energy_loss, 1e-3)  # that of pyAT is on the axis
+    # A slice with its length differs from a thin one as the thick ring does: by 1 / slices^2.
+    assert back.emittance_a == close(found.emittance_a, 0.02)
+    assert back.j_a == close(found.j_a, abs=0.01)
+    assert ring.disable_6d(copy=True).radiation_parameters().sigma_e == close(
+        found.energy_spread, 0.01
+    )
