@@ -7,11 +7,14 @@ from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import ClosedOrbitError, RadintError, UnstableError
 from radint.engine.lattice.bend_models import with_complete_bends
 from radint.engine.notices import Notice, name_list
+from radint.engine.radiation.assumptions import ENVELOPE_MENDS
+from radint.engine.radiation.sawtooth import is_tapered
 from radint.engine.units import format_quantity
 
 from .framework_optics import Departure, FrameworkOptics
 from .madx.optics import twiss_optics
 from .pyat.optics import tracked_optics
+from .solve import solve_source
 from .source import Source
 
 #: By how much complete bends must move emittance b for the model to count as deciding it.
@@ -20,10 +23,50 @@ _DECIDING = 0.1
 _MORE_STEPS = 4
 
 
-def checked(source: Source, found: Equilibrium) -> Equilibrium:
-    """The result of a source, with the notices of all checks."""
-    notices = (*found.notices, *_departure_notices(source, found), *_model_notices(found))
+def checked(
+    source: Source,
+    found: Equilibrium,
+    delta: float | None = None,
+    frequency_shift: float | None = None,
+    path_change: float | None = None,
+) -> Equilibrium:
+    """The result of a source at these arguments of ``solve``, with the notices of all checks."""
+    notices = found.notices
+    if found.method == "integrals" and any(notice.code in ENVELOPE_MENDS for notice in notices):
+        figures = _envelope_figures(source, delta, frequency_shift, path_change)
+        notices = tuple(
+            Notice(n.code, f"{n.text}. {figures}") if n.code in ENVELOPE_MENDS else n
+            for n in notices
+        )
+    notices += (*_departure_notices(source, found), *_model_notices(found))
     return replace(found, notices=notices)
+
+
+def _envelope_figures(source: Source, *offsets: float | None) -> str:
+    delta, frequency_shift, path_change = offsets
+    try:
+        found = solve_source(source, delta, frequency_shift, path_change, "envelope")
+    except RadintError as error:
+        return f"The envelope, which needs no such assumption, has no answer: {error}"
+    a, b = (format_quantity(value, "m", 4) for value in (found.emittance_a, found.emittance_b))
+    if (found.emittance_b or 0.0) < 1e-12 * (found.emittance_a or 0.0):
+        b = format_quantity(0.0 if found.emittance_b is not None else None, "m")
+    return (
+        f"For the ring as it stands, use the envelope (--method envelope): emittance a {a}, "
+        f"emittance b {b}, energy spread {format_quantity(found.energy_spread, digits=4)}"
+    )
+
+
+def as_tracked(source: Source, found: Equilibrium) -> Equilibrium:
+    """The ring that the framework tracks without radiation, at the result's offset.
+
+    That is the result itself, unless it is an envelope's or a taper was put in or taken out.
+    """
+    if found.method == "integrals" and not (source.taper or is_tapered(found.lattice)):
+        return found
+    lattice = replace(source, taper=False).with_options(source.as_read or source.lattice)
+    settled = Notice("tapered", "any taper stays in")  # so that the integrals do not look for one
+    return solve(lattice.replace(notices=(settled,)), found.delta)
 
 
 def framework_optics(
@@ -40,6 +83,11 @@ def framework_optics(
 
 
 def _departure_notices(source: Source, found: Equilibrium) -> Iterator[Notice]:
+    try:
+        found = as_tracked(source, found)
+    except RadintError as error:
+        yield Notice("unchecked", f"the optics at constant energy could not be checked: {error}")
+        return
     try:
         if (theirs := framework_optics(source, found)) is None:
             return
@@ -105,7 +153,8 @@ def _model_notices(found: Equilibrium) -> Iterator[Notice]:
         return
     opening = "the model of the bends decides mode b: with complete bends (exact body and faces) "
     try:
-        complete = solve(with_complete_bends(found.lattice), found.delta, guess=found.solved)
+        lattice = with_complete_bends(found.lattice)
+        complete = solve(lattice, found.delta, guess=found.solved, method=found.method)
     except RadintError as error:
         yield Notice("bend-model", opening + str(error))
         return

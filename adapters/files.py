@@ -77,7 +77,7 @@ class InputFile:
         """The error for a file of no known format."""
         return InputError(
             f"{self.path}: not a lattice that radint knows{why}; give a MAD-X script, a TFS "
-            "twiss table, or a file of pyAT, Matlab AT, elegant or Tracy"
+            "twiss table, or a file of pyAT, Matlab AT, Xsuite, elegant or Tracy"
         )
 
     @cached_property

@@ -69,6 +69,13 @@ def _is_lattice_json(text: _Text) -> bool:
     return _is_json(text) and re.search(element, text.whole) is not None
 
 
+def _is_xsuite(text: _Text) -> bool:
+    """A file that is cut short has lost its ``element_names``, but not its elements' classes."""
+    own = r'"(?:element_names|xsuite_data_type|xtrack_version)"\s*:'
+    by_name = r'"elements"\s*:\s*\{\s*"[^"]*"\s*:\s*\{\s*"__class__"'
+    return _is_json(text) and re.search(f"{own}|{by_name}", text.whole) is not None
+
+
 def _is_tracy(text: _Text) -> bool:
     if text.has(r"(?:.*[}])?[ \t]*define\s+lattice\s*;"):
         return True
@@ -120,6 +127,7 @@ _KNOWN: tuple[tuple[str, Callable[[_Text], bool]], ...] = (
     ("tfs", _is_tfs),
     (".repr", _is_repr),
     ("latticejson", _is_lattice_json),
+    ("xsuite", _is_xsuite),
     (".json", _is_json),
     (".lat", _is_tracy),
     (".m", _is_matlab),

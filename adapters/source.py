@@ -10,6 +10,7 @@ from radint.engine.errors import RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.bend_models import with_curvature_terms, with_plain_bends
 from radint.engine.notices import Notice
+from radint.engine.radiation.taper import taper
 
 from .files import InputFile
 from .madx.remarks import periodicity_notices
@@ -32,6 +33,7 @@ class Source:
     label: str
     files: tuple[InputFile, ...] = ()
     ring: Any = None  #: the ``at.Lattice``
+    line: Any = None  #: the ``xt.Line``
     sequence: MadxSequence | None = None
     table: RebuiltFrom | None = None
     #: Opens a MAD-X of radint's own that holds the sequence, as the active one.
@@ -39,9 +41,11 @@ class Source:
     timeout: float = DEFAULT_TIMEOUT
     periodicity: int | None = None  #: if the user has given one
     curvature_terms: bool | None = None  #: if the user has chosen for or against them
+    taper: bool = False  #: whether the user has asked for one
+    as_read: Lattice | None = None  #: the lattice before these three options
 
     def with_options(self, lattice: Lattice) -> Lattice:
-        """A lattice as the framework has it, with the user's periodicity and model of the bends."""
+        """A lattice as the framework has it, with the user's periodicity, bends and taper."""
         if self.periodicity is not None:
             change, notices = lattice.path_change, lattice.notices
             if change is not None:
@@ -51,9 +55,11 @@ class Source:
             lattice = lattice.replace(
                 periodicity=self.periodicity, path_change=change, notices=notices
             )
-        if self.curvature_terms is None:
-            return lattice
-        return with_curvature_terms(lattice) if self.curvature_terms else with_plain_bends(lattice)
+        if self.curvature_terms:
+            lattice = with_curvature_terms(lattice)
+        elif self.curvature_terms is not None:
+            lattice = with_plain_bends(lattice)
+        return taper(lattice) if self.taper else lattice
 
     def __post_init__(self) -> None:
         protect(file.path for file in self.files)

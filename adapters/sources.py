@@ -17,6 +17,7 @@ from .madx.sessions.process import DEFAULT_TIMEOUT
 from .madx.tables.tfs_table import TfsTable
 from .pyat import load, ring
 from .source import Source, naming
+from .xsuite import opening as xsuite
 
 
 class Options(TypedDict, total=False):
@@ -28,6 +29,8 @@ class Options(TypedDict, total=False):
     errors: Any
     #: Whether all bends get the second-order terms of a small radius, or none.
     curvature_terms: bool | None
+    #: Whether to scale the magnets to the energy sawtooth, as ``radint.taper`` does.
+    taper: bool | None
     #: How long [s] MAD-X may run.
     timeout: float | None
 
@@ -58,8 +61,11 @@ def read_source(
         timeout=timeout,
         periodicity=options.get("periodicity"),
         curvature_terms=options.get("curvature_terms"),
+        taper=bool(options.get("taper")),
+        as_read=lattice,
     )
-    return replace(found, lattice=found.with_options(lattice))
+    with naming(found.files, lattice.notices):
+        return replace(found, lattice=found.with_options(lattice))
 
 
 def _is_a(source: Any, module: str, name: str) -> bool:
@@ -90,13 +96,15 @@ def _dispatch(
         return Source(ring.to_lattice(source, energy), source.name or "pyAT ring", ring=source)
     if _is_a(source, "cpymad.madx", "Madx"):
         return opening.from_session(source, energy, name, timeout)
+    if _is_a(source, "xtrack", "Line") or _is_a(source, "xtrack", "Environment"):
+        return xsuite.from_live(source, energy, name)
     parts = list(source) if isinstance(source, list | tuple) else [source]
     if not parts or not all(
         isinstance(part, str | os.PathLike) or is_table(part) for part in parts
     ):
         raise InputError(
-            f"cannot read this {type(source).__name__}; give an at.Lattice, a cpymad Madx, a "
-            "radint.Lattice, a twiss table, a path or a list of paths"
+            f"cannot read this {type(source).__name__}; give an at.Lattice, a cpymad Madx, an "
+            "Xsuite Line or Environment, a radint.Lattice, a twiss table, a path or a list of paths"
         )
     parts = [part if is_table(part) else InputFile.read(Path(part).expanduser()) for part in parts]
     files = tuple(part for part in parts if isinstance(part, InputFile))
@@ -134,4 +142,4 @@ def _from_tracy(file: InputFile, energy: float | None, name: str | None) -> Sour
 
 
 #: The readers of the formats that hold a lattice in one file, beside those of AT.
-_READERS = {".lte": _from_elegant, ".lat": _from_tracy}
+_READERS = {".lte": _from_elegant, ".lat": _from_tracy, "xsuite": xsuite.from_file}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _MODULES = {
-    "solving": "equilibrium forward read_lattice",
+    "solving": "equilibrium forward read_lattice taper",
     "comparing": "compare write_report",
     "validating": "validate",
     "scans": "scan Scan",
@@ -72,7 +72,7 @@ if TYPE_CHECKING:
     from .plots import plot
     from .rankings import ranking
     from .scans import Scan, scan
-    from .solving import equilibrium, forward, read_lattice
+    from .solving import equilibrium, forward, read_lattice, taper
     from .validating import validate
 
 __all__ = [
@@ -120,6 +120,7 @@ __all__ = [
     "rings",
     "save",
     "scan",
+    "taper",
     "to_dataframe",
     "to_madx",
     "to_pyat",

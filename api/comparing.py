@@ -24,6 +24,7 @@ def compare(
     *,
     frequency_shift: float | None = None,
     path_change: float | None = None,
+    method: str = "integrals",
     across: bool = False,
     progress: bool | None = None,
     **options: Unpack[Options],
@@ -39,7 +40,7 @@ def compare(
         if found.table is not None and (delta, frequency_shift, path_change) == (None,) * 3:
             delta = found.table.offset
         with naming(found.files, found.lattice.notices):
-            solved = solve_source(found, delta, frequency_shift, path_change)
+            solved = solve_source(found, delta, frequency_shift, path_change, method)
         return compare_source(found, solved, across, step)
 
 

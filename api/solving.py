@@ -16,12 +16,15 @@ from radint.adapters.pyat import ring
 from radint.adapters.solve import solve_source
 from radint.adapters.source import Source, naming
 from radint.adapters.sources import Options, as_table, is_table, read_source
+from radint.adapters.xsuite import initial as xsuite_initial
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
 from radint.engine.forward import SinglePass, initial_at, solve_forward
 from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, RadintNotice
+from radint.engine.radiation.taper import taper as tapered
+from radint.engine.radiation.written_taper import without_taper
 from radint.engine.result import Result
 
 _R = TypeVar("_R", bound=Result)
@@ -45,24 +48,28 @@ def equilibrium(
     *,
     frequency_shift: float | None = None,
     path_change: float | None = None,
+    method: str = "integrals",
     check: bool = False,
     **options: Unpack[Options],
 ) -> Equilibrium:
-    """The equilibrium beam of a ring, from its normal-mode radiation integrals.
+    """The equilibrium beam of a ring, from its normal-mode radiation integrals or its envelope.
 
     Args:
-        source: an ``at.Lattice``, a cpymad ``Madx``, a ``radint.Lattice``, a twiss table, a path
-            or a list of paths. It is never changed.
+        source: an ``at.Lattice``, a cpymad ``Madx``, an Xsuite ``Line`` or ``Environment``, a
+            ``radint.Lattice``, a twiss table, a path or a list of paths. It is never changed.
         energy: the design energy, in eV or as text like "2.7GeV". Default: the source's own.
-        sequence: the MAD-X sequence, or the variable in a .mat file.
+        sequence: the MAD-X sequence, the Xsuite line, or the variable in a .mat file.
         delta: the relative momentum offset. Default: the DELTAP of a twiss table, the one that
-            the RF of a 6D pyAT ring or of a MAD-X ring sets, or else zero.
+            the RF of a 6D pyAT ring or of a MAD-X or Xsuite ring sets, or else zero.
         frequency_shift: instead of ``delta``, a change of the RF frequency [Hz] from the one
             that suits the design path.
         path_change: instead of ``delta``, a change of the path a turn [m].
-        check: whether to hold the optics against the framework's own (notice "departs"), and
-            mode b against that of complete bends (notice "bend-model").
-        **options: ``periodicity``, ``errors``, ``curvature_terms`` and ``timeout``.
+        method: "integrals", or "envelope" for the 6D beam matrix, which has the energy sawtooth
+            and synchro-betatron coupling, and needs RF.
+        check: whether to hold the optics against the framework's own (notice "departs") and
+            mode b against that of complete bends ("bend-model"), and to give the envelope's
+            figures where an assumption of the integrals fails.
+        **options: ``periodicity``, ``errors``, ``curvature_terms``, ``taper`` and ``timeout``.
 
     Notices are kept in the result, and repeated as ``RadintNotice`` warnings.
 
@@ -71,8 +78,32 @@ def equilibrium(
     """
     found = read_source(source, energy, sequence, **options)
     with naming(found.files, found.lattice.notices):
-        solved = solve_source(found, delta, frequency_shift, path_change)
-    return announced(checked(found, solved) if check else solved)
+        solved = solve_source(found, delta, frequency_shift, path_change, method)
+    if check:
+        solved = checked(found, solved, delta, frequency_shift, path_change)
+    return announced(solved)
+
+
+def taper(
+    source: Any,
+    energy: float | str | None = None,
+    sequence: str | None = None,
+    delta: float | None = None,
+    *,
+    frequency_shift: float | None = None,
+    path_change: float | None = None,
+    **options: Unpack[Options],
+) -> Lattice:
+    """The lattice with each magnet scaled to the energy sawtooth, so that the orbit is restored.
+
+    It needs RF. The factors go into ``field_scale``, in place of an earlier taper. The arguments
+    are those of ``equilibrium``.
+    """
+    found = read_source(source, energy, sequence, **options)
+    with naming(found.files, found.lattice.notices):
+        return tapered(
+            found.lattice, delta, frequency_shift=frequency_shift, path_change=path_change
+        )
 
 
 def announced(result: _R) -> _R:
@@ -98,7 +129,8 @@ def forward(
     Args:
         source: as for ``equilibrium``; it needs no periodic solution.
         initial: the values at the entrance of the range. A ``radint.Initial``; a result for the
-            same lattice; a pyAT ``twiss_in``; the name of a BETA0 in a MAD-X source; a dict with
+            same lattice; a pyAT ``twiss_in``; Xsuite's ``TwissInit`` or twiss table;
+            the name of a BETA0 in a MAD-X source; a dict with
             MAD-X's names; or a twiss table, of which the first row counts. Default: the first
             row if the source is a twiss table and there is no ``start``, else the periodic
             solution.
@@ -107,6 +139,7 @@ def forward(
         delta: the relative momentum offset, in place of that of ``initial``.
     """
     found = read_source(source, energy, sequence, periodic=False, **options)
+    found = dataclasses.replace(found, lattice=without_taper(found.lattice))
     count = len(found.lattice)
     if initial is None and start is None and found.table is not None:
         initial = first_row(found.table.table)
@@ -151,6 +184,8 @@ def _initial(found: Source, given: Any, element: int) -> Initial:
         if len(given.lattice) != len(found.lattice):
             raise InputError("the result is of another lattice; pick its values with initial_at")
         return initial_at(given, element)
+    if xsuite_initial.is_xsuites(given):
+        return xsuite_initial.initial_from(given, found.lattice.name[element])
     if is_table(given) or _is_path(found, given):
         given = first_row(as_table(given))
     elif isinstance(given, str) and found.open_madx:

@@ -75,6 +75,12 @@ class Equilibrium(RingFigures, Result):
         return self.envelope.moments_at(where)
 
 
+def check_method(method: str) -> None:
+    """Refuse a method that does not exist."""
+    if method not in METHODS:
+        raise InputError(f"no method {method!r}; choose from {', '.join(METHODS)}")
+
+
 def solve(
     lattice: Lattice,
     delta: float | None = None,
@@ -93,8 +99,7 @@ def solve(
     convergence. The search for the orbit starts from that of ``guess``, a solution for a lattice
     of the same elements.
     """
-    if method not in METHODS:
-        raise InputError(f"no method {method!r}; choose from {', '.join(METHODS)}")
+    check_method(method)
     offset = ring_offset(lattice, delta, frequency_shift, path_change)
     by_method = _by_envelope if method == "envelope" else _by_integrals
     return by_method(lattice, offset, refine, guess)

@@ -9,7 +9,7 @@ from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import OPTIONAL_COLUMNS
 from radint.engine.particle import ELECTRON, MUON, POSITRON, PROTON, SPEED_OF_LIGHT, Particle
-from radint.engine.radiation.sawtooth import taper_notices
+from radint.engine.radiation.written_taper import taper_marks
 from radint.engine.units import check_energy
 
 from . import cavities, faces, magnets
@@ -44,8 +44,8 @@ def to_lattice(source: Any, energy: float | None = None) -> Lattice:
         notices=tuple(remarks(line)),
         **{name: v for name, v in columns.items() if name not in OPTIONAL_COLUMNS or v.any()},
     )
-    if taper := taper_notices(lattice, line.taper, "delta_taper"):
-        return lattice.replace(field_scale=np.ones(len(line)), notices=(*lattice.notices, *taper))
+    if marks := taper_marks(lattice, line.taper, "delta_taper"):
+        return lattice.replace(notices=(*lattice.notices, *marks))
     return lattice
 
 

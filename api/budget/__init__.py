@@ -10,6 +10,7 @@ from radint.adapters.sources import read_source
 from radint.engine.arrays import Array, ratio
 from radint.engine.errors import InputError
 from radint.engine.notices import RadintNotice
+from radint.engine.radiation.written_taper import without_taper
 from radint.engine.table import Table
 
 from ..correction import Correction
@@ -53,7 +54,7 @@ def error_budget(
             "a budget knows the linear effect of a radint.Correction only; with a function of "
             "your own, use error_study"
         )
-    lattice = read_source(source, energy, sequence, **options).lattice
+    lattice = without_taper(read_source(source, energy, sequence, **options).lattice)
     model = LinearModel(lattice, families, correct, delta)
     added, distortion = model.emittances(), Distortion.of(model)
     notices = (*model.ring.notices, *budget_notices(model, distortion, float(added.sum())))

@@ -9,8 +9,9 @@ import radint
 from . import study_options
 
 _EPILOG = """\
-FILE is a pyAT file (.mat, .m, .json, ...), one or more MAD-X scripts, or a TFS twiss table with
-its ESAVE table. Scripts and pyAT's text formats are programs: they run with your rights.
+FILE is a file of pyAT or Matlab AT (.mat, .m, .json, .repr), Xsuite (.json), elegant (.lte) or
+Tracy (.lat); one or more MAD-X scripts; or a TFS twiss table with its ESAVE table. MAD-X scripts
+and .repr files are programs: they run with your rights.
 
 Exit status: 0 done, 1 a difference is unexplained, 2 bad input."""
 
@@ -45,6 +46,8 @@ def build() -> argparse.ArgumentParser:
         sub.set_defaults(module=module)
         if reads:
             _source_options(sub, offsets)
+        if reads and name not in ("forward", "budget"):  # these have the integrals alone
+            _method_options(sub)
         return sub
 
     _json(
@@ -87,7 +90,7 @@ def _source_options(sub: Any, offsets: bool) -> None:
     sub.add_argument("files", nargs="+", metavar="FILE")
     add = sub.add_argument_group("the lattice").add_argument
     add("--energy", help="the design energy, as 2.7GeV, '2700 MeV' or 2.7e9")
-    add("--sequence", metavar="NAME", help="the MAD-X sequence, or the variable in a .mat file")
+    add("--sequence", metavar="NAME", help="the sequence or line, or the variable in a .mat file")
     add("--periodicity", type=int, metavar="N", help="how often the lattice repeats in the ring")
     add("--delta", type=float, metavar="D", help="the relative momentum offset")
     if offsets:
@@ -101,6 +104,17 @@ def _source_options(sub: Any, offsets: bool) -> None:
         help="give all bends the terms of a small radius, or none (default: as the framework)",
     )
     add("--timeout", type=float, metavar="S", help="how long MAD-X may run (default: 60)")
+
+
+def _method_options(sub: Any) -> None:
+    add = sub.add_argument_group("the solution").add_argument
+    add(
+        "--method",
+        choices=("integrals", "envelope"),
+        default="integrals",
+        help="the envelope is 6D, with the energy sawtooth, and needs RF (default: integrals)",
+    )
+    add("--taper", action="store_true", help="first scale the magnets to the energy sawtooth")
 
 
 def _summary_options(sub: Any) -> None:
@@ -117,7 +131,7 @@ def _summary_options(sub: Any) -> None:
 def _compare_options(sub: Any) -> None:
     _json(sub)
     sub.add_argument("--html", metavar="OUT", help="write a self-contained report")
-    sub.add_argument("--across", action="store_true", help="run the other framework too")
+    sub.add_argument("--across", action="store_true", help="run the other frameworks too")
     sub.add_argument(
         "--and", action="store_true", help="start a further lattice: its files and options"
     )
@@ -160,7 +174,16 @@ def _rank_options(sub: Any) -> None:
 
 
 def _plot_options(sub: Any) -> None:
-    kinds = ("optics", "modes", "coupling", "orbit", "sizes", "emittances", "curly_h", "integrals")
+    kinds: tuple[str, ...] = (
+        "optics",
+        "modes",
+        "coupling",
+        "orbit",
+        "sizes",
+        "emittances",
+        "curly_h",
+    )
+    kinds += ("integrals", "sawtooth")
     sub.add_argument("--kind", choices=kinds, default="optics", help="default: optics")
     sub.add_argument("--range", nargs=2, type=float, metavar=("FROM", "TO"), help="of s, in m")
     sub.add_argument("--out", required=True, metavar="OUT", help=".png, .pdf or .svg")

@@ -11,14 +11,16 @@ from radint.engine.notices import Notice
 from ..plots.canvas import save_picture
 from .outputs import check_outputs
 
-_READING = ("energy", "sequence", "periodicity", "curvature_terms", "timeout")
+_READING = ("energy", "sequence", "periodicity", "curvature_terms", "taper", "timeout")
 _OFFSETS = ("delta", "frequency_shift", "path_change")
 
 
 def settings_of(options: Namespace) -> dict[str, Any]:
     """The arguments that say how to read and solve the lattice. Outputs are checked first."""
     check_outputs(options, options.files)
-    return {key: getattr(options, key) for key in (*_READING, *_OFFSETS) if key in options}
+    return {
+        key: getattr(options, key) for key in (*_READING, *_OFFSETS, "method") if key in options
+    }
 
 
 def notify(notices: Iterable[Notice]) -> None:

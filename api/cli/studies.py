@@ -38,7 +38,10 @@ def errors(options: Namespace) -> int:
     if asked:
         correct = Correction(lattice, **asked)
     check_figures(options.histogram or (), record_units(correct))
-    settings = {key: getattr(options, key) for key in ("seed", "workers", "delta", "out", "resume")}
+    settings = {
+        key: getattr(options, key)
+        for key in ("seed", "workers", "delta", "method", "out", "resume")
+    }
     with _dask(options.dask, options.workers) as client:
         study = radint.error_study(
             lattice, families, options.seeds, correct=correct, executor=client, **settings
@@ -91,7 +94,8 @@ def _as_json(table: Table) -> dict[str, list[Any]]:
 
 def _read(options: Namespace) -> Lattice:
     settings = settings_of(options)
-    del settings["delta"]
+    for of_the_solve in ("delta", "method"):
+        settings.pop(of_the_solve, None)
     return radint.read_lattice(options.files, **settings)
 
 

@@ -13,6 +13,7 @@ from radint.engine.errors import ClosedOrbitError, UnstableError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import ALL_COLUMNS
 from radint.engine.optics.transport import Transport, transport
+from radint.engine.radiation.written_taper import without_taper
 from radint.engine.tracking.energy_offset import chosen_offset
 
 from .system import System
@@ -117,6 +118,7 @@ def _rms_by_sort(sorts: Array, values: Array) -> Array:
 
 def _solved(ring: Lattice, last: Transport | None) -> Transport:
     """The orbit and optics at the ring's own momentum, starting from the last orbit."""
+    ring = without_taper(ring)
     return transport(ring, chosen_offset(ring, None, None, None, None), guess=last)
 
 

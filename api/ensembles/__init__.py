@@ -12,6 +12,7 @@ import numpy as np
 from radint.adapters.extras import require
 from radint.adapters.protected import refuse_if_input
 from radint.adapters.sources import Options, read_source
+from radint.engine.equilibrium import check_method
 from radint.engine.errors import FrameworkError, InputError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice
@@ -47,6 +48,7 @@ def error_study(
     energy: float | str | None = None,
     sequence: str | None = None,
     delta: float | None = None,
+    method: str = "integrals",
     progress: bool | None = None,
     out: PathLike | None = None,
     resume: bool = False,
@@ -62,6 +64,7 @@ def error_study(
         executor: any ``concurrent.futures`` executor, or a Dask ``Client``; it is left running.
             Default: ``workers`` local processes, one a core unless given.
         delta: the momentum offset of the result; a ``Correction`` works at the ring's own.
+        method: that of ``equilibrium``, for the result; a ``Correction`` works at constant energy.
         out: a .json, .csv or .tfs file that takes the finished seeds every few seconds.
         resume: whether to keep the good seeds that ``out`` holds of this study, if it exists.
 
@@ -73,11 +76,12 @@ def error_study(
         check_count(name, value, least)
     if not (correct is None or callable(correct)):
         raise InputError(f"correct is {correct!r}; give a radint.Correction or a function")
+    check_method(method)
     if resume and out is None:
         raise InputError("a study is resumed from its output file; name that too")
     lattice = read_source(source, energy, sequence, **options).lattice
     path = None if out is None else _output(out)
-    job = Job(lattice, families, seed, delta, correct)
+    job = Job(lattice, families, seed, delta, correct, method)
     ring = job.model.ring  # bad choices of elements fail here, and not in each seed
     if isinstance(correct, Correction):
         correct.matched(ring)

@@ -28,6 +28,7 @@ class Job:
     seed: int
     delta: float | None
     correct: Callable[[Lattice], Lattice] | None
+    method: str = "integrals"
 
     def __call__(self, numbers: Sequence[int]) -> dict[int, Outcome]:
         return {number: self._outcome(number) for number in numbers}
@@ -60,6 +61,7 @@ class Job:
         """A number that tells studies of one ring apart, if their errors or settings differ."""
         settings = self.correct.system.settings if isinstance(self.correct, Correction) else None
         stated = [self.seed, self.delta, settings and asdict(settings), *map(asdict, self.errors)]
+        stated.append(self.method)
         text = json.dumps(stated, default=lambda value: np.asarray(value).tolist())
         alike = json.dumps(json.loads(text, parse_int=float))  # a cut of 3 is one of 3.0
         return zlib.crc32(alike.encode())
@@ -72,7 +74,7 @@ class Job:
         return corrected
 
     def _solved(self, machine: Lattice) -> Equilibrium:
-        return solve(machine, self.delta)
+        return solve(machine, self.delta, method=self.method)
 
     def _outcome(self, number: int) -> Outcome:
         try:

@@ -60,6 +60,7 @@ def scan(
     energy: float | str | None = None,
     sequence: str | None = None,
     delta: float | None = None,
+    method: str = "integrals",
     progress: bool | None = None,
     **options: Unpack[Options],
 ) -> Scan:
@@ -70,7 +71,7 @@ def scan(
     from the value to a source, and as ``knob`` the name for its column.
 
     The modes are those of the first stable point, followed by their eigenvectors. An unstable
-    point is recorded, and the scan goes on.
+    point is recorded, and the scan goes on. ``method`` is that of ``equilibrium``.
     """
     points = [float(value) for value in values]
     if not points or not np.isfinite(points).all():
@@ -80,11 +81,12 @@ def scan(
         if callable(source) and not hasattr(source, "input"):  # a cpymad session is callable too
 
             def at_value(value: float) -> Equilibrium:
-                return solve_source(read_source(source(value), energy, sequence, **options), delta)
+                found = read_source(source(value), energy, sequence, **options)
+                return solve_source(found, delta, method=method)
 
         else:
             found = read_source(source, energy, sequence, **options)
-            at_value = stack.enter_context(knobs.solver(found, knob, delta))
+            at_value = stack.enter_context(knobs.solver(found, knob, delta, method))
         counter, follower = stack.enter_context(bar(len(points), "point", progress)), _Follower()
         outcomes: list[Outcome] = []
         for value in points:

@@ -27,16 +27,16 @@ _STRENGTH = re.compile(r"k(\d)(s?)(l?)")
 
 
 @contextlib.contextmanager
-def solver(source: Source, knob: str, delta: float | None) -> Iterator[Solver]:
+def solver(source: Source, knob: str, delta: float | None, method: str) -> Iterator[Solver]:
     """The equilibrium as a function of a knob; see ``scan`` for their names."""
     if knob in OFFSETS:
         if delta is not None:
             raise InputError(f"a scan over {knob} sets the momentum offset; leave delta out")
-        yield lambda value: solve_source(source, **{knob: value})
+        yield lambda value: solve_source(source, method=method, **{knob: value})
     elif ":" in knob:
         where, _, attribute = knob.rpartition(":")
         change = _element_knob(source.lattice, where, attribute.lower())
-        yield lambda value: solve(change(value), delta)
+        yield lambda value: solve(change(value), delta, method=method)
     elif source.open_madx is None:
         raise InputError(
             f"{knob!r} is no knob here; give one of {', '.join(OFFSETS)}, or NAME:ATTRIBUTE as in "
@@ -55,7 +55,7 @@ def solver(source: Source, knob: str, delta: float | None) -> Iterator[Solver]:
                 lattice = convert.to_lattice(
                     session.read_process(process, name), source.lattice.energy
                 )
-                return solve(source.with_options(lattice), delta)
+                return solve(source.with_options(lattice), delta, method=method)
 
             yield at_value
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from . import Lattice
-from .models import EXACT_FACES, ArcFields, EndFringe, Face
+from .models import CHORD, EXACT_FACES, ArcFields, EndFringe, Face
 
 
 def _with(lattice: Lattice, rows: Array, **values: object) -> Lattice:
@@ -36,6 +36,9 @@ def with_curvature_terms(lattice: Lattice) -> Lattice:
     exact_faces = np.isin(lattice.column("face_model"), EXACT_FACES).any(axis=1)
     lacking = (lattice.angle != 0) & (lattice.length != 0) & ~lattice.curvature_terms & ~exact_faces
     curved = lattice.replace(curvature_terms=lattice.curvature_terms | lacking)
+    is_straight = lattice.column("straight")[:, CHORD] != 0
+    linear = (lattice.column("face_model") == Face.LINEAR) & ~is_straight[:, None]
+    curved = _with(curved, linear, face_model=Face.FIXED_FRINGE) if linear.any() else curved
     return _with(curved, lacking, face_model=Face.PLAIN)
 
 
@@ -60,5 +63,6 @@ def fields_on_arc(lattice: Lattice) -> tuple[Array, Array, Array]:
     model = lattice.column("arc_fields")
     usual = (model == ArcFields.AS_CURVATURE_TERMS) & lattice.curvature_terms
     both = (usual & ~lattice.straight_multipoles) | (model == ArcFields.DIPOLE_AND_GRADIENT)
+    both |= model == ArcFields.FIELDS_ALONE
     sextupole = model == ArcFields.GRADIENT_AND_SEXTUPOLE
     return both | (model == ArcFields.DIPOLE), both | sextupole, sextupole

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Array, ratio
 from ..lattice import Lattice
-from ..notices import Notice
 from ..optics.transport import Transport
 from .field import radiating
 from .integrals import Integrals
@@ -94,25 +93,6 @@ def sawtooth_of(solved: Transport, integrals: Integrals) -> Sawtooth:
     compaction = integrals.shares["i1"].sum() / lattice.length.sum()
     above_transition = compaction > (lattice.particle.mass / lattice.energy) ** 2
     return Sawtooth.of(lattice, integrals.shares["i2"] * per_i2, bool(above_transition))
-
-
-def taper_notices(lattice: Lattice, excess: Array, attribute: str) -> list[Notice]:
-    """A notice if the relative ``excess`` of the bends' fields follows the sawtooth.
-
-    The method holds the energy constant. A taper and the sawtooth that it cancels must then both
-    be left out, which is the caller's to do.
-    """
-    bends = np.flatnonzero(lattice.angle)
-    if len(bends) < 8 or not np.ptp(excess[bends]) > 0:
-        return []
-    energy = Sawtooth.of(lattice, design_loss(lattice)).middle[bends]
-    if not (np.ptp(energy) > 0 and np.corrcoef(energy, excess[bends])[0, 1] > 0.98):
-        return []
-    text = (
-        f"{attribute} follows the energy sawtooth (+-{np.ptp(excess[bends]) / 2:.2g}), so it is "
-        "taken as a taper: it is left out of all magnets, as the sawtooth is"
-    )
-    return [Notice("tapered", text)]
 
 
 def is_tapered(lattice: Lattice) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, ratio
 from ..lattice import Lattice
 from ..lattice.bend_models import fields_on_arc
+from ..lattice.models import ArcFields
 from . import body_terms
 from .body import Bodies
 from .ends import ENTRANCE, EXIT, Ends
@@ -145,7 +146,9 @@ def _body_terms(lattice: Lattice, slices: Slices) -> list[Stage]:
         if kinetic is exact:
             half_ks = ratio(lattice.solenoid, 2 * lattice.length)[element]
             length = lattice.length[element] * share
-            steps.append(partial(body_terms.large_angles, length, angle, half_ks))
+            flat = lattice.column("arc_fields")[element] == ArcFields.FIELDS_ALONE
+            arc = np.where(flat, 0.0, angle)
+            steps.append(partial(body_terms.large_angles, length, arc, half_ks))
         elif kinetic is curved:
             steps.append(partial(body_terms.longer_arc, angle))
         if (gradient := np.where(with_gradient[element], curvature * b1, 0.0)).any():

@@ -7,6 +7,7 @@ from radint.engine.errors import ClosedOrbitError, InputError, UnstableError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, name_list
 from radint.engine.optics.transport import transport
+from radint.engine.radiation.written_taper import without_taper
 
 from ..convert import as_twiss_tracks
 from ..initial import INITIAL_KEYS, initial_from_values
@@ -35,7 +36,7 @@ class RebuiltFrom:
 
     def check(self, lattice: Lattice, periodic: bool) -> list[Notice]:
         """Raise if the lattice does not give the optics in the table's columns and header."""
-        table, model = self.table, as_twiss_tracks(lattice)
+        table, model = self.table, as_twiss_tracks(without_taper(lattice))
         if not periodic and (self.rows[0] or not table.columns.keys() >= {"betx", "bety", "dpx"}):
             return self._unchecked("it lacks the initial values")
         try:
