@@ -23,10 +23,10 @@ def plot(
     """Draw on matplotlib axes, new ones unless given, and return them.
 
     For a result, ``kind`` is "optics" (the default), "coupling", "modes", "orbit", "sizes",
-    "emittances", "curly_h", "sawtooth" or "integrals", drawn over one period or over ``s_range`` [m]. For a
-    scan it names the figures, by default both emittances. For an error study it names the figure
-    of the histogram, by default "emittance_b". A budget is drawn along the ring, with a colour for
-    each "error" (the default), "family", "quantity" or "name".
+    "emittances", "curly_h", "sawtooth" or "integrals", drawn over one period or over
+    ``s_range`` [m]. For a scan it names the figures, by default both emittances. For an error study
+    it names the figure of the histogram, by default "emittance_b". A budget is drawn along the
+    ring, with a colour for each "error" (the default), "family", "quantity" or "name".
     """
     names = [kind] if isinstance(kind, str) else list(kind or ())
     if not isinstance(what, Result | Scan | ErrorStudy | ErrorBudget):

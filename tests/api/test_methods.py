@@ -29,7 +29,9 @@ def path(ring, tmp_path_factory):
 
 def test_the_check_tells_the_number_to_use(ring):
     envelope = radint.equilibrium(ring, method="envelope")
-    assert envelope.emittance_a == close(pyat.envelope(ring, 60)[0]["emittance_a"], 0.01)
+    # Under such damping pyAT's mode_emittances are off; the beam matrix holds the invariants.
+    invariants = np.abs(np.linalg.eigvals(pyat.envelope(ring, 60)[0]["beam_matrix"] @ at.jmat(3)))
+    assert envelope.emittance_a == close(np.sort(invariants)[2], 3e-3)
     figure = format_quantity(envelope.emittance_a, "m", 4)
     assert figure in notice(radint.equilibrium(ring, check=True), "sawtooth")
     assert figure not in notice(radint.equilibrium(ring), "sawtooth")
