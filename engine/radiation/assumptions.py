@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from .. import frames
-from ..arrays import J4, Array
+from ..arrays import Array
 from ..lattice import Lattice
 from ..lattice.models import UNBALANCED_FACES
 from ..notices import Notice, about
 from ..optics.transport import Transport
+from ..tracking.given_maps import unbalanced_maps
 from ..tracking.straight_bends import is_straight
+from .envelope.normal_form import area_gain
 from .field import THIN_LENS_LENGTH, radiating
 from .integrals import Integrals
 from .rf import RFSystem
@@ -67,25 +69,25 @@ def line_notices(solved: Transport) -> Iterator[Notice]:
         "a crab cavity's kick depends on the arrival time, so the integrals leave it out",
     )
     if lattice.matrix is not None:
-        yield from _given_map_notices(lattice.name, lattice.matrix)
+        yield from _unbalanced_map_notices(lattice, "the modes assume it is")
+        yield from _timed_map_notices(lattice.name, lattice.matrix)
     if (gamma := lattice.energy / lattice.particle.mass) < _LOW_GAMMA:
         yield Notice(
             "low-gamma", f"gamma is {gamma:.3g}; the radiation formulas hold for gamma >> 1"
         )
 
 
-def _given_map_notices(names: Array, matrices: Array) -> Iterator[Notice]:
+def _unbalanced_map_notices(lattice: Lattice, consequence: str) -> list[Notice]:
+    rows, defect = unbalanced_maps(lattice)
+    reason = f"the given map is not symplectic (by {defect.max(initial=0):.2g}); {consequence}"
+    return about("not-symplectic", lattice.name[rows], reason)
+
+
+def _timed_map_notices(names: Array, matrices: Array) -> Iterator[Notice]:
     rows = np.flatnonzero(matrices[:, 6, 6])
-    names, transverse = names[rows], matrices[rows, :4, :4]
-    defect = np.abs(transverse.transpose(0, 2, 1) @ J4 @ transverse - J4).max(axis=(1, 2))
-    yield from about(
-        "not-symplectic",
-        names[defect > 1e-6],
-        f"the given map is not symplectic (by {defect.max(initial=0):.2g}); the modes assume it is",
-    )
     yield from about(
         "synchro-betatron-map",
-        names[matrices[rows, :5, 5].any(axis=1) | matrices[rows, 4, :4].any(axis=1)],
+        names[rows[matrices[rows, :5, 5].any(axis=1) | matrices[rows, 4, :4].any(axis=1)]],
         "the given map depends on the arrival time or changes the energy; that part is left out",
     )
 
@@ -120,8 +122,9 @@ def envelope_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Not
     """All the notices of a ring that the envelope has solved."""
     lattice = solved.line.lattice
     for notice in (*lattice.notices, *line_notices(solved)):
-        if notice.code not in ENVELOPE_MENDS | TAPER_CODES:
+        if notice.code not in ENVELOPE_MENDS | TAPER_CODES | {"not-symplectic"}:
             yield notice
+    yield from _unbalanced_map_notices(lattice, "that counts as damping, as it does in tracking")
     rows = np.flatnonzero(lattice.column("second_order"))
     terms = [given.terms for given in lattice.column("second_order")[rows]]
     timed = [t[4].any() or t[:, 5].any() or t[:, :, 5].any() for t in terms]
@@ -139,15 +142,15 @@ def envelope_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Not
 def _false_damping_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Notice]:
     """Maps that are not symplectic damp or excite a tracked beam, and that is no radiation."""
     lattice = solved.line.lattice
+    rows = np.flatnonzero(np.isin(lattice.column("face_model"), UNBALANCED_FACES).any(axis=1))
     unit = ring["energy_loss"] / (2 * lattice.energy * lattice.periodicity)
-    shift = np.abs(np.log(np.abs(np.linalg.eigvals(solved.turn[:4, :4])))).max() / unit
+    shift = np.abs(np.diag(area_gain(solved, rows).sum(axis=0))).max() / unit
     if shift > _FALSE_DAMPING:
-        faces = np.isin(lattice.column("face_model"), UNBALANCED_FACES).any(axis=1)
         yield from about(
             "false-damping",
-            lattice.name[faces | lattice.differs_in(["matrix"])],
-            "not symplectic on this orbit, which in tracking shifts a partition number by "
-            f"{shift:.2g}; that is no radiation, and is left out here",
+            lattice.name[rows],
+            "the model of the pole faces is not symplectic on this orbit, which in tracking shifts "
+            f"a partition number by {shift:.2g}; that is no radiation, and is left out here",
         )
 
 

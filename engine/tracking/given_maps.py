@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, identities, times
+from ..arrays import J4, Array, identities, times
 from ..lattice import Lattice
 from .rays import Ray
 from .stages import MOMENTUM, PATH, Passage
 
 _SLOPES = slice(1, 4, 2)
+#: A given map that is symplectic to this is so but for the rounding of its numbers.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,16 @@ class GivenMaps:
         leaving[:, MOMENTUM] = state[:, MOMENTUM]
         leaving[:, PATH] += state[:, PATH]
         return Passage(leaving, maps)
+
+
+def unbalanced_maps(lattice: Lattice) -> tuple[Array, Array]:
+    """The elements whose given map of ``(x, px, y, py)`` is not symplectic, and by how much."""
+    if lattice.matrix is None:
+        return np.zeros(0, int), np.zeros(0)
+    rows = np.flatnonzero(lattice.matrix[:, 6, 6])
+    transverse = lattice.matrix[rows, :4, :4]
+    defect = np.abs(transverse.transpose(0, 2, 1) @ J4 @ transverse - J4).max(axis=(1, 2))
+    return rows[defect > _ROUNDING], defect[defect > _ROUNDING]
 
 
 def longitudinal_part(lattice: Lattice) -> tuple[Array, Array]:

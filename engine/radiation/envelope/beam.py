@@ -14,11 +14,12 @@ from ...arrays import Array, identities, ratio
 from ...errors import InputError
 from ...optics.tables import Moments, Places
 from ...particle import SPEED_OF_LIGHT
+from ...tracking.given_maps import unbalanced_maps
 from ...tracking.products import NoisyChain
 from ...tracking.stages import MOMENTUM, PATH
 from ..figures import opening_angle_limit
 from .modes import DampedModes
-from .normal_form import NormalForm, to_physical, with_slope
+from .normal_form import NormalForm, area_gain, to_physical, with_slope
 from .search import ClosedOrbit
 
 #: Below this relative loss in a period, rounding spoils the damping rates by more than 1e-4.
@@ -48,13 +49,16 @@ class Envelope:
                 f"the beam loses {share:.2g} of its energy in a period, too little for the "
                 'envelope to tell its damping from rounding; use the method "integrals"'
             )
-        active = np.union1d(emitted.elements, problem.cavities.elements)
+        damping_maps, _ = unbalanced_maps(problem.line.lattice)
+        active = np.union1d(np.append(emitted.elements, damping_maps), problem.cavities.elements)
         maps, diffusion = identities(len(active), 6), np.zeros((len(active), 6, 6))
         # An element's diffusion is put at its middle, between two halves of its damping.
         half = np.eye(6) + emitted.damping / 2 + emitted.damping @ emitted.damping / 8
         rows = np.searchsorted(active, emitted.elements)
         maps[rows] = half @ half
         diffusion[rows] = half @ emitted.diffusion @ half.transpose(0, 2, 1)
+
+        maps[np.searchsorted(active, damping_maps), :4, :4] += area_gain(form.solved, damping_maps)
 
         steps = form.of_steps(problem.cavity_rows, found.states[problem.cavity_rows], found.kicked)
         rows = np.searchsorted(active, problem.cavities.elements)

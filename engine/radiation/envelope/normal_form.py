@@ -70,6 +70,19 @@ class NormalForm:
         return maps
 
 
+def area_gain(solved: Transport, elements: Array) -> Array:
+    """(n, 4, 4) by what share elements that are not symplectic grow the betatron part of ``w``.
+
+    The coordinates leave it out, since they take S for symplectic everywhere.
+    """
+    slices = solved.line.slices
+    before = solved.between.optics[slices.first[elements], :4, :4]
+    after = solved.between.optics[slices.last[elements] + 1, :4, :4]
+    change = after.transpose(0, 2, 1) @ J4 @ after - before.transpose(0, 2, 1) @ J4 @ before
+    gain: Array = J4.T @ change / 2
+    return gain
+
+
 def _along_slope(orbit: Array, deviation: Array) -> Array:
     product: Array = orbit[:, 1] * deviation[:, 0] + orbit[:, 3] * deviation[:, 2]
     return product
