@@ -122,7 +122,7 @@ def _by_envelope(
     if not isinstance(offset, PathTarget):  # as in the integrals, it counts from a taper's mean
         offset += taper_mean(lattice) * (1 + offset)
     orbit = closed_orbit(lattice, offset, refine, guess)
-    solved, integrals = orbit.solved, integrate(orbit.solved)
+    solved, integrals = orbit.solved, integrate(orbit.solved, orbit.fields)
     figures, envelope = _figures(solved, integrals), Envelope.of(orbit)
     figures |= envelope.figures(figures)
     return Equilibrium(

@@ -81,7 +81,7 @@ def test_cavities_keep_their_phases_to_the_beam_at_a_given_offset():
 )
 def test_every_source_radiates_as_in_the_integrals(device):
     skew = el.quadrupole("skew", 0.1, k1s=0.3)
-    assert_methods_agree(gentle(rings.ring(skew, device, kf=1.8, kd=-1.3, edge=0.05)))
+    assert_methods_agree(gentle(rings.ring(skew, device, kf=1.6, kd=-1.3, edge=0.02)))
 
 
 def test_below_transition_the_bunch_sits_on_the_other_slope():

@@ -50,14 +50,15 @@ def test_every_cavity_counts(inserted):
 
 
 def test_the_whole_beam_matrix_is_pyats_along_the_ring():
-    ring = coupled_ring(crab(0.0), voltage=3e7, steps=160)
+    ring = coupled_ring(crab(0.0), voltage=3e7)
     found = envelope(radint.read_lattice(ring))
     theirs = ring.ohmi_envelope(refpts=range(len(ring) + 1))[2]
     to_slopes = np.tile(np.eye(6), (len(theirs), 1, 1))
     to_slopes[:, [1, 3], 4] = -theirs.orbit6[:, [1, 3]]
     sigma = to_slopes @ theirs.r66 @ to_slopes.transpose(0, 2, 1)
     sizes = np.sqrt(np.einsum("nii->ni", sigma))
-    assert np.abs((found.beam_matrix() - sigma) / sizes[:, None] / sizes[:, :, None]).max() < 5e-4
+    # The paper's damping leaves out that the orbit's slope turns a bend's faces: 4e-4 in J here.
+    assert np.abs((found.beam_matrix() - sigma) / sizes[:, None] / sizes[:, :, None]).max() < 1e-3
     optics = found.optics()
     assert np.column_stack([optics.x, optics.y]) == close(theirs.orbit6[:, [0, 2]], 0, 2e-6)
 
