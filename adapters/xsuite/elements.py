@@ -106,8 +106,10 @@ class Elements:
         """[m] that each row takes of the design path."""
         thick, unread = np.zeros(len(self.parents), bool), np.zeros(len(self.parents))
         for members, name in zip(self._groups.values(), self._class_names, strict=True):
-            if name in KINDS:  # a Multipole alone has a field that says so
-                thick[members] = name != "Multipole" and self.parents[members[0]].isthick
+            if name in ("Multipole", "MagnetEdge"):
+                continue  # the first has a field that says so; the second never drifts
+            if name in KINDS:
+                thick[members] = self.parents[members[0]].isthick
             else:
                 unread[members] = [_stated_length(self.parents[member]) for member in members]
         thick = thick[self.place] | (self["isthick"] > 0) | (self.part != Part.WHOLE)

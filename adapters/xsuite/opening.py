@@ -1,6 +1,5 @@
 """From an Xsuite line, an environment or their JSON file to a ``Source``."""
 
-import ast
 import contextlib
 import io
 import json
@@ -49,7 +48,7 @@ def from_live(source: Any, energy: float | None, name: str | None) -> Source:
 
 def from_file(file: InputFile, energy: float | None, name: str | None) -> Source:
     """The JSON file of a line or an environment."""
-    line = load(file, name)
+    line = _load(file, name)
     return Source(to_lattice(line, energy), file.path.name, (file,), line=line)
 
 
@@ -86,17 +85,22 @@ def _line_name(names: list[str], wanted: str | None) -> str:
     raise InputError(f"the environment {problem}; give as sequence one of {name_list(names, 12)}")
 
 
-def load(file: InputFile, name: str | None, expressions: bool = False) -> Any:
-    """The line of a file. Its elements hold their values, so ``expressions`` are for knobs only."""
-    xt = import_xtrack()
+def stored_content(file: InputFile) -> dict[str, Any]:
+    """The dictionary of the line or environment in a file."""
     try:
-        content = json.loads(file.text)
+        content: dict[str, Any] = json.loads(file.text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON ({error}); check that the file is whole") from None
-    content = content.get("line", content)
+    return content["line"] if isinstance(content.get("line"), dict) else content
+
+
+def _load(file: InputFile, name: str | None) -> Any:
+    """The line of a file, without expressions: its elements hold their values."""
+    xt, content = import_xtrack(), stored_content(file)
+    if "_var_manager" in content:
+        content["_var_manager"] = []
     with running("Xsuite's loader", InputError):
-        if "_var_manager" in content:
-            content["_var_manager"] = _checked(content["_var_manager"]) if expressions else []
+        _check_classes(xt, content)
         if "lines" not in content:
             return _chosen_line(xt.Line.from_dict(_unbuilt(content), verbose=False), None)
         name = _line_name(list(content["lines"]), name)
@@ -104,28 +108,19 @@ def load(file: InputFile, name: str | None, expressions: bool = False) -> Any:
         return _chosen_line(xt.Environment.from_dict(content), name)
 
 
+def _check_classes(xt: Any, content: dict[str, Any]) -> None:
+    if not isinstance(elements := content.get("elements"), dict | list):
+        raise InputError("this JSON file holds no elements; give that of a Line or an Environment")
+    known = xt.line.mk_class_namespace(())
+    named = elements.items() if isinstance(elements, dict) else enumerate(elements)
+    for name, element in named:
+        if not hasattr(known, cls := element["__class__"]):
+            raise InputError(
+                f"{name}: Xsuite has no class {cls}; load the line with that class, and give the "
+                "Line"
+            )
+
+
 def _unbuilt(line: dict[str, Any]) -> dict[str, Any]:
     """A stored line without the plan that it was composed from, if that is carried out."""
     return line if line.get("mode") == "compose" else line | {"composer": None}
-
-
-def _checked(expressions: list[list[str]]) -> list[list[str]]:
-    """Xsuite runs stored expressions as Python, so a file's may hold arithmetic alone."""
-    for target, value in expressions:
-        for text in (target, value):
-            if not all(map(_is_arithmetic, ast.walk(ast.parse(text, mode="eval")))):
-                raise InputError(f"the expression of {target[:80]} is not arithmetic")
-    return expressions
-
-
-def _is_arithmetic(node: ast.AST) -> bool:
-    if isinstance(node, ast.Call):
-        function = (
-            node.func.value if isinstance(node.func, ast.Attribute | ast.Subscript) else node.func
-        )
-        return isinstance(function, ast.Name) and function.id in ("f", "abs", "round")
-    if isinstance(node, ast.Attribute):
-        return not node.attr.startswith("_")
-    plain = (ast.Expression, ast.Name, ast.Constant, ast.Subscript, ast.Tuple, ast.Load)
-    operations = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop)
-    return isinstance(node, (*plain, *operations))
