@@ -5,13 +5,11 @@ import contextlib
 import io
 import subprocess
 import sys
-import time
 import warnings
 from functools import partial
 from pathlib import Path
 
 import at
-import numpy as np
 from measuring import (
     MACHINE_DATA,
     machine,
@@ -110,14 +108,6 @@ def other_rows():
     command = [sys.executable, "-m", "radint", "--help"]
     [seconds] = side_by_side(partial(subprocess.run, command, capture_output=True), seconds=1)
     yield ["`radint --help`", f"{seconds:.2f} s"]
-    errors = radint.Errors("kind:quadrupole,kind:sextupole", dx=2e-6, dy=2e-6, roll=1e-4)
-    for workers in (1, 2):
-        start = time.perf_counter()
-        study = radint.error_study(MACHINE_DATA / "hmba.mat", errors, 1000, workers=workers)
-        what = f"1,000 seeds of the full `hmba.mat` ring, `workers={workers}`"
-        median = np.nanmedian(study.table.emittance_b) * 1e12
-        took = f"{time.perf_counter() - start:.0f} s"
-        yield [what, f"{took}; {len(study.failed)} failed, median emittance b {median:.4g} pm"]
 
 
 def main():
