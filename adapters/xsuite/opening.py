@@ -15,6 +15,8 @@ from ..files import InputFile
 from ..source import Source
 from .convert import to_lattice
 
+_COMPOSED = "line composed for radint"
+
 
 def import_xtrack() -> Any:
     """The module ``xtrack``, or an error that says how to install it."""
@@ -64,12 +66,11 @@ def _chosen_line(source: Any, name: str | None) -> Any:
         raise InputError(f"this is the line {_name_of(source)!r}; for {name!r} give its env")
     if line.mode != "compose":
         return line
-    with running("composing the line", InputError):  # that adds drifts to the environment
+    with running("composing the line", InputError):  # on a copy, as that adds drifts
+        content = line.env.to_dict()
         plan = line.to_dict(include_element_dict=False, include_var_management=False)
-        copy = type(line).from_dict(plan, _env=line.env.copy(), verbose=False)
-        if copy.mode == "compose":
-            copy.end_compose()
-    return copy
+        content["lines"][_COMPOSED] = plan
+        return _built(content, _COMPOSED)
 
 
 def _line_name(names: list[str], wanted: str | None) -> str:
@@ -101,11 +102,21 @@ def _load(file: InputFile, name: str | None) -> Any:
         content["_var_manager"] = []
     with running("Xsuite's loader", InputError):
         _check_classes(xt, content)
-        if "lines" not in content:
-            return _chosen_line(xt.Line.from_dict(_unbuilt(content), verbose=False), None)
+        return _built(content, name)
+
+
+def _built(content: dict[str, Any], name: str | None) -> Any:
+    """A line from the dictionary of a line or of an environment."""
+    xt = import_xtrack()
+    if "lines" in content:
         name = _line_name(list(content["lines"]), name)
-        content["lines"] = {key: _unbuilt(line) for key, line in content["lines"].items()}
-        return _chosen_line(xt.Environment.from_dict(content), name)
+        content["lines"] = {key: _loadable(line) for key, line in content["lines"].items()}
+        line = xt.Environment.from_dict(content).lines[name]
+    else:
+        line = xt.Line.from_dict(_loadable(content), verbose=False)
+    if line.mode == "compose":
+        line.end_compose()
+    return line
 
 
 def _check_classes(xt: Any, content: dict[str, Any]) -> None:
@@ -121,6 +132,8 @@ def _check_classes(xt: Any, content: dict[str, Any]) -> None:
             )
 
 
-def _unbuilt(line: dict[str, Any]) -> dict[str, Any]:
-    """A stored line without the plan that it was composed from, if that is carried out."""
-    return line if line.get("mode") == "compose" else line | {"composer": None}
+def _loadable(line: dict[str, Any]) -> dict[str, Any]:
+    """A stored line with either its elements' names or the plan to compose it from."""
+    if line.get("mode") == "compose":
+        return line | {"element_names": []}
+    return line | {"composer": None}
