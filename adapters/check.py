@@ -16,6 +16,8 @@ from .madx.optics import twiss_optics
 from .pyat.optics import tracked_optics
 from .solve import solve_source
 from .source import Source
+from .xsuite import optics as xsuite_optics
+from .xsuite.convert import without_delta_taper
 
 #: By how much complete bends must move emittance b for the model to count as deciding it.
 _DECIDING = 0.1
@@ -62,9 +64,13 @@ def as_tracked(source: Source, found: Equilibrium) -> Equilibrium:
 
     That is the result itself, unless it is an envelope's or a taper was put in or taken out.
     """
-    if found.method == "integrals" and not (source.taper or is_tapered(found.lattice)):
+    has_delta_taper = source.line is not None and bool((source.lattice.field_scale != 1).any())
+    tapered = source.taper or has_delta_taper or is_tapered(found.lattice)
+    if found.method == "integrals" and not tapered:
         return found
     lattice = replace(source, taper=False).with_options(source.as_read or source.lattice)
+    if has_delta_taper:
+        lattice = without_delta_taper(lattice)
     settled = Notice("tapered", "any taper stays in")  # so that the integrals do not look for one
     return solve(lattice.replace(notices=(settled,)), found.delta)
 
@@ -73,9 +79,12 @@ def framework_optics(
     source: Source, found: Equilibrium, more_steps: int = 1
 ) -> FrameworkOptics | None:
     """The optics of the source's own framework at the result's offset; None if it has none."""
+    guess = found.solved.between.orbit[0]
     if source.ring is not None:
-        guess = found.solved.between.orbit[0]
         return tracked_optics(source.ring, found.energy, found.delta, guess, more_steps)
+    if source.line is not None:
+        steps = 0 if more_steps == 1 else more_steps
+        return xsuite_optics.tracked_optics(source.line, found.lattice, found.delta, guess, steps)
     if source.open_madx is not None:
         with source.open_madx() as process:
             return twiss_optics(process, source.lattice, found.delta)
@@ -133,6 +142,12 @@ def _cause(source: Source, found: Equilibrium, departure: Departure) -> str:
         return (
             f"{text}. The cause is too few NumIntSteps in {name_list(lattice.name[[most, first]])} "
             f"and others: with {_MORE_STEPS} times as many, pyAT comes to radint's optics"
+        )
+    if source.line is not None and _settles_with_steps(source, found, departure):
+        return (
+            f"{text}. The cause is too few kicks in {name_list(lattice.name[[most, first]])} and "
+            f'others: with integrator="yoshida-6" and num_multipole_kicks of {7 * _MORE_STEPS} or '
+            "more, Xsuite comes to radint's optics"
         )
     return f"{text}; radint compare looks for the cause"
 

@@ -18,6 +18,7 @@ _MODULES = {
     "correction": "Correction",
     "budget": "error_budget ErrorBudget",
     "matching": "observable register",
+    "xsuite_targets": "targets",
     "rankings": "ranking",
     "exports": "save load_json to_dataframe to_madx",
     "plots": "plot",
@@ -74,6 +75,7 @@ if TYPE_CHECKING:
     from .scans import Scan, scan
     from .solving import equilibrium, forward, read_lattice, taper
     from .validating import validate
+    from .xsuite_targets import targets
 
 __all__ = [
     "ELECTRON",
@@ -121,6 +123,7 @@ __all__ = [
     "save",
     "scan",
     "taper",
+    "targets",
     "to_dataframe",
     "to_madx",
     "to_pyat",

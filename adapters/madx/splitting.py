@@ -10,6 +10,8 @@ from radint.engine.lattice import Lattice
 _EDGE = 0.5 - 0.5 / np.sqrt(3)
 _THICK_SHARE = np.array([_EDGE, 0.0, 1 - 2 * _EDGE, 0.0, _EDGE])
 _THIN_SHARE = np.array([0.0, 0.5, 0.0, 0.5, 0.0])
+#: The columns that the thick pieces share out.
+_ALONG = ("length", "field_length", "angle", "solenoid")
 
 
 def is_bend(lattice: Lattice) -> Array:
@@ -35,6 +37,7 @@ def foreign_fields(lattice: Lattice) -> Array:
     own = np.where(np.arange(strengths.shape[1]) == main[:, None], strengths, 0.0)
     bends = is_bend(lattice)
     own[bends, :3] = strengths.real[bends, :3]
+    own[lattice.solenoid != 0] = 0.0
     foreign: Array = np.where((lattice.length > 0)[:, None], strengths - own, 0.0)
     return foreign
 
@@ -52,7 +55,7 @@ def one_field_each(lattice: Lattice) -> Lattice:
     own = lattice.multipoles_to(3) - foreign
     tilted = design_tilts(lattice)[rows] != 0  # each piece then has the TILT of the whole
     return cut.replace(
-        **{name: getattr(cut, name) * thick for name in ("length", "field_length", "angle")},
+        **{name: getattr(cut, name) * thick for name in _ALONG},
         multipoles=own[rows] * thick[:, None] + foreign[rows] * thin[:, None],
         edge_curvature=np.where(np.column_stack([first, last]), cut.edge_curvature, 0.0),
         entry=np.where((first | tilted)[:, None, None], cut.column("entry"), np.eye(7)),

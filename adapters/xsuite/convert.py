@@ -46,7 +46,18 @@ def to_lattice(source: Any, energy: float | None = None) -> Lattice:
     )
     if marks := taper_marks(lattice, line.taper, "delta_taper"):
         return lattice.replace(notices=(*lattice.notices, *marks))
+    if line.taper.any() and source.config.get("XTRACK_MULTIPOLE_NO_SYNRAD", False):
+        return without_delta_taper(lattice)  # it is no taper, and Xsuite does not track it
     return lattice
+
+
+def without_delta_taper(lattice: Lattice) -> Lattice:
+    """A line's element model as Xsuite tracks it while its radiation is off."""
+    scale = lattice.field_scale
+    slope = None if lattice.solenoid_slope is None else lattice.solenoid_slope * scale
+    return lattice.replace(
+        field_scale=np.ones(len(lattice)), solenoid=lattice.solenoid * scale, solenoid_slope=slope
+    )
 
 
 def reference(line: Any, energy: float | None) -> tuple[Particle, float]:

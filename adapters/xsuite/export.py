@@ -26,11 +26,13 @@ from radint.engine.tracking.straight_bends import is_straight
 
 from .convert import to_lattice
 from .export_frames import frame_elements, own_placements, taylor_map
+from .magnets import expanded_about
 from .opening import import_xtrack, running
 
 #: The phase advance [rad] of one step of the integrator "yoshida-6", which has seven kicks.
 _STEP_PHASE, _KICKS_A_STEP = 0.25, 7
-_OWN_FACES = (Face.LINEAR, Face.EXACT, Face.EXACT_ON_AXIS, Face.PLAIN, Face.FIXED_FRINGE)
+_ON_AXIS = (Face.LINEAR, Face.EXACT_ON_AXIS)
+_OWN_FACES = (*_ON_AXIS, Face.EXACT, Face.PLAIN, Face.FIXED_FRINGE)
 
 
 def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
@@ -44,6 +46,8 @@ def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
     on_arc = (dipole | (lattice.multipoles[:, 0].real == 0)) & ~sextupole
     on_arc &= gradient | (lattice.multipoles[:, 1].real == 0)
     other = (lattice.angle != 0) & ~on_arc & ~is_straight(lattice)
+    other |= lattice.curvature_terms & ~lattice.column("exact")
+    other |= (lattice.column("end_fringe") == EndFringe.ALL).any(axis=1)
     stepped = lattice.edge_curvature != 0
     other |= (stepped & ~np.isin(lattice.column("face_model"), _OWN_FACES)).any(axis=1)
     notices += about(
@@ -92,6 +96,12 @@ class _Rows:
         self.xt, self.lattice = xt, lattice
         fields = lattice.multipoles_to(3)
         fields[:, 0] += lattice.angle
+        self.geometry = lattice.column("straight").copy()
+        # Xsuite's faces pivot about a straight magnet's axis. So put that where these pivot.
+        at_path = (lattice.edge_curvature != 0) & ~np.isin(lattice.column("face_model"), _ON_AXIS)
+        pivot = np.where(at_path.any(axis=1), self.geometry[:, CROSSING][:, 0], 0.0)
+        fields = expanded_about(fields, pivot)
+        self.geometry[:, CROSSING] -= pivot[:, None]
         factorials = [float(factorial(order)) for order in range(fields.shape[1])]
         #: knl + i ksl, the design field included
         self.strengths = fields * factorials * lattice.field_scale[:, None]
@@ -116,6 +126,7 @@ class _Rows:
     def _is_thick_bend(self, row: int) -> bool:
         lattice = self.lattice
         bends = lattice.angle[row] != 0 or self.steps[row].any()
+        bends = bends or (lattice.edge_angle[row] * lattice.column("end_fringe")[row]).any()
         return bool(
             self.straight[row] or (bends and lattice.length[row] > 0 and self.radiates[row])
         )
@@ -132,6 +143,8 @@ class _Rows:
         lattice = self.lattice
         face = lattice.column("face_model")[row, side]
         fringe = lattice.column("end_fringe")[row, side] != EndFringe.NONE
+        if face == Face.WEDGE and self.steps[row, side] != 0:
+            return "linear"  # with a feed-down that takes its vertical focusing away
         if fringe and face != Face.LINEAR:
             return "full"
         if self.steps[row, side] == 0:
@@ -142,6 +155,12 @@ class _Rows:
             return "linear"
         return "dipole-only" if lattice.straight_multipoles[row] else "full"
 
+    def _soft_edge(self, row: int, side: int) -> tuple[float, float]:
+        """The fringe integral for a full gap of 1 m, and the feed-down angle [rad]."""
+        if self.lattice.column("face_model")[row, side] == Face.WEDGE:
+            return 0.0, -self.lattice.edge_angle[row, side]
+        return self.lattice.fringe[row, side], 0.0
+
     def _beside_body(self, row: int, side: int) -> Iterator[Any]:
         """What one end has beyond the attributes of the body, from outside inward."""
         xt, lattice = self.xt, self.lattice
@@ -150,6 +169,7 @@ class _Rows:
         if (step or lone_fringe) and not self._has_own_edge(row, side):
             length = lattice.length[row]
             behind = self.strengths[row] / length if length else np.zeros(2, complex)
+            integral, feed_down = self._soft_edge(row, side)
             yield xt.MagnetEdge(
                 model=self._edge_model(row, side),
                 is_exit=side,
@@ -157,7 +177,8 @@ class _Rows:
                 ks=behind.imag,
                 face_angle=angle,
                 half_gap=0.5,
-                fringe_integral=lattice.fringe[row, side],
+                fringe_integral=integral,
+                face_angle_feed_down=feed_down,
             )
         if bow := step * lattice.column("face_curvature")[row, side]:
             yield xt.Multipole(knl=[0.0, 0.0, -bow / np.cos(angle) ** 3])
@@ -179,7 +200,7 @@ class _Rows:
             yield taylor_map(xt, lattice, affine, length)
         elif lattice.rf_voltage[row] or lattice.column("crab_voltage")[row]:
             yield from self._cavity(row)
-        elif lattice.solenoid[row]:
+        elif lattice.solenoid[row] or lattice.column("solenoid_slope")[row]:
             yield from self._solenoid(row)
         elif self._is_thick_bend(row):
             yield self._bend(row)
@@ -212,7 +233,14 @@ class _Rows:
         length, turn = lattice.length[row], lattice.solenoid[row] * lattice.field_scale[row]
         if length > 0:
             fields = _lists(self.strengths[row]) | self._integration(row)
-            yield xt.UniformSolenoid(length=length, ks=turn / length, **fields)
+            rise = lattice.column("solenoid_slope")[row] * lattice.field_scale[row] * length / 2
+            ks = turn / length
+            if rise:
+                yield xt.VariableSolenoid(
+                    length=length, ks_profile=[ks - rise, ks + rise], **fields
+                )
+            else:
+                yield xt.UniformSolenoid(length=length, ks=ks, **fields)
         else:  # Xsuite has no thin one
             affine = np.eye(7)
             affine[:5, :5] = body_map(lattice, row)
@@ -234,7 +262,7 @@ class _Rows:
         )
 
     def _bend(self, row: int) -> Any:
-        lattice, geometry = self.lattice, self.lattice.column("straight")[row]
+        lattice, geometry = self.lattice, self.geometry[row]
         length, others = lattice.length[row], self.strengths[row].copy()
         # The wedge at a face has the field k0 alone.
         k0 = self.steps[row, 0] or self.steps[row, 1] or others[0].real / length
@@ -245,7 +273,8 @@ class _Rows:
             own = self._has_own_edge(row, side)
             given[f"edge_{end}_model"] = self._edge_model(row, side) if own else "suppressed"
             given[f"edge_{end}_angle"] = lattice.edge_angle[row, side] - geometry[TURN][side]
-            given[f"edge_{end}_hgap"], given[f"edge_{end}_fint"] = 0.5, lattice.fringe[row, side]
+            given[f"edge_{end}_hgap"] = 0.5
+            given[f"edge_{end}_fint"], given[f"edge_{end}_angle_fdown"] = self._soft_edge(row, side)
         if self.straight[row]:
             given |= _rectangle(geometry) | _lists(others * geometry[CHORD] / length)
             return self.xt.RBend(model="bend-kick-bend", **given)

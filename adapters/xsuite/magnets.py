@@ -103,12 +103,13 @@ def body_columns(line: Elements, fields: Fields) -> dict[str, Array]:
     exact, curved = _body_models(line)
     flat = exact & ~curved & (line.length != 0)
     on_arc = np.where(flat, ArcFields.FIELDS_ALONE, ArcFields.DIPOLE_AND_GRADIENT)
-    solenoid = _solenoid_strength(line) * line.length
+    ks, ks_change = _solenoid_strengths(line) / (1 + line.taper)  # only its multipoles are tapered
     return {
         "angle": angle,
         "multipoles": _about_solenoid_axes(line, multipoles),
         "field_length": np.where(line.length != 0, line.length, fields.reach * share),
-        "solenoid": solenoid / (1 + line.taper),  # Xsuite tapers its multipoles alone
+        "solenoid": ks * line.length,
+        "solenoid_slope": ratio(ks_change, line.length),
         "exact": exact & (line.length != 0),
         "curvature_terms": curved & (angle != 0) & (line.length != 0),
         "arc_fields": np.where(angle != 0, on_arc, ArcFields.AS_CURVATURE_TERMS),
@@ -127,14 +128,15 @@ def _body_models(line: Elements) -> tuple[Array, Array]:
     return exact, exact & bends & ~np.isin(model, (_STRAIGHT_DRIFTS, _CORRECTED_MATRIX))
 
 
-def _solenoid_strength(line: Elements) -> Array:
-    """[1/m] ``ks``; a ``VariableSolenoid`` is tracked with the mean of its profile."""
-    strength = np.zeros(len(line))
+def _solenoid_strengths(line: Elements) -> Array:
+    """[1/m] the mean ``ks`` of each row and its rise from end to end, shape (2, n)."""
+    strengths = np.zeros((2, len(line)))
     for row in np.flatnonzero(line.of_class("UniformSolenoid", "Solenoid")):
-        strength[row] = line.parent(row).ks
+        strengths[0, row] = line.parent(row).ks
     for row in np.flatnonzero(line.of_class("VariableSolenoid")):
-        strength[row] = np.mean(line.parent(row).ks_profile)
-    return strength
+        first, last = line.parent(row).ks_profile
+        strengths[:, row] = (first + last) / 2, last - first
+    return strengths
 
 
 def solenoid_axes(line: Elements) -> Array:
@@ -146,9 +148,15 @@ def solenoid_axes(line: Elements) -> Array:
 def _about_solenoid_axes(line: Elements, multipoles: Array) -> Array:
     """The multipoles inside solenoids, expanded about the axis of the solenoid's field."""
     offset = solenoid_axes(line) - line["mult_shift_x"] - 1j * line["mult_shift_y"]
-    rows = np.flatnonzero(offset)
-    given, orders = multipoles[rows], multipoles.shape[1]
-    for low in range(orders if rows.size else 0):
-        for high in range(low + 1, orders):
-            multipoles[rows, low] += comb(high, low) * given[:, high] * offset[rows] ** (high - low)
+    if (rows := np.flatnonzero(offset)).size:
+        multipoles[rows] = expanded_about(multipoles[rows], offset[rows])
     return multipoles
+
+
+def expanded_about(multipoles: Array, offset: Array) -> Array:
+    """The same fields, shape (n, orders), as the multipoles about x + iy = ``offset`` [m]."""
+    moved = multipoles.copy()
+    for high in range(1, multipoles.shape[1]):
+        for low in range(high):
+            moved[:, low] += comb(high, low) * multipoles[:, high] * offset ** (high - low)
+    return moved

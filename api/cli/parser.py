@@ -199,7 +199,7 @@ def _scan_options(sub: Any) -> None:
     sub.add_argument(
         "--knob",
         required=True,
-        help="delta, frequency_shift, path_change, a MAD-X variable, or NAME:ATTRIBUTE as 'QF*:k1'",
+        help="delta, frequency_shift, path_change, a variable, or NAME:ATTRIBUTE as 'QF*:k1'",
     )
     values = sub.add_mutually_exclusive_group(required=True)
     values.add_argument("--range", nargs=3, type=float, metavar=("FROM", "TO", "POINTS"))

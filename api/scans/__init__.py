@@ -67,8 +67,8 @@ def scan(
     """The equilibrium at each value of a knob. The source is never changed.
 
     ``knob`` is "delta", "frequency_shift" [Hz] or "path_change" [m]; a variable of a MAD-X
-    source; or "NAME:ATTRIBUTE", as in "QF*:k1". For anything else, give as ``source`` a function
-    from the value to a source, and as ``knob`` the name for its column.
+    or Xsuite source; or "NAME:ATTRIBUTE", as in "QF*:k1". For anything else, give as ``source`` a
+    function from the value to a source, and as ``knob`` the name for its column.
 
     The modes are those of the first stable point, followed by their eigenvectors. An unstable
     point is recorded, and the scan goes on. ``method`` is that of ``equilibrium``.

@@ -14,6 +14,7 @@ from radint.adapters.madx import convert
 from radint.adapters.madx.sessions import session
 from radint.adapters.solve import solve_source
 from radint.adapters.source import Source
+from radint.adapters.xsuite.variables import Variable
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import InputError
@@ -37,10 +38,15 @@ def solver(source: Source, knob: str, delta: float | None, method: str) -> Itera
         where, _, attribute = knob.rpartition(":")
         change = _element_knob(source.lattice, where, attribute.lower())
         yield lambda value: solve(change(value), delta, method=method)
+    elif source.line is not None:
+        variable = Variable(source, knob)
+        yield lambda value: solve(
+            source.with_options(variable.lattice_at(value)), delta, method=method
+        )
     elif source.open_madx is None:
         raise InputError(
             f"{knob!r} is no knob here; give one of {', '.join(OFFSETS)}, or NAME:ATTRIBUTE as in "
-            "'QF*:k1'; a variable needs a MAD-X script or session"
+            "'QF*:k1'; a variable needs a MAD-X script or session, or an Xsuite line"
         )
     else:
         with source.open_madx() as process:
@@ -93,5 +99,6 @@ def _scaled(lattice: Lattice, chosen: Array, value: float) -> Lattice:
     return lattice.replace(
         multipoles=lattice.multipoles * factor[:, None],
         solenoid=lattice.solenoid * factor,
+        solenoid_slope=None if lattice.solenoid_slope is None else lattice.solenoid_slope * factor,
         field_scale=lattice.field_scale * np.where(chosen & ~straight, value, 1.0),
     )

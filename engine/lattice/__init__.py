@@ -75,6 +75,8 @@ class Lattice:
     #: [V] x + iy in the element's frame; late by t, a particle is kicked by
     #: ``V sin(phase - 2 pi f t)`` over its energy.
     crab_voltage: Array | None = None
+    #: [1/m^2] the rise of a solenoid's ``B_s / (B rho)`` along it. Its radial field radiates.
+    solenoid_slope: Array | None = None
     monitor_gain: Array | None = None  #: (n, 2) what a monitor reads in x and y, over the truth
 
     def __post_init__(self) -> None:
@@ -120,6 +122,13 @@ class Lattice:
     def curvature(self) -> Array:
         """[1/m] of the design path."""
         return ratio(self.angle, self.field_length)
+
+    @property
+    def mixed_solenoids(self) -> Array:
+        """A mask of the solenoids that hold multipoles. These act as kicks, of every order."""
+        mixed: Array = self.solenoid != 0
+        mixed[mixed] = self.multipoles[mixed].any(axis=1)
+        return mixed
 
     @property
     def loss_per_i2(self) -> float:

@@ -58,14 +58,19 @@ def _check_lengths(lattice: Lattice) -> None:
 
 
 def _check_axial_fields(lattice: Lattice) -> None:
-    axial = lattice.solenoid != 0
-    if lattice.wiggler is not None:
-        axial = axial | lattice.wiggler.astype(bool)
-    if axial.any():
+    if (solenoids := lattice.solenoid != 0).any():
+        thin = (lattice.length == 0) & lattice.multipoles.any(axis=1)
         _refuse(
             lattice,
-            axial & ((lattice.angle != 0) | lattice.multipoles.any(axis=1)),
-            "a solenoid or wiggler cannot hold other fields; give them an element of their own",
+            solenoids & ((lattice.angle != 0) | thin),
+            "a solenoid cannot bend the design path, nor a thin one hold other fields; give them "
+            "an element of their own",
+        )
+    if lattice.wiggler is not None:
+        _refuse(
+            lattice,
+            lattice.wiggler.astype(bool) & ((lattice.angle != 0) | lattice.multipoles.any(axis=1)),
+            "a wiggler cannot hold other fields; give them an element of their own",
         )
 
 

@@ -38,11 +38,12 @@ OPTIONAL_COLUMNS: dict[str, Array] = {
     "straight": np.zeros(6),
     "second_order": np.array(None),
     "crab_voltage": np.array(0j),
+    "solenoid_slope": np.array(0.0),
     "monitor_gain": np.ones(2),
 }
 #: Those of them that refine the plain model of an element.
 FINER_MODELS = (
     *("exact", "rigid", "arc_fields", "face_model", "face_curvature", "end_fringe"),
-    *("soft_ends", "straight", "second_order", "crab_voltage"),
+    *("soft_ends", "straight", "second_order", "crab_voltage", "solenoid_slope"),
 )
 ALL_COLUMNS = ("name", "kind", "length", "field_length", *COLUMNS, *OPTIONAL_COLUMNS)

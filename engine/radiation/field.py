@@ -59,7 +59,8 @@ def sample_fields(solved: Transport) -> Iterator[LocalField]:
     to_curvature = to_curvature[element] / solved.momentum
     nodes = gauss_nodes(solved)
     owner = element[nodes.slice]
-    special = {_in_solenoids: lattice.solenoid != 0, _in_straight_magnets: is_straight(lattice)}
+    axial = (lattice.solenoid != 0) | lattice.differs_in(["solenoid_slope"])
+    special = {_in_solenoids: axial, _in_straight_magnets: is_straight(lattice)}
     if lattice.wiggler is not None:
         special[_in_wigglers] = lattice.wiggler.astype(bool)
     plain = np.ones(len(owner), bool)
@@ -164,14 +165,19 @@ def _in_solenoids(solved: Transport, nodes: Nodes, to_curvature: Array) -> Itera
     states = solved.inside(nodes.slice, nodes.place)
     z, canonical = position_and_slope(states.orbit)
     offset, slant = position_and_slope(states.dispersion)
-    half_ks = (
-        ratio(lattice.solenoid, 2 * lattice.field_length)[element] / solved.momentum[nodes.slice]
-    )
+    slices, scale = solved.line.slices, to_curvature[nodes.slice]
+    length, momentum = lattice.field_length[element], solved.momentum[nodes.slice]
+    from_middle = slices.start[nodes.slice] + nodes.place * slices.fraction[nodes.slice] - 0.5
+    rise = lattice.column("solenoid_slope")[element] * length
+    turn = lattice.solenoid[element] + rise * length * from_middle  # the local ks, times L
+    half_ks = ratio(turn, 2 * length) / momentum
     potential = 1j * half_ks * z
-    slope, ks = canonical - potential, lattice.solenoid[element] * to_curvature[nodes.slice]
-    h, path = 1j * ks * slope, nodes.weight * lattice.field_length[element]
-    by_slope = 2 * ks**2 * slope * path
-    by_position = h * dot(h, h) * path + 1j * half_ks * by_slope
+    slope, ks, radial = canonical - potential, turn * scale, 0.5j * rise * scale
+    across, gradient = _magnet_field(solved, element, z, scale)
+    h, path = 1j * ks * slope + radial * z + across, nodes.weight * length
+    by_slope = -2j * ks * h * path
+    by_position = (h * dot(h, h) + 2 * (h * gradient).conj() - 2 * radial * h) * path
+    by_position += 1j * half_ks * by_slope
     dispersion = as_state(offset, slant + potential)
     yield LocalField(
         element,

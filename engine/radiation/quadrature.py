@@ -39,6 +39,7 @@ def gauss_nodes(solved: Transport) -> Nodes:
         has_field |= lattice.wiggler.astype(bool)
     if not solved.on_axis:
         has_field |= lattice.multipoles.any(axis=1) | (lattice.solenoid != 0)
+        has_field |= lattice.differs_in(["solenoid_slope"])
         counts = _for_orbit(solved, counts, phase)
     counts = np.where(has_field[element] & (line.slices.fraction > 0), counts, 0)
     rows, number = ragged(counts)

@@ -117,14 +117,14 @@ def _kicked(lattice: Lattice, slices: Slices, wanted: Array) -> tuple[Array, Arr
 
 def _kicks(lattice: Lattice, slices: Slices) -> list[Stage]:
     """Two stages, so that the many plain sextupoles do not pay for a few magnets' high orders."""
-    high = np.asarray(lattice.multipoles[:, 3:].any(axis=1))
+    high = lattice.multipoles[:, 3:].any(axis=1) | lattice.mixed_solenoids
     sextupoles = np.asarray(lattice.multipoles[:, 2:3].any(axis=1))
     stages = []
     for wanted, orders in ((sextupoles & ~high, 3), (high, None)):
         rows, element, share = _kicked(lattice, slices, wanted)
         if rows.size:
             multipoles = lattice.multipoles.T[:orders].take(element, axis=1) * share
-            multipoles[:2] = 0
+            multipoles[:2, lattice.solenoid[element] == 0] = 0  # the linear body has them
             stages.append(Stage(rows, Kicks(multipoles, lattice.length[element] * share)))
     return stages
 

@@ -76,7 +76,7 @@ class Bodies:
     @classmethod
     def of(cls, lattice: Lattice) -> Bodies:
         """The bodies of whole elements, for the momentum that their fields are set for."""
-        dipole, gradient = lattice.multipoles[:, 0], lattice.multipoles[:, 1]
+        dipole, gradient = np.where(lattice.solenoid == 0, lattice.multipoles[:, :2].T, 0.0)
         bent = lattice.angle + np.where(fields_on_arc(lattice)[0], dipole.real, 0.0)
         weak, turn = lattice.curvature * bent / 2, lattice.solenoid / 2
         mean, split = weak + ratio(turn**2, lattice.field_length), weak + gradient.conj()

@@ -119,7 +119,7 @@ def resliced(line: Beamline, earlier: Earlier, offset: float | PathTarget) -> Ar
 
 def _steered(lattice: Lattice, whole: Bodies, momentum: Array, target: PathTarget | None) -> bool:
     """Whether anything moves a particle off the axis, or off the momentum that is given."""
-    if whole.force.any() or is_straight(lattice).any():
+    if whole.force.any() or is_straight(lattice).any() or lattice.mixed_solenoids.any():
         return True
     given = [maps for maps in (lattice.entry, lattice.exit, lattice.matrix) if maps is not None]
     off_momentum = momentum[:, None] - 1

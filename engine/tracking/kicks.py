@@ -26,7 +26,7 @@ def field_and_derivatives(multipoles: Array, z: Array, derivatives: int) -> list
 class Kicks:
     """Nonlinear kicks, each standing for half a step of a thick magnet or for a thin one."""
 
-    multipoles: Array  #: (order, n) integrated strengths of the kick; orders 0 and 1 are zero
+    multipoles: Array  #: (order, n) integrated strengths of the kick
     length: Array  #: [m] of magnet that each kick stands for
 
     def __call__(self, state: Array, momentum: Array) -> Passage:

@@ -21,6 +21,9 @@ _GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 #: The phase advance of a step [rad] at which the error of its kicks is 1e-6 of their effect.
 _STEP_PHASE = 0.085
 
+#: In a solenoid a dipole field is kicks too. So many steps give its own I5 to about 1e-3.
+_FEWEST_IN_SOLENOID = 12
+
 #: The most phase [rad] that one element may hold; beyond it a map overflows.
 _ABSURD_PHASE = 300.0
 
@@ -58,7 +61,10 @@ def kick_steps(lattice: Lattice, bodies: Bodies, amplitude: float | Array) -> Ar
     phase = np.sqrt(linear_phase**2 + 2.5 * nonlinear_phase_squared * amplitude)
     steps = np.ceil(np.maximum(phase * weight**0.25 / _STEP_PHASE, linear_phase / MAX_PHASE))
     steps[straight] = np.ceil(np.maximum(phase, np.abs(lattice.angle))[straight] / STEP_PHASE)
-    return np.where(nonlinear | straight, np.clip(steps, 1, 200), 0).astype(int)
+    if (mixed := lattice.mixed_solenoids).any():
+        whole = np.sqrt(phase**2 + np.abs(lattice.multipoles[:, 1] * lattice.length))[mixed]
+        steps[mixed] = np.maximum(np.ceil(whole / _STEP_PHASE), _FEWEST_IN_SOLENOID)
+    return np.where(nonlinear | straight | mixed, np.clip(steps, 1, 200), 0).astype(int)
 
 
 def cut(lattice: Lattice, bodies: Bodies, steps: Array, refine: int = 1) -> Slices:

@@ -59,6 +59,11 @@ def not_carried(lattice: Lattice, written: Lattice) -> list[Notice]:
         [name for name in lattice.name[fringed] if name not in kept],
         "the hard-edge fringe of the multipoles, of third order, is left out",
     )
+    notices += about(
+        "not-carried",
+        lattice.name[lattice.mixed_solenoids | lattice.differs_in(["solenoid_slope"])],
+        "pyAT has the map of these solenoids, but not the radiation of their transverse fields",
+    )
     if lattice.delta and lattice.path_change is None:
         text = f"a pyAT ring has no momentum offset of its own; give dp={lattice.delta:g}"
         notices.append(Notice("not-carried", text))

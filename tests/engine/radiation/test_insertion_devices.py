@@ -103,6 +103,20 @@ def test_a_solenoid_follows_the_lorentz_force():
     assert [found.i2, found.i3] == close([2 * curvature**2, 2 * curvature**3], 1e-8)
 
 
+def test_a_solenoid_with_multipoles_radiates_like_its_fields_added_up():
+    """Where the solenoid is weak, it is the magnet alone; a dipole field can cancel its force."""
+    magnet = el.build(el.quadrupole("q", 1.0, 0.6), 1e9).with_multipole("q", 0, 4e-3, -2e-3)
+    start = radint.Initial(3, 5, orbit=[1e-3, 2e-4, -2e-3, 0], dispersion=[0.1, 0, 0.02, 0])
+    alone = radint.forward(magnet, start)
+    inside = radint.forward(magnet.replace(solenoid=np.array([1e-9])), start)
+    for name in ("i2", "i3", "i4a", "i4b", "i5a", "i5b"):
+        assert getattr(inside, name) == close(getattr(alone, name), 1e-3), name
+    tilted = el.build(el.solenoid("s", 1.0, 0.8), 1e9)
+    along = radint.Initial(3, 5, orbit=[0, 0.01, 0, 0])
+    cancelled = tilted.with_multipole("s", 0, skew=0.8 * 0.01)
+    assert radint.forward(cancelled, along).i2 < 1e-3 * radint.forward(tilted, along).i2
+
+
 def test_modes_keep_their_identity_through_a_flip_inside_a_solenoid():
     def ring(pieces):
         there = [el.solenoid("there", 0.5 / pieces, 6.0)] * pieces
