@@ -4,8 +4,8 @@ Most stand in an element's dictionary, which is the fast way to them. Those that
 supplies, as a property or a default, are asked of the element.
 """
 
-from itertools import repeat
-from operator import attrgetter, contains, index
+from itertools import compress, repeat
+from operator import attrgetter, contains, index, is_not
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from radint.engine.errors import InputError
 from .pass_methods import PASS_METHODS, READS, Tracks
 
 _CODES = {name: int(tracks) for name, tracks in PASS_METHODS.items()}
+_NO_ROWS = np.zeros(0, int)
 _READERS = {
     name: tuple(tracks for tracks in READS if name in READS[tracks])
     for name in frozenset().union(*READS.values())
@@ -52,10 +53,13 @@ class Attributes:
         self.length = np.fromiter(map(attrgetter("Length"), self.elements), float)
         methods = map(attrgetter("PassMethod"), self.elements)
         self._codes = np.fromiter(map(_CODES.get, methods, repeat(int(Tracks.OTHER))), int)
+        self._occurring = set(np.flatnonzero(np.bincount(self._codes)).tolist())
         self._rows: dict[tuple[Tracks, ...], Array] = {}
 
     def rows(self, *tracks: Tracks) -> Array:
         """The elements that are tracked in one of these ways."""
+        if self._occurring.isdisjoint(tracks):
+            return _NO_ROWS
         if (found := self._rows.get(tracks)) is None:
             wanted = np.zeros(len(Tracks) + 1, bool)
             wanted[list(tracks)] = True
@@ -66,6 +70,7 @@ class Attributes:
         """Treat these elements as tracked in another way."""
         if rows.size:
             self._codes[rows] = tracks
+            self._occurring.add(tracks)
             self._rows.clear()
 
     def reading(self, name: str) -> Array:
@@ -130,9 +135,21 @@ class Attributes:
         """An array attribute, which all these elements have."""
         return self._floats(name, self._fetch(name, rows, None), shape)
 
+    def optional_arrays(
+        self, name: str, rows: Array, shape: tuple[int, ...]
+    ) -> tuple[Array, Array]:
+        """Those of these elements that have an array attribute, and its values."""
+        if self._is_absent(name, rows):
+            return rows[:0], np.zeros((0, *shape))
+        found = self._fetch(name, rows, None)
+        has = list(map(is_not, found, repeat(None)))
+        return rows.compress(has), self._floats(name, list(compress(found, has)), shape)
+
     @staticmethod
     def _floats(name: str, values: list[Any], shape: tuple[int, ...]) -> Array:
         try:
+            if values and shape:  # twice as fast as np.array
+                return np.concatenate(values, dtype=float).reshape(len(values), *shape)
             return np.array(values, float).reshape(len(values), *shape)
         except (TypeError, ValueError):
             raise InputError(f"{name} must hold numbers of shape {shape} in each element") from None

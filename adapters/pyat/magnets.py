@@ -29,8 +29,8 @@ def multipoles(ring: Attributes, notices: list[Notice]) -> Array:
     weight[thin] = 1.0
     strengths *= weight[:, None]
 
-    if (steered := ring.having("KickAngle")).size:
-        kicks = ring.arrays("KickAngle", steered, (2,))
+    steered, kicks = ring.optional_arrays("KickAngle", ring.reading("KickAngle"), (2,))
+    if kicks.any():
         as_given = np.isin(steered, ring.rows(Tracks.THIN_MULTIPOLE, Tracks.CORRECTOR))
         kicks = np.where(as_given[:, None], kicks, np.sin(kicks))
         over_chord = np.isin(steered, ring.rows(Tracks.STRAIGHT_BEND))

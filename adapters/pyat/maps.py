@@ -28,12 +28,12 @@ def frame_changes(ring: Attributes, notices: list[Notice]) -> dict[str, Array]:
     kicks[:, 1, 4] = -ring.values("ByError", stiff) * ring.values("BendingAngle", stiff) / 2
     columns = {}
     for column, number in (("entry", 1), ("exit", 2)):
-        turned, shifted = ring.having(f"R{number}", framed), ring.having(f"T{number}", framed)
-        shift = ring.arrays(f"T{number}", shifted, (6,))
+        turned, turn = ring.optional_arrays(f"R{number}", framed, (6, 6))
+        shifted, shift = ring.optional_arrays(f"T{number}", framed, (6,))
         if not (turned.size or shift.any() or stiff.size):
             continue
         maps = identities(len(ring.names), 7)
-        maps[turned, :6, :6] = ring.arrays(f"R{number}", turned, (6, 6))
+        maps[turned, :6, :6] = turn
         maps[shifted, :6, 6] = shift
         if number == 1:
             maps[:, :6, 6] = times(maps[:, :6, :6], maps[:, :6, 6])

@@ -5,6 +5,7 @@ The slices leave out what such a map does to the momentum, and what it takes fro
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,8 +27,10 @@ class GivenMaps:
 
     def __call__(self, state: Array, momentum: Array) -> Passage:
         """Pass the states through the maps."""
+        if self._only_places:
+            return self._placed(state, momentum)
         p = momentum[:, None]
-        maps = _kept(self.canonical[:, :6, :6])
+        maps = self._linear_part.copy()
         # From canonical momenta and delta to slopes and ln p, at the entrance and at the exit.
         maps[:, :, _SLOPES] *= p[:, None]
         maps[:, _SLOPES] /= p[:, None]
@@ -42,6 +45,25 @@ class GivenMaps:
         maps[:, :, MOMENTUM] = by_momentum
         leaving[:, MOMENTUM] = state[:, MOMENTUM]
         leaving[:, PATH] += state[:, PATH]
+        return Passage(leaving, maps)
+
+    @cached_property
+    def _linear_part(self) -> Array:
+        return _kept(self.canonical[:, :6, :6])
+
+    @cached_property
+    def _only_places(self) -> bool:
+        """Whether these are rolls, shifts and kicks, which act alike at any momentum."""
+        maps = self._linear_part
+        mixing = (maps[:, 0::2, _SLOPES], maps[:, _SLOPES, 0::2], maps[:, 0:4:2, MOMENTUM])
+        return not (maps[:, PATH, :5].any() or any(part.any() for part in mixing))
+
+    def _placed(self, state: Array, momentum: Array) -> Passage:
+        maps, offset = self._linear_part.copy(), self.canonical[:, :6, 6].copy()
+        offset[:, _SLOPES] /= momentum[:, None]
+        offset[:, MOMENTUM] = 0.0
+        leaving = times(maps, state) + offset
+        maps[:, _SLOPES, MOMENTUM] = -offset[:, _SLOPES]
         return Passage(leaving, maps)
 
 
