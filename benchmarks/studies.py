@@ -67,7 +67,6 @@ def pyat_rows():
             if hasattr(element, "NumIntSteps"):
                 element.NumIntSteps = 100
         ring.enable_6d(multipole_pass="auto")
-        ring.tapering()
         theirs = ring.ohmi_envelope()[1].mode_emittances[:2]
         delta = ring.find_orbit6(at.All)[1][:, 4].mean()
         ours = radint.equilibrium(found.corrected(seed), delta=delta)
