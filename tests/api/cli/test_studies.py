@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import radint
-from radint.adapters.pyat.export import to_ring
 from support import studies
 from support.checks import close
 from support.cli import cli
@@ -36,7 +35,7 @@ ERRORS = [
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     path = tmp_path_factory.mktemp("ring") / "ring.json"
-    to_ring(studies.ring()).save(str(path))
+    radint.to_pyat(studies.ring()).save(str(path))
     return path
 
 

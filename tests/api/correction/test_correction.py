@@ -7,7 +7,6 @@ import pytest
 
 import radint
 from radint import elements as el
-from radint.adapters.pyat.export import to_ring
 from support import pyat, rings, studies
 from support.checks import assert_same_ring, close, codes, notice
 from support.lattices import MACHINE_DATA, shared
@@ -151,7 +150,7 @@ def test_a_periodic_design_a_pyat_machine_and_a_copy_in_another_process():
     cell = el.build(studies.cell(), rings.ENERGY, periodicity=8)
     correct = radint.Correction(cell, "bpm", **studies.WINDINGS)
     machine = studies.machine(cell)
-    ring = to_ring(machine)
+    ring = radint.to_pyat(machine)
     expected = radint.equilibrium(studies.correction()(machine))
     sent = pickle.dumps(correct)
     assert_same_ring(radint.equilibrium(pickle.loads(sent)(ring)), expected, 1e-6)
@@ -219,7 +218,7 @@ def test_a_corrected_machine_in_pyat():
     sector_bends = studies.ring(edge=0.0)  # pyAT does not radiate at a turned face
     design = rings.with_rf(sector_bends, voltage=3e5, harmonic=8)
     corrected = radint.Correction(design, "bpm", **studies.WINDINGS)(studies.machine(design))
-    expected, delta = pyat.envelope(to_ring(corrected), 100)
+    expected, delta = pyat.envelope(radint.to_pyat(corrected), 100)
     found = radint.equilibrium(corrected, delta=delta)
     # pyAT's envelope converges as 1 / steps, and has the synchrotron motion.
     assert found.emittance_a == close(expected["emittance_a"], 0.01)

@@ -6,7 +6,6 @@ from scipy.optimize import lsq_linear
 
 import radint
 from radint import elements as el
-from radint.adapters.pyat.export import to_ring
 from radint.correction.fitting import bounded_minimum
 from radint.correction.monitors import NAMES
 from support import pyat, rings, studies
@@ -18,7 +17,7 @@ def thin():
     """A ring with one thin winding, its correction, and pyAT's optics at winding and monitors."""
     lattice = studies.ring(el.marker("thin"))
     correct = radint.Correction(lattice, "bpm", "thin", quadrupoles="thin", skews="thin")
-    _, ring, optics = pyat.with_steps(to_ring(lattice), 60).get_optics(range(len(lattice)))
+    _, ring, optics = pyat.with_steps(radint.to_pyat(lattice), 60).get_optics(range(len(lattice)))
     return correct, ring.tune, optics[lattice.select("thin")[0]], optics[lattice.select("bpm")]
 
 

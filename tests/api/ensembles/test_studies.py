@@ -5,7 +5,6 @@ import pytest
 
 import radint
 from radint import elements as el
-from radint.adapters.pyat.export import to_ring
 from support import pyat, rings, studies
 from support.checks import close
 
@@ -50,7 +49,7 @@ def test_a_study_gives_back_the_machine_that_it_solved(study):
 
 def test_the_residuals_are_those_that_pyat_finds(study):
     def optics(lattice):
-        ring = pyat.with_steps(to_ring(lattice), 60)
+        ring = pyat.with_steps(radint.to_pyat(lattice), 60)
         return ring.get_optics(refpts=range(1, len(ring) + 1))[2]
 
     real, ideal, length = optics(study.corrected(1)), optics(studies.ring()), studies.ring().length
