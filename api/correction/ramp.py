@@ -46,6 +46,7 @@ class Progress:
 
 def corrected_strengths(system: System, machine: Lattice) -> Progress:
     """Correct a machine that has the design's elements. It need not have a closed orbit."""
+    machine = without_taper(machine)  # as the design is: a taper is no error to be ramped
     progress = _linear_estimate(system, machine)
     reached, rise = 0.0, 1.0
     while reached < 1:
@@ -118,7 +119,6 @@ def _rms_by_sort(sorts: Array, values: Array) -> Array:
 
 def _solved(ring: Lattice, last: Transport | None) -> Transport:
     """The orbit and optics at the ring's own momentum, starting from the last orbit."""
-    ring = without_taper(ring)
     return transport(ring, chosen_offset(ring, None, None, None, None), guess=last)
 
 

@@ -60,13 +60,8 @@ class Job:
     def checksum(self) -> int:
         """A number that tells studies of one ring apart, if their errors or settings differ."""
         settings = self.correct.system.settings if isinstance(self.correct, Correction) else None
-        stated: list[Any] = [
-            self.seed,
-            self.delta,
-            settings and asdict(settings),
-            *map(asdict, self.errors),
-        ]
-        stated.append(self.method)
+        errors = [asdict(family) for family in self.errors]
+        stated = [self.seed, self.delta, self.method, settings and asdict(settings), errors]
         text = json.dumps(stated, default=lambda value: np.asarray(value).tolist())
         alike = json.dumps(json.loads(text, parse_int=float))  # a cut of 3 is one of 3.0
         return zlib.crc32(alike.encode())

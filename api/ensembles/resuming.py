@@ -44,7 +44,7 @@ def stored_seeds(path: Path, job: Job, seeds: int) -> Stored:
         reason = f"it has no column {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path}: no study to resume ({reason}); {mend}") from None
     if (checksums != job.checksum).any():
-        raise InputError(f"{path}: its study has other errors, seed, offset or correction; {mend}")
+        raise InputError(f"{path}: its study has other errors or settings; {mend}")
     if (numbers >= seeds).any():
         raise InputError(f"{path}: it holds seeds up to {numbers.max()}; ask for more than that")
 

@@ -127,7 +127,8 @@ class _Pool:
 
 def _is_death(future: Future[Outcomes]) -> bool:
     error = future.exception()
-    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"  # Dask's
+    killed_in_dask = type(error).__name__ == "KilledWorker"
+    return killed_in_dask or isinstance(error, BrokenExecutor | SystemExit)
 
 
 def _check_can_be_sent(job: Job) -> None:

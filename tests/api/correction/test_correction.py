@@ -132,6 +132,17 @@ def test_a_ring_whose_rf_sets_the_momentum():
     assert found.tune_b == close(radint.equilibrium(design).tune_b, 0, 1e-6)
 
 
+def test_a_taper_is_no_error():
+    design = rings.with_rf(studies.ring())
+    correct, tapered = radint.Correction(design, "bpm", **studies.WINDINGS), radint.taper(design)
+    assert np.abs(correct.run(tapered).strengths.strength).max() < 1e-8
+    errors = radint.Errors("q?,s?", dx=1e-4, dy=1e-4, roll=5e-4)
+    found, expected = (
+        radint.equilibrium(correct(studies.machine(r, errors))) for r in (tapered, design)
+    )
+    assert found.emittance_b == close(expected.emittance_b, 1e-3)
+
+
 def test_modes_that_swap_their_names_are_followed():
     """A ring seen through a roll of 45 degrees has no mode that is the more horizontal."""
     turn = [el.rotation("in", np.pi / 4), [studies.cell()] * 8, el.rotation("out", -np.pi / 4)]

@@ -47,7 +47,7 @@ def test_a_corrected_study_can_be_made_longer(tmp_path):
     stored = radint.load_json(tmp_path / "study.json")[1]
     assert stored.skew_max == close(run(None, 3, correct=studies.correction()).table.skew_max)
     limited = radint.Correction(studies.ring(), "bpm", **studies.WINDINGS, limits={"skews": 1.0})
-    with pytest.raises(radint.InputError, match="other errors, seed, offset or correction"):
+    with pytest.raises(radint.InputError, match="other errors or settings"):
         run(tmp_path / "study.json", 4, correct=limited, resume=True)
 
 

@@ -124,6 +124,15 @@ def test_a_death_that_no_seed_caused_costs_nothing(hooks, alone, tmp_path):
     assert_only_these_died(study, alone, [])
 
 
+def test_a_correction_that_calls_exit_costs_that_seed_alone(alone):
+    fatal = alone.machine(4).field_scale[0]
+    with ThreadPoolExecutor(2) as threads:
+        study = run(
+            executor=threads, correct=lambda r: sys.exit() if r.field_scale[0] == fatal else r
+        )
+    assert_only_these_died(study, alone, [4])
+
+
 def test_a_users_pool_of_spawned_processes_is_replaced_when_it_breaks(hooks, alone):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         study = run(3, executor=pool, correct=fatal_for(hooks, alone, [1]))
