@@ -155,13 +155,13 @@ class _Search:
 
 
 def _loss_message(lattice: Lattice, loss: float, orbit: Array) -> str:
-    text = (
-        "the ring has a closed orbit at constant energy, but no stable one with its energy "
-        f"sawtooth of +-{np.ptp(orbit[:, MOMENTUM]) / 2:.2g}; taper the magnets"
+    text = "the ring has a closed orbit at constant energy, but no stable one with its "
+    if (rf := RFSystem.of(lattice)) is None:
+        return text + "loss; check the sign with which the given maps change the energy"
+    return text + (
+        f"energy sawtooth of +-{np.ptp(orbit[:, MOMENTUM]) / 2:.2g}; taper the magnets, or raise "
+        f"the RF voltage, which is {rf.peak / loss:.4g} times the loss"
     )
-    if rf := RFSystem.of(lattice):
-        text += f", or raise the RF voltage, which is {rf.peak / loss:.4g} times the loss"
-    return text
 
 
 def _is_focused(found: ClosedOrbit) -> bool:
@@ -192,7 +192,8 @@ def _converged(
         except np.linalg.LinAlgError:
             return None
         orbit = orbit + step
-        if not (np.abs(orbit[:, :4]).max() < LOST and abs(orbit[0, MOMENTUM]) < LARGEST_OFFSET):
+        strayed = abs(np.expm1(orbit[0, MOMENTUM]) - first_offset(problem.offset))
+        if not (np.abs(orbit[:, :4]).max() < LOST and strayed < LARGEST_OFFSET):
             return None
         change = np.abs(step * weights).max()
         if found is not None and change < _TOLERANCE:

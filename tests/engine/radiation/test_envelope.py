@@ -198,6 +198,21 @@ def test_what_the_envelope_cannot_solve_is_named(lattice, error, text):
         envelope(lattice)
 
 
+def test_a_sawtooth_that_leaves_no_orbit_is_named():
+    lattice = rings.with_rf(rings.ring(k2=60.0, energy=15e9), 2e9, 1)
+    with pytest.raises(radint.ClosedOrbitError, match="taper the magnets"):
+        envelope(lattice)
+
+
+def test_a_given_map_may_be_the_only_cavity():
+    given = np.eye(6)
+    given[4, 5] = -1e-6
+    lattice = rings.ring(el.linear_map("cavity", given), energy=3e8)
+    found, expected = envelope(lattice), solve(lattice)
+    assert found.synchrotron_tune == close(np.sqrt(1e-6 * expected.i1) / (2 * np.pi), 1e-4)
+    assert found.emittance_a == close(expected.emittance_a, 1e-4)
+
+
 def test_the_rf_may_barely_make_up_for_the_loss():
     lattice = rings.ring(energy=3e8)
     marginal = rings.with_rf(lattice, 1.001 * solve(lattice).energy_loss, 8)

@@ -63,16 +63,28 @@ def test_the_whole_beam_matrix_is_pyats_along_the_ring():
     assert np.column_stack([optics.x, optics.y]) == close(theirs.orbit6[:, [0, 2]], 0, 2e-6)
 
 
-@pytest.mark.parametrize("voltage", [1.6e8, 2.4e8, 2.8e8, 4.2e8])
-def test_across_a_synchro_betatron_resonance(voltage):
-    """Tune a is 2.27, and the synchrotron tune goes from 0.17 to 0.29, at a dispersive place."""
+def resonant_ring(voltage, focusing):
     ring = coupled_ring(voltage=voltage)
-    try:
-        found, _ = assert_meets_pyat(ring, 3e-3)
-    except radint.UnstableError:
-        assert np.abs(np.linalg.eigvals(ring.find_m66()[0])).max() > 1.001
-    else:
-        assert found.emittance_a > 1.05 * solve(found.lattice).emittance_a
+    for magnet in ring["qf"]:
+        magnet.K = focusing
+    return ring
+
+
+@pytest.mark.parametrize("voltage", [3e7, 5e7, 7e7, 9e7, 1.4e8])
+def test_across_a_synchro_betatron_resonance(voltage):
+    """Tune a is 0.13 below an integer; the synchrotron tune passes that, at a dispersive place."""
+    found, _ = assert_meets_pyat(resonant_ring(voltage, 1.47), 3e-3)
+    assert abs(found.emittance_a / solve(found.lattice).emittance_a - 1) > 0.02
+
+
+def test_towards_and_in_the_stop_band_of_a_synchro_betatron_resonance():
+    """Above the integer, and above transition, the resonance is one of a sum."""
+    found, _ = assert_meets_pyat(coupled_ring(voltage=1.6e8), 3e-3)
+    assert found.emittance_a > 2 * solve(found.lattice).emittance_a
+    ring = coupled_ring(voltage=2.4e8)
+    growth = np.abs(np.linalg.eigvals(ring.find_m66()[0])).max()
+    with pytest.raises(radint.SumResonanceError, match=f"modes a and c .* of {f'{growth:.6f}'[:4]}"):
+        envelope(radint.read_lattice(ring))
 
 
 def test_mode_emittances_under_strong_damping():
