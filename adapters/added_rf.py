@@ -14,7 +14,7 @@ class AddedRF:
     """One thin cavity at the start of each period, in place of all others."""
 
     voltage: float  #: [V] in one period
-    harmonic: int  #: in one period
+    harmonic: float  #: in one period
 
     def put_in(self, lattice: Lattice) -> Lattice:
         """The lattice with this RF."""

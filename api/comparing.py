@@ -1,6 +1,8 @@
 """radint beside the frameworks, and the report of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 from radint.adapters.solve import solve_source
@@ -9,10 +11,11 @@ from radint.adapters.sources import Options, read_source
 from radint.validation import report
 from radint.validation.compare import compare_source
 from radint.validation.comparison import Comparison
+from radint.validation.quantities import MAIN
 
 from . import progress as progress_display
-from .plots import plot
 from .plots.canvas import picture
+from .plots.comparisons import draw_deviations, draw_optics
 from .writing import PathLike, write_text
 
 
@@ -32,7 +35,9 @@ def compare(
     """Put radint beside the framework's own output, and explain where they differ.
 
     The frameworks run on copies, at radint's momentum offset. With ``across`` the lattice is also
-    written out for the other framework. The other arguments are those of ``equilibrium``.
+    written out for the other frameworks. Their integrals are held against radint's integrals and
+    their envelopes against its envelope; ``method`` chooses the result's ``equilibrium``. The
+    other arguments are those of ``equilibrium``.
     """
     with progress_display.steps(progress) as step:
         step("reading the lattice")
@@ -40,28 +45,46 @@ def compare(
         if found.table is not None and (delta, frequency_shift, path_change) == (None,) * 3:
             delta = found.table.offset
         with naming(found.files, found.lattice.notices):
-            solved = solve_source(found, delta, frequency_shift, path_change, method)
-        return compare_source(found, solved, across, step)
+            solved = solve_source(found, delta, frequency_shift, path_change)
+            shown = solved
+            if method != "integrals":
+                shown = solve_source(found, delta, frequency_shift, path_change, method)
+        comparison = compare_source(found, solved, across, step)
+    return replace(comparison, equilibrium=shown, methods=comparison.methods | {method: shown})
 
 
 def comparison_section(comparison: Comparison) -> report.Section:
-    """A comparison with its two plots."""
-    found = comparison.equilibrium
-    pictures = (
-        report.Picture(
-            "Mode betas and dispersion", picture(lambda ax: plot(found, "optics", ax=ax))
-        ),
-        report.Picture("Cumulative integrals", picture(lambda ax: plot(found, "integrals", ax=ax))),
+    """A comparison with its pictures."""
+    optics = report.Picture(
+        "The optics of each code along one period, at the ends of the elements",
+        picture(partial(draw_optics, comparison)),
     )
-    return report.Section(comparison.label, comparison, pictures)
+    return report.Section(
+        comparison.label, comparison, (optics,), deviations=deviations_picture(comparison)
+    )
 
 
-def write_report(comparisons: Comparison | Sequence[Comparison], path: PathLike) -> None:
-    """Write one self-contained HTML page for one or several comparisons."""
+def deviations_picture(comparison: Comparison | None) -> report.Picture | None:
+    """How far each code is from radint, if any gave a main figure."""
+    checks = comparison.checks if comparison else ()
+    if not any(row.quantity in MAIN for check in checks for row in check.rows):
+        return None
+    return report.Picture(
+        "Each code less radint: filled as first given, hollow after the experiments. "
+        "The band is the tolerance.",
+        picture(partial(draw_deviations, checks)),
+    )
+
+
+def write_report(
+    comparisons: Comparison | Sequence[Comparison],
+    path: PathLike,
+    failures: Mapping[str, str] | None = None,
+) -> None:
+    """Write one self-contained HTML page for one or several comparisons.
+
+    ``failures`` names lattices that could not be compared, each with its error.
+    """
     chosen = [comparisons] if isinstance(comparisons, Comparison) else comparisons
-    write_text(
-        path,
-        report.render(
-            "Equilibrium beam: radint beside the frameworks", [*map(comparison_section, chosen)]
-        ),
-    )
+    title = "Equilibrium beam: radint beside the frameworks"
+    write_text(path, report.render(title, [*map(comparison_section, chosen)], failures))

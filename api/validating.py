@@ -13,6 +13,7 @@ from radint.validation.paper import examples, sls2
 from radint.validation.paper.claims import Example
 
 from . import progress as progress_display
+from .comparing import deviations_picture
 from .plots import plot
 from .plots.canvas import picture
 from .plots.studies import mark_unstable
@@ -40,14 +41,17 @@ def validate(
             done.append(examples.moebius_insertion(source, step))
         if html is not None:
             step("drawing the report")
-            sections = [
-                report.Section(e.title, e.comparison, tuple(_pictures(e, tuner)), e) for e in done
-            ]
+            sections = [_section(example, tuner) for example in done]
             write_text(
                 html,
                 report.render("The examples of Ziemann and Streun, redone with radint", sections),
             )
     return done
+
+
+def _section(example: Example, tuner: Scan) -> report.Section:
+    pictures, deviations = tuple(_pictures(example, tuner)), deviations_picture(example.comparison)
+    return report.Section(example.title, example.comparison, pictures, example, deviations)
 
 
 def _pictures(example: Example, tuner: Scan) -> Iterator[report.Picture]:

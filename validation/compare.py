@@ -2,88 +2,154 @@
 
 import hashlib
 import platform
-from collections.abc import Callable, Iterator
+import threading
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from importlib import metadata
 
-from radint.adapters.madx import export as madx_export
-from radint.adapters.madx import results as madx_results
-from radint.adapters.pyat import export as pyat_export
 from radint.adapters.source import Source
-from radint.engine.equilibrium import Equilibrium, solve
+from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import ALL_COLUMNS
-from radint.engine.notices import Notice
+from radint.engine.radiation.sawtooth import is_tapered
 
-from .comparison import Check, Comparison
+from .checks import EXPORTED, UNEXPLAINED, Check
+from .comparison import Comparison
 from .explanation import Progress, Study, run_study
+from .locating import OpticsCheck, differing_shares
+from .methods import Methods
+from .pairing import Pairing, framework_of
 from .studies.madx_emit import Emit
 from .studies.madx_twiss import TwissIntegrals
 from .studies.pyat_studies import OhmiEnvelope, RadiationParameters
+from .studies.xsuite_studies import RadiationAnalysis, RadiationIntegrals
 
-_PACKAGES = ("radint", "numpy", "accelerator-toolbox", "cpymad", "tfs-pandas")
+_PACKAGES = ("radint", "numpy", "accelerator-toolbox", "cpymad", "xtrack", "tfs-pandas")
+#: The studies of each framework: of its integrals, and of its envelope.
+_STUDIES: dict[str, tuple[type[Study], ...]] = {
+    "pyAT": (RadiationParameters, OhmiEnvelope),
+    "MAD-X": (TwissIntegrals, Emit),
+    "Xsuite": (RadiationIntegrals, RadiationAnalysis),
+}
+_Outcome = tuple[list[Check], list[OpticsCheck]]
 
 
 def compare_source(
-    source: Source, found: Equilibrium, across: bool = False, progress: Progress = lambda _: None
-) -> Comparison:
-    """Hold ``found`` against the source's own framework and, if ``across``, against the other.
-
-    A lattice of radint's own is always written out for both.
-    """
-    checks = [run_study(study, progress) for study in _own_studies(source, found)]
-    is_ours = source.ring is None and source.sequence is None
-    if is_ours or (across and source.ring is None):
-        checks += _across("pyAT", pyat_export.carried, _in_pyat, found, progress)
-    if is_ours or (across and source.open_madx is None):
-        in_madx = partial(_in_madx, timeout=source.timeout)
-        checks += _across("MAD-X", madx_export.carried, in_madx, found, progress)
-    inputs = {file.path.name: file.sha256 for file in source.files}
-    inputs["element model"] = _fingerprint(found.lattice)
-    return Comparison(source.label, found, tuple(checks), inputs, versions())
-
-
-def _own_studies(source: Source, found: Equilibrium) -> Iterator[Study]:
-    if source.ring is not None:
-        yield RadiationParameters(found, source.ring)
-        yield OhmiEnvelope(found, source.ring)
-    elif source.table is not None:
-        header = {k: v for k, v in source.table.table.header.items() if isinstance(v, float | int)}
-        yield TwissIntegrals(found, source.sequence, None, source.timeout, header)
-    elif source.open_madx is not None:
-        yield TwissIntegrals(found, source.sequence, source.open_madx, source.timeout)
-        yield Emit(found, source.sequence, source.open_madx, source.timeout)
-
-
-def _in_pyat(found: Equilibrium) -> list[Study]:
-    ring = pyat_export.to_ring(found.lattice)
-    return [RadiationParameters(found, ring), OhmiEnvelope(found, ring)]
-
-
-def _in_madx(found: Equilibrium, timeout: float) -> list[Study]:
-    opener = partial(madx_results.exported, madx_export.to_script(found.lattice), timeout)
-    return [TwissIntegrals(found, None, opener, timeout), Emit(found, None, opener, timeout)]
-
-
-def _across(
-    framework: str,
-    carried: Callable[[Lattice], tuple[Lattice, list[Notice]]],
-    studies: Callable[[Equilibrium], list[Study]],
+    source: Source,
     found: Equilibrium,
-    progress: Progress,
-) -> list[Check]:
-    """The checks of the lattice as another framework can hold it; radint solves that one too."""
+    across: bool = False,
+    progress: Progress = lambda _: None,
+) -> Comparison:
+    """Hold the integrals ``found`` against the source's framework and, if ``across``, the others.
+
+    A lattice that no framework holds is always written out for pyAT and MAD-X.
+    """
+    if not is_tapered(found.lattice):  # it may have maps that were taken again at the offset
+        source = replace(source, lattice=found.lattice)
+    methods = Methods(source.lattice, found)
+    pairings, failed = _pairings(source, methods, across, progress)
+    outcomes = _run(pairings, progress)
+    checks = (*(check for done, _ in outcomes for check in done), *failed)
+    optics = tuple(each for _, along in outcomes for each in along)
+    results = {"integrals": found}
+    if methods.rf is None and not methods.doubt and isinstance(methods.envelope, Equilibrium):
+        results["envelope"] = methods.envelope
+    inputs = {file.path.name: file.sha256 for file in source.files}
+    inputs["element model"] = _fingerprint(source.lattice)
+    return Comparison(source.label, found, checks, inputs, versions(), results, optics)
+
+
+def _pairings(
+    source: Source, methods: Methods, across: bool, progress: Progress
+) -> tuple[list[Pairing], list[Check]]:
+    """The source's own framework first; a failed check for one that cannot take the lattice."""
+    own, failed = framework_of(source), []
+    pairings = [Pairing.own(source, methods)] if own else []
+    if across:
+        others = [name for name in _STUDIES if name != own or source.table is not None]
+    else:
+        others = [] if own else ["pyAT", "MAD-X"]
+    for name in others:
+        progress(f"writing the lattice out for {name}")
+        try:
+            pairings.append(Pairing.exported(name, source, methods))
+        except RadintError as error:
+            failed.append(Check(EXPORTED + name, failure=str(error)))
+    return pairings, failed
+
+
+def _studies(pairing: Pairing) -> tuple[type[Study], ...]:
+    """A twiss table has the integrals of its header, and no envelope."""
+    studies = _STUDIES[framework_of(pairing.source) or ""]
+    return studies if pairing.source.table is None else studies[:1]
+
+
+def _run(pairings: list[Pairing], progress: Progress) -> list[_Outcome]:
+    """Run all studies. MAD-X works in processes of its own, so threads run it meanwhile."""
+    stopped = threading.Event()
+
+    def step(text: str) -> None:
+        if stopped.is_set():
+            raise CancelledError
+        progress(text)
+
+    pool, outcomes = ThreadPoolExecutor(3, "radint-compare"), {}
     try:
-        lattice, notices = carried(found.lattice)
-        if notices:
-            found = solve(lattice, found.delta)
-        ready = studies(found)
+        in_madx = {
+            number: (
+                pool.map(partial(_check, each, step), _studies(each)),
+                pool.submit(_optics, each, step),
+            )
+            for number, each in enumerate(pairings)
+            if each.source.open_madx is not None
+        }
+        for number, each in enumerate(pairings):
+            if number not in in_madx:
+                done = [_check(each, step, study) for study in _studies(each)]
+                outcomes[number] = _located(done, _optics(each, step))
+        for number, (running, optics) in in_madx.items():
+            outcomes[number] = _located(list(running), optics.result())
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
+    return [outcomes[number] for number in range(len(pairings))]
+
+
+def _check(pairing: Pairing, progress: Progress, kind: type[Study]) -> tuple[Study, Check]:
+    study = kind(pairing)
+    return study, run_study(study, progress)
+
+
+def _optics(pairing: Pairing, progress: Progress) -> OpticsCheck | str | None:
+    """The framework's optics beside radint's, or why it gave none."""
+    if pairing.source.table is not None:
+        return None
+    progress("the optics along the ring")
+    try:
+        return OpticsCheck.of(pairing.tracked, pairing.optics())
     except RadintError as error:
-        return [Check(f"exported to {framework}", failure=str(error))]
-    for study in ready:
-        study.notes += [f"not carried over: {notice}" for notice in notices]
-    return [run_study(study, progress, "exported to ") for study in ready]
+        return f"The framework gives no optics along the ring: {error}."
+
+
+def _located(done: list[tuple[Study, Check]], optics: OpticsCheck | str | None) -> _Outcome:
+    """One framework's checks; an unexplained one says where the difference arises."""
+    checks = [check for _, check in done]
+    along = [optics] if isinstance(optics, OpticsCheck) else []
+    if all(check.verdict != UNEXPLAINED for check in checks):
+        return checks, along
+    parting = optics.origin if isinstance(optics, OpticsCheck) else optics
+    origin = [parting] if parting else []
+    study = done[0][0]
+    try:
+        origin += differing_shares(study.found, study.shares(), study.whose_shares)
+    except RadintError as error:
+        origin.append(f"The shares of the integrals could not be compared: {error}.")
+    if along and not parting:
+        origin.append("Orbit, dispersion and coupling agree along the ring.")
+    located = [replace(c, origin=tuple(origin)) if c.verdict == UNEXPLAINED else c for c in checks]
+    return located, along
 
 
 def _fingerprint(lattice: Lattice) -> str:

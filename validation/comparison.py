@@ -1,108 +1,20 @@
-"""The outcome of a comparison: rows with verdicts, and the computations behind them."""
+"""The outcome of a comparison, as an object, as JSON and as text."""
 
 import html
 import textwrap
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.table import aligned, html_table
-from radint.engine.units import format_quantity
 
-AGREES, EXPLAINED, UNEXPLAINED, FAILED = "agrees", "explained", "unexplained", "failed"
+from . import overview
+from .checks import AGREES, EXPLAINED, FAILED, UNEXPLAINED, Check, Experiment, Row, Step
+from .locating import OpticsCheck
+
+__all__ = ["Check", "Comparison", "Experiment", "Row", "Step"]
+
 FORMAT_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """A computation that may close a gap. Each is made on top of those before it."""
-
-    key: str
-    what: str  #: what was computed
-    trust: str  #: if it closes the gap: which number to trust, and why
-
-
-@dataclass(frozen=True)
-class Step:
-    """The two values of a row after an experiment that moved them."""
-
-    experiment: Experiment
-    radint: float
-    framework: float
-
-
-@dataclass(frozen=True)
-class Row:
-    """One figure from radint and from a framework."""
-
-    quantity: str
-    radint: float
-    framework: float
-    tolerance: float
-    verdict: str
-    steps: tuple[Step, ...] = ()
-
-    @property
-    def label(self) -> str:
-        """The figure's name for people."""
-        return Equilibrium.labels()[self.quantity][0]
-
-    def cells(self, step: Step | None = None) -> list[str]:
-        """Both values and their difference as text, at first or after a step."""
-        ours, theirs = (step or self).radint, (step or self).framework
-        unit = Equilibrium.labels()[self.quantity][1]
-        if self.quantity.startswith(("tune", "j_", "i4")):
-            difference = f"{theirs - ours:+.2g}"
-        elif abs(ours) > self.tolerance:
-            difference = (
-                f"{100 * (theirs / ours - 1):+.3g} %" if abs(theirs / ours - 1) > 5e-6 else "0.00 %"
-            )
-        else:
-            difference = ""
-        digits = 8 if self.quantity.startswith("tune") else 6
-        shown = (0.0 if abs(value) < 1e-6 * self.tolerance else value for value in (ours, theirs))
-        return [*(format_quantity(value, unit, digits) for value in shown), difference]
-
-
-@dataclass(frozen=True)
-class Check:
-    """radint beside one function of a framework."""
-
-    code: str
-    rows: tuple[Row, ...] = ()
-    notes: tuple[str, ...] = ()
-    failure: str | None = None
-    #: Those that moved a row, in the order in which they were made; tables give their numbers.
-    experiments: tuple[Experiment, ...] = ()
-
-    @property
-    def verdict(self) -> str:
-        """The worst verdict of the rows, or "failed"."""
-        found = {row.verdict for row in self.rows}
-        return (
-            FAILED
-            if self.failure
-            else next((v for v in (UNEXPLAINED, EXPLAINED) if v in found), AGREES)
-        )
-
-    def cells(self) -> list[list[str]]:
-        """The table: a line for each row, and one under it for each step."""
-        lines = [["", "radint", "framework", "difference", "verdict"]]
-        for row in self.rows:
-            lines.append([row.label, *row.cells(), row.verdict])
-            for step in row.steps:
-                number = self.experiments.index(step.experiment) + 1
-                lines.append([f"  after [{number}]", *row.cells(step), ""])
-        return lines
-
-    def explanations(self) -> list[str]:
-        """The numbered experiments, with the advice of those that helped to close a gap."""
-        closing = {s.experiment for row in self.rows if row.verdict == EXPLAINED for s in row.steps}
-        lines = []
-        for number, experiment in enumerate(self.experiments, 1):
-            advice = f" {experiment.trust}." if experiment in closing else ""
-            lines.append(f"[{number}] {experiment.what}.{advice}")
-        return lines
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,6 +26,9 @@ class Comparison:
     checks: tuple[Check, ...]
     inputs: dict[str, str]  #: the SHA-256 of each input
     versions: dict[str, str]
+    #: radint's result by each of its methods that has one: "integrals" and "envelope".
+    methods: dict[str, Equilibrium] = field(default_factory=dict)
+    optics: tuple[OpticsCheck, ...] = ()  #: each framework's optics beside radint's
 
     @property
     def verdict(self) -> str:
@@ -136,6 +51,15 @@ class Comparison:
             text += f" Failed: {', '.join(failed)}."
         return text
 
+    @property
+    def advice(self) -> str:
+        """Which number to use for this ring, and why."""
+        return overview.advice(self.equilibrium, self.methods, self.checks)
+
+    def overview_cells(self) -> list[list[str]]:
+        """Every code's emittances, partition numbers and energy spread, side by side."""
+        return overview.cells(self.methods or {"integrals": self.equilibrium}, self.checks)
+
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain data for JSON."""
         return {
@@ -147,24 +71,48 @@ class Comparison:
             "notices": [asdict(notice) for notice in self.equilibrium.notices],
             "inputs": self.inputs,
             "versions": self.versions,
+            "advice": self.advice,
+            "methods": {name: found.to_dict() for name, found in self.methods.items()},
+            "optics": [each.to_dict() for each in self.optics],
         }
 
     def __repr__(self) -> str:
-        blocks = [f"{self.label}: {self.verdict}\n{self.headline}"]
+        blocks = [
+            f"{self.label}: {self.verdict}",
+            aligned(self.overview_cells()),
+            _wrapped([self.advice, self.headline]),
+            _wrapped([each.text for each in self.optics]),
+        ]
         for check in self.checks:
-            body = check.failure or aligned(check.cells())
-            remarks = [*check.explanations(), *(f"note: {note}" for note in check.notes)]
-            wrapped = [textwrap.fill(remark, 100, subsequent_indent="    ") for remark in remarks]
-            blocks.append("\n".join([f"== {check.code}: {check.verdict}", body, *wrapped]))
-        return "\n\n".join(blocks)
+            parts = [f"== {check.code}: {check.verdict}", check.failure or aligned(check.cells())]
+            blocks.append("\n".join([*parts, _wrapped(_remarks(check))]).rstrip())
+        return "\n\n".join(filter(None, blocks))
 
     def _repr_html_(self) -> str:
-        def paragraphs(*texts: str) -> str:
-            return "".join(f"<p>{html.escape(text)}</p>" for text in texts)
+        page = _paragraphs([f"{self.label}: {self.verdict}"]) + html_table(self.overview_cells())
+        page += _paragraphs([self.advice, self.headline, *(each.text for each in self.optics)])
+        for check in self.checks:
+            page += f"<details><summary>{html.escape(check.code)}: {check.verdict}</summary>"
+            page += _paragraphs([check.failure]) if check.failure else html_table(check.cells())
+            page += _paragraphs(_remarks(check)) + "</details>"
+        return page
 
-        return paragraphs(f"{self.label}: {self.headline}") + "".join(
-            paragraphs(f"{check.code}: {check.verdict}")
-            + (paragraphs(check.failure) if check.failure else html_table(check.cells()))
-            + paragraphs(*check.explanations(), *check.notes)
-            for check in self.checks
-        )
+
+def failed_dict(label: str, error: str) -> dict[str, Any]:
+    """What stands in the JSON for a lattice that could not be read or solved."""
+    head = {"format_version": FORMAT_VERSION, "lattice": label, "verdict": FAILED, "error": error}
+    lists: dict[str, Any] = {key: [] for key in ("checks", "notices", "optics")}
+    maps: dict[str, Any] = {key: {} for key in ("radint", "inputs", "versions", "methods")}
+    return head | lists | maps | {"advice": ""}
+
+
+def _remarks(check: Check) -> list[str]:
+    return [*check.origin, *check.explanations(), *(f"note: {note}" for note in check.notes)]
+
+
+def _wrapped(texts: list[str]) -> str:
+    return "\n".join(textwrap.fill(text, 100, subsequent_indent="    ") for text in texts)
+
+
+def _paragraphs(texts: list[str]) -> str:
+    return "".join(f"<p>{html.escape(text)}</p>" for text in texts)

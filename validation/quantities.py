@@ -34,22 +34,56 @@ RELATIVE = {
 }
 TUNE_TOLERANCE = 1e-4
 PARTITION_TOLERANCE = 1e-3
-#: A mode's emittance is rounding below this share of the other's.
-_EMITTANCE_FLOOR = 1e-7
+#: The figures that a report opens with.
+MAIN = ("emittance_a", "emittance_b", "j_a", "j_b", "j_e", "energy_spread")
+#: A mode's emittance or I5 is rounding below this share of the other's.
+ROUNDING = 1e-7
+#: I1 is a sum of terms of both signs, each known to this share.
+_I1_TERMS = 1e-5
 
 
-def tolerance(name: str, ours: Values) -> float:
-    """How far a framework's value may be from radint's."""
-    allowed = RELATIVE[name] * abs(ours[name])
-    if name.startswith("tune"):
-        return TUNE_TOLERANCE
-    if name.startswith("j_"):
-        return PARTITION_TOLERANCE
-    if name.startswith("i4"):
-        return PARTITION_TOLERANCE * ours["i2"]
-    if name.startswith("emittance"):
-        return allowed + _EMITTANCE_FLOOR * max(ours.get(f"emittance_{m}", 0.0) for m in "ab")
-    return allowed
+def tolerances(ours: Values, i1_terms: float) -> dict[str, float]:
+    """How far a framework's values may be from radint's.
+
+    A figure that may rightly be zero is measured against what it is made of: ``i1_terms`` [m] is
+    the sum of the elements' shares of I1 without their signs. One that is divided by such a
+    figure inherits its tolerance.
+    """
+    allowed = {name: share * abs(ours[name]) for name, share in RELATIVE.items() if name in ours}
+    floors = {"tune_a": TUNE_TOLERANCE, "tune_b": TUNE_TOLERANCE, "i1": _I1_TERMS * i1_terms}
+    floors["momentum_compaction"] = floors["i1"] / ours["circumference"]
+    for name in ("synchrotron_tune", "bunch_length"):
+        floors[name] = ours.get(name, 0.0) * floors["i1"] / (2 * abs(ours["i1"]) + floors["i1"])
+    for mode in "abe":
+        floors[f"j_{mode}"] = PARTITION_TOLERANCE
+        floors[f"i4{mode}"] = PARTITION_TOLERANCE * ours["i2"]
+        floors[f"i5{mode}"] = ROUNDING * max(ours["i5a"], ours["i5b"])
+        damping = PARTITION_TOLERANCE / max(abs(ours[f"j_{mode}"]), PARTITION_TOLERANCE)
+        for name in (f"tau_{mode}", "energy_spread" if mode == "e" else f"emittance_{mode}"):
+            floors[name] = ours.get(name, 0.0) * damping
+    emittances = ("emittance_a", "emittance_b")
+    for name in emittances:
+        floors[name] += ROUNDING * max(ours.get(each, 0.0) for each in emittances)
+    return {name: max(value, floors.get(name, 0.0)) for name, value in allowed.items()}
+
+
+def is_absolute(name: str) -> bool:
+    """Whether a difference in this figure is given as it is, and not in percent."""
+    return name.startswith(("tune", "j_", "i4"))
+
+
+def moved(values: Values, before: Values, after: Values) -> dict[str, float]:
+    """The values, changed as the figures of another computation change from before to after.
+
+    So an error in the values stays in them, and no experiment can compute it away.
+    """
+    changed = dict(values)
+    for name in values.keys() & before.keys() & after.keys():
+        if not is_absolute(name) and before[name] and 0.5 < values[name] / before[name] < 2:
+            changed[name] *= after[name] / before[name]
+        else:
+            changed[name] += after[name] - before[name]
+    return changed
 
 
 def modes_swapped(theirs: Values, ours: Values, cells: int) -> bool:
@@ -78,10 +112,3 @@ def paired(theirs: Values, ours: Values, cells: int) -> dict[str, float]:
     for name in matched.keys() & {"tune_a", "tune_b"}:
         matched[name] = ours[name] + math.remainder(matched[name] - ours[name], cells)
     return matched
-
-
-def extrapolated(coarse: Values, fine: Values, order: int) -> dict[str, float]:
-    """The limit of a result whose error falls as step^order, from a step and half of it."""
-    return {
-        n: fine[n] + (fine[n] - coarse[n]) / (2**order - 1) for n in fine.keys() & coarse.keys()
-    }

@@ -2,15 +2,16 @@
 
 import base64
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from radint.adapters.extras import require
 from radint.engine.equilibrium import Equilibrium
 
+from .checks import AGREES, EXPLAINED, FAILED, UNEXPLAINED
 from .compare import versions
-from .comparison import AGREES, EXPLAINED, FAILED, UNEXPLAINED, Comparison
+from .comparison import Comparison
 from .paper.claims import Example
 
 
@@ -35,6 +36,7 @@ class Section:
     comparison: Comparison | None
     pictures: tuple[Picture, ...]
     example: Example | None = None
+    deviations: Picture | None = None  #: of the codes' main figures from radint's
 
     @property
     def equilibrium(self) -> Equilibrium:
@@ -62,17 +64,25 @@ class Section:
         return text
 
 
-def render(title: str, sections: Sequence[Section]) -> str:
-    """The page. All text is escaped, and the page loads nothing and runs no script."""
+def render(
+    title: str, sections: Sequence[Section], failures: Mapping[str, str] | None = None
+) -> str:
+    """The page; ``failures`` has the error of each lattice that could not be solved, by name.
+
+    All text is escaped, and the page loads nothing and runs no script.
+    """
     jinja2 = require("jinja2", "an HTML report")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     template = environment.from_string(Path(__file__).with_name("report.html").read_text("utf-8"))
     verdicts = {section.verdict for section in sections}
+    if failures:
+        verdicts.add(FAILED)
     page: str = template.render(
         title=title,
         sections=sections,
+        failures=failures or {},
         verdict=next((v for v in (UNEXPLAINED, FAILED, EXPLAINED) if v in verdicts), AGREES),
         versions=versions(),
         date=datetime.date.today().isoformat(),

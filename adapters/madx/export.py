@@ -1,6 +1,7 @@
 """The element model as a MAD-X script."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import factorial
 
 import numpy as np
@@ -8,15 +9,21 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import FINER_MODELS
-from radint.engine.lattice.models import Face
+from radint.engine.lattice.models import Face, SecondOrder
 from radint.engine.notices import Notice, about
 from radint.engine.radiation.field import radiating
 
-from .convert import path_conversion
+from ..framework_optics import FrameworkOptics
+from .convert import path_conversion, to_lattice
+from .optics import twiss_optics
+from .results import exported
+from .sessions.session import read_process
 from .splitting import design_tilts, foreign_fields, is_bend, one_field_each
 
 SEQUENCE = "ring"
 _LINE_LENGTH = 200
+#: The finer models that MAD-X has attributes for.
+_HELD = ("face_model", "face_curvature", "second_order", "crab_voltage")
 
 
 def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
@@ -31,15 +38,19 @@ def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
         "a thick MAD-X magnet has one kind of field; the others are thin lenses inside it, and add "
         "nothing to its radiation",
     )
-    foreign = [column for column in FINER_MODELS if column not in ("face_model", "face_curvature")]
+    foreign = [column for column in FINER_MODELS if column not in _HELD]
     other_faces = ~np.isin(lattice.column("face_model"), (Face.PLAIN, Face.FIXED_FRINGE))
+    curved = is_bend(lattice) & ((lattice.angle != 0) | (lattice.multipoles[:, 0] != 0))
+    other_bends = (lattice.curvature_terms != curved) | lattice.straight_multipoles
     notices += about(
         "not-carried",
-        lattice.name[lattice.differs_in(foreign) | other_faces.any(axis=1)],
+        lattice.name[lattice.differs_in(foreign) | other_faces.any(axis=1) | other_bends],
         "MAD-X has its own terms of second and higher order for these elements",
     )
     held = lattice.replace(
         wiggler=None,
+        curvature_terms=curved,
+        straight_multipoles=np.zeros(len(lattice), bool),
         energy_loss=np.zeros(len(lattice)),
         face_model=np.where(other_faces, Face.FIXED_FRINGE, lattice.column("face_model")),
         **dict.fromkeys(foreign),
@@ -53,17 +64,11 @@ def to_script(lattice: Lattice, slices: int = 1, on_axis: bool = False, tilt: bo
     For a beam ``on_axis`` only the bends are sliced. Without ``tilt``, a MATRIX on each side of a
     magnet stands for its TILT.
     """
-    lattice = one_field_each(lattice)
-    counts = np.where((lattice.angle != 0) | (not on_axis), slices, 1)
-    thin, bends = ~radiating(lattice), is_bend(lattice)
-    tilts = design_tilts(lattice) if tilt else np.zeros(len(lattice))
     defined: dict[str, str] = {}
     names = [
         defined.setdefault(definition, f"e{len(defined)}")
-        for row in range(len(lattice))
-        for definition in _definitions(
-            lattice, row, int(counts[row]), thin[row], bends[row], tilts[row]
-        )
+        for definitions in _rows(one_field_each(lattice), slices, on_axis, tilt)
+        for definition in definitions
     ]
     groups = [names[start : start + _LINE_LENGTH] for start in range(0, len(names), _LINE_LENGTH)]
     particle = lattice.particle
@@ -84,6 +89,35 @@ def to_script(lattice: Lattice, slices: int = 1, on_axis: bool = False, tilt: bo
     )
 
 
+def is_sliced(lattice: Lattice, on_axis: bool) -> Array:
+    """Which elements ``to_script`` cuts into slices."""
+    mask: Array = (lattice.angle != 0) | (lattice.multipoles.any(axis=1) & (not on_axis))
+    return mask
+
+
+def exported_optics(lattice: Lattice, delta: float, timeout: float) -> FrameworkOptics:
+    """The optics that TWISS gives for a lattice of ``one_field_each``, at the ends of its rows."""
+    with exported(to_script(lattice), timeout) as process:
+        nodes = to_lattice(read_process(process, SEQUENCE), lattice.energy)
+        optics = twiss_optics(process, nodes, delta)
+    ends = np.cumsum([1, *map(len, _rows(lattice, 1, True, True))])  # a marker comes first
+    return replace(optics, places=np.arange(len(ends)), states=optics.states.at(ends))
+
+
+def _rows(lattice: Lattice, slices: int, on_axis: bool, tilt: bool) -> Iterator[list[str]]:
+    """The definitions of the MAD-X elements that make up each row."""
+    counts = np.where(is_sliced(lattice, on_axis), slices, 1).tolist()
+    thin, bends = ~radiating(lattice), is_bend(lattice)
+    tilts = design_tilts(lattice) if tilt else np.zeros(len(lattice))
+    into, out = (lattice.column(end) for end in ("entry", "exit"))
+    framed = lattice.differs_in(("entry", "exit")) & (tilts == 0)
+    for row in range(len(lattice)):
+        body = list(_body(lattice, row, counts[row], thin[row], bends[row], tilts[row]))
+        if framed[row]:
+            body = [*_matrix(lattice, into[row], 0.0), *body, *_matrix(lattice, out[row], 0.0)]
+        yield body
+
+
 def _command(head: str, **attributes: float | Array) -> str:
     parts = [head]
     for key, value in attributes.items():
@@ -94,22 +128,19 @@ def _command(head: str, **attributes: float | Array) -> str:
     return ", ".join(parts)
 
 
-def _definitions(
-    lattice: Lattice, row: int, slices: int, thin: bool, bend: bool, tilt: float
+def _matrix(
+    lattice: Lattice, affine: Array, length: float, second: SecondOrder | None = None
 ) -> Iterator[str]:
-    """The MAD-X elements that make up one row."""
-    into, out = (np.eye(7) if tilt else lattice.column(end)[row] for end in ("entry", "exit"))
-    yield from _matrix(lattice, into, 0.0)
-    yield from _body(lattice, row, slices, thin, bend, tilt)
-    yield from _matrix(lattice, out, 0.0)
-
-
-def _matrix(lattice: Lattice, affine: Array, length: float) -> Iterator[str]:
-    if length == 0 and (affine == np.eye(7)).all():
+    if length == 0 and second is None and (affine == np.eye(7)).all():
         return
     before, after = path_conversion(lattice.particle.beta(lattice.energy), length)
     given = after @ affine @ np.linalg.inv(before)
     terms = {f"rm{i + 1}{j + 1}": given[i, j] for i, j in np.argwhere(given[:6, :6] != np.eye(6))}
+    if second is not None:
+        back = np.linalg.inv(before)[:6, :6]
+        squares = np.einsum("il,lmn,mj,nk->ijk", after[:6, :6], second.terms, back, back)
+        squares = (squares + squares.transpose(0, 2, 1)) / 2
+        terms |= {f"tm{i + 1}{j + 1}{k + 1}": squares[i, j, k] for i, j, k in np.argwhere(squares)}
     yield _command("matrix", l=length, **terms, **{f"kick{i + 1}": given[i, 6] for i in range(6)})
 
 
@@ -120,18 +151,27 @@ def _body(
     strengths = np.append(lattice.multipoles[row], 0) * scale
     strengths[0] += (scale - 1) * lattice.angle[row]
     if lattice.matrix is not None and lattice.matrix[row].any():
-        yield from _matrix(lattice, lattice.matrix[row], length)
+        yield from _matrix(
+            lattice, lattice.matrix[row], length, lattice.column("second_order")[row]
+        )
     elif lattice.rf_voltage[row]:
         lag = 0.5 - lattice.rf_phase[row] / (2 * np.pi)
         volt, freq = lattice.rf_voltage[row] / 1e6, lattice.rf_frequency[row] / 1e6
         yield _command("rfcavity", l=length, volt=volt, freq=freq, lag=lag)
+    elif crab := lattice.column("crab_voltage")[row]:
+        volt, freq = abs(crab) / 1e6, lattice.rf_frequency[row] / 1e6
+        lag = 0.5 - lattice.rf_phase[row] / (2 * np.pi)
+        yield _command("crabcavity", l=length, volt=volt, freq=freq, lag=lag, tilt=np.angle(crab))
     elif turn := lattice.solenoid[row] * scale:
         reach = lattice.field_length[row]
         yield _command(
             "solenoid", l=length, ks=turn / reach if reach else 0.0, ksi=0.0 if length else turn
         )
     elif bend:
-        yield from (_bend(lattice, row, strengths.real, n, slices, tilt) for n in range(slices))
+        piece = {
+            n: _bend(lattice, row, strengths.real, n, slices, tilt) for n in {0, 1, slices - 1}
+        }
+        yield from (piece.get(n, piece[1]) for n in range(slices))
     elif strengths.any() and length > 0 and not thin:
         yield from [_straight(strengths / slices, length / slices, tilt)] * slices
     else:

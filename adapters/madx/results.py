@@ -74,6 +74,12 @@ def switch_off_rf(process: Process, cavities: list[str]) -> None:
         process.run(f"{name}->volt = 0;", "switching the RF off")
 
 
+def remove_ktap(process: Process) -> None:
+    """Set the KTAP of every magnet to zero."""
+    magnets = _named(process, *(k for k, own in ATTRIBUTES.items() if "ktap" in own))
+    process.run("".join(f"{name}->ktap = 0;" for name in magnets), "removing the taper")
+
+
 def twiss_summary(process: Process, delta: float, options: str) -> dict[str, float]:
     process.run("delete, table=summ; select, flag=interpolate, clear;", "TWISS")
     process.run(f"twiss, table=twiss, deltap={delta!r}{options};", "TWISS")
@@ -86,14 +92,15 @@ def twiss_summary(process: Process, delta: float, options: str) -> dict[str, flo
         }
 
 
-def twiss(process: Process, lattice: Lattice, delta: float) -> dict[str, float]:
-    """TWISS, CHROM of the active sequence without RF or radiation, at a momentum offset."""
+def twiss(
+    process: Process, lattice: Lattice, delta: float, integrals: bool = True
+) -> dict[str, float]:
+    """TWISS of the active sequence without RF or radiation, at a momentum offset."""
     set_beam(process, lattice, radiate=False)
     switch_off_rf(process, _named(process, "rfcavity"))
     if is_tapered(lattice):
-        magnets = _named(process, *(k for k, own in ATTRIBUTES.items() if "ktap" in own))
-        process.run("".join(f"{name}->ktap = 0;" for name in magnets), "removing the taper")
-    return header_figures(twiss_summary(process, delta, ", chrom"), lattice)
+        remove_ktap(process)
+    return header_figures(twiss_summary(process, delta, ", chrom" if integrals else ""), lattice)
 
 
 def install_rf(process: Process, sequence: Sequence, rf: AddedRF) -> None:

@@ -1,10 +1,12 @@
-"""Cutting up the magnets that hold more kinds of field than one thick MAD-X element can."""
+"""Recasting magnets for MAD-X: those with more kinds of field than its elements, and solenoids."""
 
 import numpy as np
 
 from radint.engine import frames
-from radint.engine.arrays import Array, ragged
+from radint.engine.arrays import J4, Array, ragged
 from radint.engine.lattice import Lattice
+from radint.engine.lattice.models import SecondOrder
+from radint.engine.optics.transport import line_map
 
 #: A magnet becomes three thick pieces, with a thin lens at each of its two Gauss points.
 _EDGE = 0.5 - 0.5 / np.sqrt(3)
@@ -12,6 +14,7 @@ _THICK_SHARE = np.array([_EDGE, 0.0, 1 - 2 * _EDGE, 0.0, _EDGE])
 _THIN_SHARE = np.array([0.0, 0.5, 0.0, 0.5, 0.0])
 #: The columns that the thick pieces share out.
 _ALONG = ("length", "field_length", "angle", "solenoid")
+_DELTA_STEP = 1e-4
 
 
 def is_bend(lattice: Lattice) -> Array:
@@ -60,4 +63,25 @@ def one_field_each(lattice: Lattice) -> Lattice:
         edge_curvature=np.where(np.column_stack([first, last]), cut.edge_curvature, 0.0),
         entry=np.where((first | tilted)[:, None, None], cut.column("entry"), np.eye(7)),
         exit=np.where((last | tilted)[:, None, None], cut.column("exit"), np.eye(7)),
+    )
+
+
+def solenoids_as_maps(lattice: Lattice) -> Lattice:
+    """The lattice with each solenoid as a given map of second order, which does not radiate."""
+    matrix, second_order = lattice.column("matrix").copy(), lattice.column("second_order").copy()
+    for row in np.flatnonzero(lattice.solenoid).tolist():
+        alone = lattice[row : row + 1].replace(entry=None, exit=None, exact=None, rigid=None)
+        below, linear, above = (
+            line_map(alone, np.zeros(4), delta)[1] for delta in (-_DELTA_STEP, 0.0, _DELTA_STEP)
+        )
+        matrix[row] = np.eye(7)
+        matrix[row, :5, :5] = linear
+        terms, chromatic = np.zeros((6, 6, 6)), (above - below)[:4, :4] / (2 * _DELTA_STEP)
+        terms[:4, :4, 4] = terms[:4, 4, :4] = chromatic / 2
+        terms[5, :4, :4] = (
+            linear[:4, :4].T @ J4 @ chromatic / 2
+        )  # the path that keeps it symplectic
+        second_order[row] = SecondOrder(terms)
+    return lattice.replace(
+        matrix=matrix, second_order=second_order, solenoid=np.zeros(len(lattice))
     )

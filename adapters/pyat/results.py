@@ -1,9 +1,10 @@
 """pyAT's own answers, under radint's names. Every function here works on a copy of the ring."""
 
 import contextlib
-import io
-import warnings
+import copy as copying
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,66 +13,62 @@ from radint.engine.arrays import Array
 from radint.engine.errors import FrameworkError, RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
-from radint.engine.radiation.sawtooth import is_tapered
 
 from ..added_rf import AddedRF
-from .load import import_at
+from .quiet import import_at, quietly
+
+_INTEGRALS = ("i1", "i2", "i3", "i4a", "i5a")
 
 
 @contextlib.contextmanager
-def _running(function: str) -> Iterator[None]:
-    """Keep pyAT quiet, and turn whatever it raises into a failure with its reason."""
+def _running(function: str) -> Iterator[Any]:
+    """Yields pyAT, kept quiet; whatever it raises becomes a failure with its reason."""
     try:
-        with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-            warnings.simplefilter("ignore")
-            yield
+        with quietly():
+            yield import_at()
     except RadintError:
         raise
     except Exception as error:
         raise FrameworkError(f"{function} raised {type(error).__name__}: {error}") from None
 
 
-@contextlib.contextmanager
-def finer_differences(factor: float) -> Iterator[None]:
-    """Shrink the steps of pyAT's finite differences for a while."""
-    steps = import_at().DConstant
-    before = steps.XYStep, steps.DPStep
-    steps.XYStep, steps.DPStep = before[0] / factor, before[1] / factor**2
-    try:
-        yield
-    finally:
-        steps.XYStep, steps.DPStep = before
-
-
-def working_copy(ring: Any, lattice: Lattice, more_steps: int = 1) -> Any:
+def working_copy(ring: Any, lattice: Lattice, more_steps: float = 1) -> Any:
     """A copy at the lattice's energy and periodicity, with a multiple of the integration steps."""
     with _running("copying the ring"):
-        copy = ring.replace(np.ones(len(ring), bool))
+        copy = ring.copy()
+        for row, element in enumerate(ring):
+            twin = copying.copy(element)
+            own = vars(twin)
+            for name in own.keys() & {"PolynomA", "PolynomB"}:  # the C code writes into them
+                own[name] = own[name].copy()
+            for name in own.keys() & {"NumIntSteps", "Nstep"}:
+                own[name] = math.ceil(own[name] * more_steps)
+            list.__setitem__(copy, row, twin)
         if copy.periodicity != lattice.periodicity:
             copy.periodicity = lattice.periodicity
         copy.energy = lattice.energy
-        for element in copy:
-            for steps in ("NumIntSteps", "Nstep"):
-                if steps in vars(element):
-                    setattr(element, steps, getattr(element, steps) * more_steps)
     return copy
 
 
-def remove_taper(copy: Any, lattice: Lattice) -> Any:
-    """Take off a working copy the taper that ``lattice`` has left out, if it has; return it."""
-    for element in copy if is_tapered(lattice) else ():
-        vars(element).pop("FieldScaling", None)
+def can_halve_steps(ring: Any) -> bool:
+    """Whether half the steps are a whole number everywhere, and enough to show a trend."""
+    counts = {vars(element).get("NumIntSteps", 10) for element in ring}
+    wigglers = any("Nstep" in vars(element) for element in ring)
+    return not wigglers and all(count >= 10 and count % 2 == 0 for count in counts)
+
+
+def with_fields_of(ring: Any, read: Lattice, wanted: Lattice) -> Any:
+    """A copy of the ring that was ``read``, with a taper put in or taken out as in ``wanted``."""
+    copy = working_copy(ring, wanted)
+    for row in np.flatnonzero(read.field_scale != wanted.field_scale).tolist():
+        copy[row].FieldScaling = wanted.field_scale[row]
+    changes = wanted.multipoles - read.multipoles
+    for row in np.flatnonzero(changes.any(axis=1)).tolist():
+        element, change = copy[row], changes[row] / (wanted.length[row] or 1.0)
+        for name, part in (("PolynomB", change.real), ("PolynomA", change.imag)):
+            if (polynomial := getattr(element, name, None)) is not None:
+                polynomial[: len(part)] += part[: len(polynomial)]
     return copy
-
-
-def scale_energy(copy: Any, factor: float) -> None:
-    """Change the energy of a working copy, and nothing in its radiation integrals."""
-    with _running("changing the energy"):
-        copy.energy *= factor
-    for element in copy:
-        for name, power in (("Bmax", 1), ("EnergyLoss", 4)):
-            if name in vars(element):
-                setattr(element, name, getattr(element, name) * factor**power)
 
 
 def radiation_parameters(copy: Any, delta: float) -> dict[str, float]:
@@ -81,7 +78,7 @@ def radiation_parameters(copy: Any, delta: float) -> dict[str, float]:
         found = copy.radiation_parameters(dp=delta)
     figures = {
         **dict(zip(("tune_a", "tune_b"), found.fulltunes, strict=False)),
-        **{name: getattr(found, name[:2]) for name in ("i1", "i2", "i3", "i4a", "i5a")},
+        **{name: getattr(found, name[:2]) for name in _INTEGRALS},
         **dict(zip(("j_a", "j_b", "j_e"), found.J, strict=True)),
         **dict(zip(("tau_a", "tau_b", "tau_e"), found.Tau, strict=True)),
         "emittance_a": found.emittances[0],
@@ -93,20 +90,29 @@ def radiation_parameters(copy: Any, delta: float) -> dict[str, float]:
     return {name: float(value) for name, value in figures.items()}
 
 
-def wiggler_integrals(ring: Any, lattice: Lattice, delta: float) -> dict[str, float]:
-    """What the wigglers add to pyAT's integrals of the whole ring."""
-    rows = np.flatnonzero(lattice.column("wiggler"))
-    if not rows.size:
-        return {}
-    copy = remove_taper(working_copy(ring, lattice), lattice)
+def tunes(copy: Any, delta: float, guess: Array) -> dict[str, float]:
+    """The tunes of the 4D ring alone. The search for the orbit starts at the 6D ``guess``."""
+    with _running("get_tune"):
+        copy.disable_6d()
+        found = copy.get_tune(orbit=copy.find_orbit4(dp=delta, guess=guess)[0])
+    return {f"tune_{mode}": float(tune) for mode, tune in zip("ab", found, strict=True)}
+
+
+def formula_rf(copy: Any) -> AddedRF:
+    """The one cavity that ``radiation_parameters`` takes for all: those of the lowest frequency."""
+    with _running("rf_voltage"):
+        return AddedRF(copy.rf_voltage / copy.periodicity, copy.harmonic_number / copy.periodicity)
+
+
+def element_integrals(copy: Any, delta: float, rows: Array) -> dict[str, Array]:
+    """Each element's share of pyAT's integrals of one period; zero outside ``rows``."""
+    shares = np.zeros((len(copy), len(_INTEGRALS)))
     with _running("get_radiation_integrals"):
         copy.disable_6d()
         optics = copy.get_optics(refpts=range(len(copy) + 1), dp=delta)[2]
-        parts = [
-            copy[row : row + 1].get_radiation_integrals(twiss=optics[row : row + 2]) for row in rows
-        ]
-    totals = np.sum(parts, axis=0) * lattice.periodicity
-    return dict(zip(("i1", "i2", "i3", "i4a", "i5a"), totals.tolist(), strict=True))
+        for row in rows.tolist():
+            shares[row] = copy[row : row + 1].get_radiation_integrals(twiss=optics[row : row + 2])
+    return dict(zip(_INTEGRALS, shares.T, strict=True))
 
 
 def switch_on_radiation(copy: Any) -> Array:
@@ -125,60 +131,119 @@ def silence(copy: Any, rows: Array) -> None:
         copy[row].PassMethod = copy[row].PassMethod.replace("RadPass", "Pass")
 
 
-def ohmi_envelope(
-    copy: Any,
-    lattice: Lattice,
-    delta: float,
-    rf: AddedRF | None,
-    from_eigenvalues: bool = False,
-    taper: bool = False,
-) -> dict[str, float]:
-    """``ohmi_envelope`` of a radiating copy, with its RF frequency set for a momentum offset.
-
-    ``from_eigenvalues`` reads the emittances from the eigenvalues of the beam matrix times J.
-    With ``taper`` the magnets are first scaled to the energy sawtooth.
-    """
-    at = import_at()
-    with _running("ohmi_envelope"):
-        _set_rf(at, copy, lattice, delta, rf)
-        if taper:
-            copy.tapering(niter=3)
-        start, beam, _ = copy.ohmi_envelope()
-        emittances = beam.mode_emittances[:2]
-        if from_eigenvalues:
-            invariants = np.abs(np.linalg.eigvals(start.r66 @ at.jmat(3)))
-            emittances = np.sort(invariants)[[0, 2]][np.argsort(np.argsort(emittances))]
-    cells, momentum = copy.periodicity, 1 + delta
-    rates, tunes = beam.damping_rates, beam.tunes
-    cell_time = copy.circumference / (cells * copy.beta * SPEED_OF_LIGHT)
-    figures = {
-        **dict(zip(("tune_a", "tune_b"), tunes * cells, strict=False)),
-        **dict(zip(("emittance_a", "emittance_b"), emittances / momentum, strict=True)),
-        **dict(zip(("j_a", "j_b", "j_e"), 4 * rates / rates.sum(), strict=True)),
-        **dict(zip(("tau_a", "tau_b", "tau_e"), cell_time / rates, strict=True)),
-        "energy_loss": rates.sum() * cells * copy.energy * momentum / 2,  # Robinson's sum rule
-        "energy_spread": np.abs(start.r66[4, 4]) ** 0.5 / momentum,
-        "bunch_length": np.abs(start.r66[5, 5]) ** 0.5,
-        "synchrotron_tune": min(tunes[2], 1 - tunes[2]) * cells,
-    }
-    return {name: float(value) for name, value in figures.items()}
+def make_drifts(copy: Any, rows: Array) -> None:
+    """Let some elements of a working copy do nothing but take up their length."""
+    with _running("copying the ring") as at:
+        for row in rows.tolist():
+            copy[row] = at.Drift(copy[row].FamName, copy[row].Length)
 
 
-def _set_rf(at: Any, copy: Any, lattice: Lattice, delta: float, rf: AddedRF | None) -> None:
-    length = copy.circumference / copy.periodicity
-    still = remove_taper(working_copy(copy, lattice), lattice)
-    still.disable_6d()
-    path = length + still.track(still.find_orbit4(dp=delta)[0])[0][5].item()
-    cavities = [element for element in copy if isinstance(element, at.RFCavity)]
-    if rf is not None:
+def set_rf(copy: Any, extra_path: float, rf: AddedRF | None) -> None:
+    """Power the cavities, or ``rf`` in their place, for a period longer by ``extra_path`` [m]."""
+    with _running("setting the RF") as at:
+        length, speed = copy.circumference / copy.periodicity, copy.beta * SPEED_OF_LIGHT
+        rows = [row for row, element in enumerate(copy) if isinstance(element, at.RFCavity)]
+        cavities = [copy[row] for row in rows]
+        if rf is not None:
+            make_drifts(copy, np.array(rows, int))
+            frequency, harmonic = rf.harmonic * speed / length, round(rf.harmonic)
+            cavities = [at.RFCavity("added_rf", 0.0, rf.voltage, frequency, harmonic, copy.energy)]
+            copy.insert(0, cavities[0])
+        elif not any(cavity.longt_motion for cavity in cavities):
+            for cavity in cavities:
+                cavity.set_longt_motion(True, new_pass="auto")
         for cavity in cavities:
-            copy[copy.index(cavity)] = at.Drift(cavity.FamName, cavity.Length)
-        frequency = rf.harmonic * copy.beta * SPEED_OF_LIGHT / length
-        cavities = [at.RFCavity("added_rf", 0.0, rf.voltage, frequency, rf.harmonic, copy.energy)]
-        copy.insert(0, cavities[0])
-    elif not any(cavity.longt_motion for cavity in cavities):
-        for cavity in cavities:
-            cavity.set_longt_motion(True, new_pass="auto")
-    for cavity in cavities:
-        harmonic = round(cavity.Frequency * length / (copy.beta * SPEED_OF_LIGHT))
-        cavity.Frequency = harmonic * copy.beta * SPEED_OF_LIGHT / path
+            cavity.Frequency = (
+                round(cavity.Frequency * length / speed) * speed / (length + extra_path)
+            )
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """What ``ohmi_envelope`` gives at the start of a radiating ring, in pyAT's six coordinates."""
+
+    ring: Any
+    orbit: Array
+    turn: Array
+    beam: Array  #: the second moments
+
+    @classmethod
+    def of(cls, copy: Any, guess: Array) -> "Envelope":
+        """Run ``ohmi_envelope``. The search for the orbit starts at ``guess``."""
+        with _running("ohmi_envelope"):
+            orbit = copy.find_orbit6(guess=guess)[0]
+            start = copy.ohmi_envelope(orbit=orbit if np.isfinite(orbit).all() else None)[0]
+        return cls(copy, start.orbit6, start.m66, start.r66)
+
+    def _again(self, turn: Array, more_diffusion: Array | float = 0.0) -> "Envelope":
+        """The equilibrium of another map, or with more diffusion a turn."""
+        diffusion = self.beam - self.turn @ self.beam @ self.turn.T + more_diffusion
+        beam = np.linalg.solve(np.eye(36) - np.kron(turn, turn), diffusion.ravel())
+        return replace(self, turn=turn, beam=beam.reshape(6, 6))
+
+    def with_difference_steps(self, factor: float) -> "Envelope":
+        """With a multiple of the steps of the finite differences that give the one-turn map."""
+        if factor == 1:
+            return self
+        with _running("find_m66") as at:
+            # The step in energy is a hundred times the others, and starts the larger oscillation.
+            xy = at.DConstant.XYStep * factor
+            dp = max(at.DConstant.DPStep * min(factor, 1.0) ** 2, xy)
+            return self._again(self.ring.find_m66(orbit=self.orbit, XYStep=xy, DPStep=dp)[0])
+
+    def _wiggler_diffusion(self, row: int, more_steps: int) -> Array:
+        with _running("diffusion_matrix") as at:
+            wiggler = copying.copy(self.ring[row])
+            wiggler.Nstep *= more_steps
+            orbit = self.ring.track(self.orbit.copy(), refpts=row)[0].ravel()
+            matrix: Array = at.diffusion_matrix(wiggler, orbit, energy=self.ring.energy)
+        return matrix
+
+    def _wigglers(self) -> list[int]:
+        return [n for n, each in enumerate(self.ring) if each.PassMethod == "GWigSymplecticRadPass"]
+
+    def wiggler_growth(self, more_steps: int) -> float:
+        """By what factor the diffusion of position in a wiggler grows with more steps, at most."""
+        growth = 0.0
+        for row in self._wigglers():
+            given, finer = (np.diag(self._wiggler_diffusion(row, n)) for n in (1, more_steps))
+            growth = max(growth, float(finer[:4].sum() / given[:4].sum()))
+        return growth
+
+    def with_plain_wigglers(self) -> "Envelope":
+        """With photons in the wigglers that change the energy alone, by pyAT's own amount."""
+        change = np.zeros((6, 6))
+        for row in self._wigglers():
+            excess = self._wiggler_diffusion(row, 1)
+            excess[4, 4] = 0.0
+            with _running("find_m66"):
+                turn, (to_exit,) = self.ring.find_m66(row + 1, orbit=self.orbit)
+            onward = turn @ np.linalg.inv(to_exit)
+            change -= onward @ excess @ onward.T
+        return self._again(self.turn, change)
+
+    def figures(self, delta: float, from_eigenvalues: bool = False) -> dict[str, float]:
+        """The figures for a beam at this mean momentum offset.
+
+        ``from_eigenvalues`` reads the emittances from the eigenvalues of the beam matrix times J.
+        """
+        with _running("ohmi_envelope") as at:
+            modes = at.get_tunes_damp(self.turn, self.beam)
+            emittances = modes.mode_emittances[:2]
+            if from_eigenvalues:
+                invariants = np.sort(np.abs(np.linalg.eigvals(self.beam @ at.jmat(3))))[::2]
+                emittances = invariants[np.argsort(np.argsort(modes.mode_emittances))[:2]]
+            cells, energy = self.ring.periodicity, self.ring.energy
+            cell_time = self.ring.circumference / (cells * self.ring.beta * SPEED_OF_LIGHT)
+        rates, phases, momentum = modes.damping_rates, modes.tunes, 1 + delta
+        figures = {
+            **dict(zip(("tune_a", "tune_b"), phases * cells, strict=False)),
+            **dict(zip(("emittance_a", "emittance_b"), emittances / momentum, strict=True)),
+            **dict(zip(("j_a", "j_b", "j_e"), 4 * rates / rates.sum(), strict=True)),
+            **dict(zip(("tau_a", "tau_b", "tau_e"), cell_time / rates, strict=True)),
+            "energy_loss": rates.sum() * cells * energy * momentum / 2,  # Robinson's sum rule
+            "energy_spread": np.abs(self.beam[4, 4]) ** 0.5 / momentum,
+            "bunch_length": np.abs(self.beam[5, 5]) ** 0.5,
+            "synchrotron_tune": min(phases[2], 1 - phases[2]) * cells,
+        }
+        return {name: float(value) for name, value in figures.items()}

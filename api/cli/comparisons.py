@@ -1,5 +1,6 @@
 """The commands that hold radint against the frameworks and the paper."""
 
+import contextlib
 import json
 import sys
 from argparse import Namespace
@@ -7,30 +8,53 @@ from pathlib import Path
 
 import radint
 from radint.adapters.files import InputFile
+from radint.engine.errors import RadintError
+from radint.validation.comparison import failed_dict
 
+from .main import BAD_INPUT
 from .outputs import check_outputs
 from .shared import notify, settings_of
 
 
 def compare(*groups: Namespace) -> int:
-    """Each group of options is a lattice; several pyAT files in one are as many lattices."""
+    """Each group of options is a lattice. One that is bad does not keep the others from running."""
     across, as_json = (any(getattr(group, key) for group in groups) for key in ("across", "json"))
     html = next((group.html for group in groups if group.html), None)
     check_outputs(Namespace(html=html), [name for group in groups for name in group.files])
-    done = []
-    for group in groups:
-        formats = {InputFile.read(Path(name).expanduser()).format for name in group.files}
-        for files in [group.files] if formats & {"madx", "tfs"} else group.files:
-            done.append(radint.compare(files, across=across, **settings_of(group)))
-            if not as_json:
-                print(done[-1], end="\n\n", flush=True)
-            notify(done[-1].equilibrium.notices)
+    lattices = [(files, group) for group in groups for files in _lattices(group.files)]
+    done, failures, results = [], {}, []
+    for files, group in lattices:
+        try:
+            comparison = radint.compare(files, across=across, **settings_of(group))
+        except RadintError as error:
+            if len(lattices) == 1:
+                raise
+            label = " + ".join(files)
+            failures[label] = str(error)
+            results.append(failed_dict(label, str(error)))
+            print(f"radint: error: {error}", file=sys.stderr)
+            continue
+        done.append(comparison)
+        results.append(comparison.to_dict())
+        if not as_json:
+            print(comparison, end="\n\n", flush=True)
+        notify(comparison.equilibrium.notices)
     if as_json:
-        results = [comparison.to_dict() for comparison in done]
         print(json.dumps(results if len(results) > 1 else results[0], indent=2))
-    if html:
-        radint.write_report(done, html)
+    if html and done:
+        radint.write_report(done, html, failures)
+    if failures:
+        return BAD_INPUT
     return int(any(comparison.verdict == "unexplained" for comparison in done))
+
+
+def _lattices(files: list[str]) -> list[list[str]]:
+    """MAD-X's scripts and tables make one lattice together; any other file is one by itself."""
+    formats = set()
+    for name in files:
+        with contextlib.suppress(RadintError):  # it is told when its lattice is read
+            formats.add(InputFile.read(Path(name).expanduser()).format)
+    return [files] if formats & {"madx", "tfs"} else [[name] for name in files]
 
 
 def validate(options: Namespace) -> int:

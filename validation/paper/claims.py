@@ -6,7 +6,8 @@ from radint.engine.equilibrium import Equilibrium
 from radint.engine.table import Table, aligned
 from radint.engine.units import format_quantity
 
-from ..comparison import UNEXPLAINED, Comparison
+from ..checks import UNEXPLAINED
+from ..comparison import Comparison
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from .. import rings
 from ..compare import compare_source
 from ..comparison import Comparison
 from ..explanation import Progress
+from ..methods import Methods
+from ..pairing import Pairing
 from ..studies.pyat_studies import OhmiEnvelope
 from . import sls2
 from .claims import Claim, Example
@@ -133,8 +135,10 @@ def _corrector_curve(bare: Equilibrium) -> Table:
     try:
         import_at()
         for index in (6, 12):
-            study = OhmiEnvelope(found[index], to_ring(rings_[index]))
-            envelope[index] = study.theirs(frozenset({"steps"}))["emittance_b"]
+            in_pyat = Source(rings_[index], "SLS 2.0", ring=to_ring(rings_[index]))
+            study = OhmiEnvelope(Pairing.own(in_pyat, Methods(rings_[index], found[index])))
+            study.open = {"emittance_b": study.allowed["emittance_b"]}
+            envelope[index] = study.theirs(frozenset({"steps"})).get("emittance_b", np.nan)
     except MissingExtraError:
         pass  # the curve then stands alone
     columns = {

@@ -19,6 +19,14 @@ from radint.engine.optics.tables import places
 from radint.engine.radiation.field import radiating
 from radint.engine.result import Result
 
+from ..explanation import Kind, Trial
+
+FLAT = Trial(
+    "flat",
+    Kind.IMITATES,
+    "radint again with the classical formulas: one plane, thick magnets, design fields and energy",
+    "the classical formulas know no coupling, no vertical or thin bend, and no field on an orbit",
+)
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
@@ -83,20 +91,20 @@ def block_twiss(found: Result, mode: str) -> Twiss:
     return Twiss(*np.array(carried).T)
 
 
-def flat_integrals(
+def flat_shares(
     found: Result,
     magnets: FlatMagnets,
     twiss: Twiss,
     momentum: float = 1.0,
     from_ends: bool = False,
-) -> dict[str, float]:
-    """I1 to I5 of the whole ring.
+) -> dict[str, Array]:
+    """Each element's share of I1 to I5 of one period.
 
     The dispersion is that of x and px, by a momentum offset of which the orbit has ``momentum``
     - 1. With ``from_ends`` its mean comes from the change of its slope across the magnet.
     """
     optics, rows, length = found.optics(), magnets.rows, magnets.length
-    h, k = magnets.angle / length, magnets.focusing
+    h, k, count = magnets.angle / length, magnets.focusing, len(found.lattice)
     edge = h[:, None] * np.tan(magnets.edge_angle)
     dispersion, slope = optics.dx / momentum, optics.dxp + optics.xp
     d0, d0_slope = dispersion[rows], slope[rows] + edge[:, 0] * dispersion[rows]
@@ -124,7 +132,12 @@ def flat_integrals(
         - h * (edge[:, 0] * d0 + edge[:, 1] * at_exit),
         "i5a": _WEIGHTS @ curly_h[:-1] / 2 * np.abs(h) ** 3 * length,
     }
-    return {name: float(values.sum()) * found.periods for name, values in terms.items()}
+    return {name: np.bincount(rows % count, values, count) for name, values in terms.items()}
+
+
+def summed(shares: dict[str, Array], periods: int) -> dict[str, float]:
+    """The integrals of the whole ring."""
+    return {name: float(share.sum()) * periods for name, share in shares.items()}
 
 
 def check_flat_limit(found: Result) -> None:
@@ -151,7 +164,8 @@ def check_flat_limit(found: Result) -> None:
     magnets = FlatMagnets(
         rows, length, angle, gradient, gradient + (angle / length) ** 2, flat.edge_angle[rows]
     )
-    for name, classical in flat_integrals(passed, magnets, mode_twiss(passed, "a")).items():
+    shares = flat_shares(passed, magnets, mode_twiss(passed, "a"))
+    for name, classical in summed(shares, 1).items():
         scale = np.abs(passed.integrals.shares[name]).sum()
         if name == "i4a":
             scale += passed.i2

@@ -1,64 +1,55 @@
 """radint beside MAD-X's EMIT."""
 
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, partial
 
 import numpy as np
 
 from radint.adapters.madx import export, results
 from radint.adapters.madx.sequence import KICKERS, Sequence
-from radint.adapters.madx.splitting import design_tilts
-from radint.engine.arrays import Array
-from radint.engine.equilibrium import Equilibrium
-from radint.engine.errors import FrameworkError
+from radint.adapters.madx.splitting import design_tilts, solenoids_as_maps
+from radint.engine.arrays import Array, position_and_slope, ratio
 from radint.engine.lattice import Lattice
-from radint.engine.optics.transport import body_map
 from radint.engine.radiation.field import radiating
-from radint.engine.radiation.rf import RFSystem
 from radint.engine.radiation.sawtooth import is_tapered
 
-from ..comparison import Experiment
-from ..explanation import Active
-from ..quantities import Values, extrapolated, paired
-from .madx_study import NO_DELTAP, SLICED, SLICES, MadxStudy, Opener, on_its_orbit
-from .variants import WEAK_LIMIT, Setup, figures_of, no_edge_term, resampled, scaled_back
+from ..explanation import Active, Kind, Trial
+from ..methods import existing, stable_delay
+from ..pairing import Pairing
+from ..quantities import RELATIVE, Values, moved
+from . import variants
+from .madx_study import COPIED, MODELS, SLICED, MadxStudy, on_its_orbit
 
-#: The relative loss a turn of the weak limit.
-_WEAK_LOSS = 3e-6
-#: No sawtooth or sampling moves a tune this far.
-_OTHER_RING = 0.1
-
-_KICKERS = Experiment(
+_KICKERS = Trial(
     "kickers",
+    Kind.MENDS,
     "EMIT again with a field error of zero on each kicker",
-    "Trust radint: for a kicker without a field error, EMIT takes an unset variable as the error, "
-    "and lets that kick radiate",
+    "for a kicker without a field error, EMIT reads an unset variable and lets that kick radiate",
 )
-_SOLENOIDS = Experiment(
+_SOLENOIDS = Trial(
     "solenoids",
-    "EMIT again with each solenoid as a MATRIX",
-    "Trust radint: EMIT takes the loss in a solenoid as linear in the orbit, not quadratic",
+    Kind.SIMPLIFIES,
+    "both again with solenoids that do not radiate",
+    "EMIT takes the loss in a solenoid as linear in the orbit, not quadratic",
 )
-_TILTS = Experiment(
+_TILTS = Trial(
     "tilts",
+    Kind.MENDS,
     "EMIT again with a rotation on each side of a magnet in place of its TILT",
-    "Trust radint: EMIT takes the change of the loss across a tilted bend as horizontal",
+    "EMIT takes the change of the loss across a tilted bend as horizontal",
 )
-_THIN = Experiment(
+_THIN = Trial(
     "thin",
+    Kind.IMITATES,
     "radint again with the thin multipoles as EMIT has them: half the gradient term of I4, and I5 "
     "from the two sides of the kick",
-    "Trust radint: the loss goes as the square of the field, and EMIT leaves that factor of 2 out; "
-    "its I5 converges with more slices",
+    "EMIT leaves a factor of 2 out of a thin multipole's damping, and samples it on its two sides",
 )
-_CANONICAL = Experiment(
-    "canonical",
-    "radint again with the dispersion of px and py in place of that of the slopes",
-    "Trust radint: a photon leaves the slope as it is, not the transverse momentum",
-)
-_SUM_RULE = Experiment(
-    "sum-rule",
-    "EMIT's partition numbers scaled to add up to 4",
-    "Trust radint: Robinson's sum rule is exact, and EMIT's own figures miss it",
+_WEAK = Trial(
+    "weak",
+    Kind.SIMPLIFIES,
+    "both again with a small loss a turn and slow synchrotron motion",
+    "the two treat the energy sawtooth or synchro-betatron coupling differently",
 )
 
 
@@ -66,128 +57,101 @@ class Emit(MadxStudy):
     """MAD-X's 6D equilibrium."""
 
     code = "MAD-X EMIT"
-    THEIRS = frozenset(
-        each.key
-        for each in (_KICKERS, _SOLENOIDS, _TILTS, NO_DELTAP, SLICED, _SUM_RULE, WEAK_LIMIT)
-    )
+    is_envelope = True
 
-    def __init__(
-        self, found: Equilibrium, sequence: Sequence | None, opener: Opener, timeout: float
-    ) -> None:
-        super().__init__(found, sequence, opener, timeout)
-        self.setup = Setup.usable(found)
-        self.notes += self.setup.note()
-        self._run = cache(self._run_anew)
+    def __init__(self, pairing: Pairing) -> None:
+        super().__init__(pairing)
+        self._exported = cache(self._exported_anew)
         #: The sequence that EMIT can run. Installing a cavity takes a USE, which drops errors.
-        self.native = sequence
-        if sequence and self.setup.rf and sequence.changes_on_use:
+        self.native = self.source.sequence
+        loses_errors = self.native and self.methods.rf and self.native.changes_on_use
+        if self.native and (loses_errors or self.source.taper):
             self.native = None
-            self.notes.append(
-                "to take a cavity and keep its errors and range, the ring was written out again"
-            )
+            why = "a taper" if self.source.taper else "a cavity and keep its errors and range"
+            self.notes.append(f"to take {why}, the ring was written out again")
 
-    def claimed(self) -> Values:
-        return {**figures_of(self.found, self.setup.lattice), **super().claimed()}
-
-    def experiments(self) -> list[Experiment]:
-        lattice, on_orbit = self.found.lattice, not self.found.solved.on_axis
-        chosen = []
-        if self.native and self.native.of_type(*KICKERS).any():
-            chosen.append(_KICKERS)
-        if lattice.solenoid.any():
-            chosen.append(_SOLENOIDS)
-        if (design_tilts(lattice) * lattice.angle).any():
-            chosen.append(_TILTS)
-        if on_orbit and self.native:
-            chosen.append(NO_DELTAP)
-        if self._thin_magnets().any():
-            chosen.append(_THIN)
-        chosen += [
-            SLICED,
-            no_edge_term("EMIT weights a pole face by the magnet's length, so slices lose it"),
-            *self._bend_experiments(),
-        ]
-        if on_orbit:
-            chosen.append(_CANONICAL)
-        return [*chosen, _SUM_RULE, WEAK_LIMIT]
-
-    def _thin_magnets(self) -> Array:
+    def trials(self) -> Iterator[Trial]:
         lattice = self.found.lattice
-        mask: Array = (lattice.length == 0) & radiating(lattice) & (lattice.solenoid == 0)
-        mask &= lattice.multipoles[:, 1:].any(axis=1) | (lattice.angle != 0)
-        return mask
+        if self.native and self.native.of_type(*KICKERS).any():
+            yield _KICKERS
+        yield from self._model_trials()
+        yield from self._export_trials()
+        if lattice.solenoid.any():
+            self._weigh_solenoids()
+            yield _SOLENOIDS
+        if (design_tilts(lattice) * lattice.angle).any():
+            yield _TILTS
+        if _thin_magnets(lattice).any():
+            yield _THIN
+        yield SLICED
+        yield variants.no_edge_term("EMIT weights a pole face by the magnet's length")
+        yield from (variants.CANONICAL, variants.SUM_RULE, _WEAK)
+
+    def _weigh_solenoids(self) -> None:
+        """EMIT is at fault if the solenoids cannot radiate much, whatever the model of that."""
+        lattice, solved = self.found.lattice, self.found.solved
+        z, slope = position_and_slope(solved.body_start.orbit[solved.line.slices.first])
+        ks = np.abs(ratio(lattice.solenoid, lattice.field_length))
+        most = (ks * (np.abs(slope) + ks * np.abs(z) / 2)) ** 2 @ lattice.field_length
+        share = most * lattice.periodicity / self.found.i2
+        self.evidence[_SOLENOIDS.key] = (
+            f"on this orbit they can give at most {share:.1g} of the loss"
+        )
+        if share < RELATIVE["energy_loss"]:
+            self.faults.add(_SOLENOIDS.key)
 
     def theirs(self, active: Active) -> Values:
-        figures = self._run(active - {_SUM_RULE.key})
-        if _SUM_RULE.key not in active:
-            return figures
-        total = sum(figures[f"j_{mode}"] for mode in "abe")
-        return {n: 4 * v / total if n.startswith("j_") else v for n, v in figures.items()}
-
-    def _run_anew(self, active: Active) -> Values:
-        if self.native and active <= {"kickers"}:
-            return self._native(self.native, bool(active))
-        if self.native:
-            self._check_same_ring(self._run(active & {_KICKERS.key}))
-        if not active & {SLICED.key, WEAK_LIMIT.key}:
-            return self._exported(self.setup, 1, active)
-        weak = WEAK_LIMIT.key in active
-        setup = Setup.weak(self.found, _WEAK_LOSS) if weak else self.setup
-        # The edge term falls as the length of a slice, and all else as its square.
-        coarse, middle, fine = (self._exported(setup, SLICES // part, active) for part in (4, 2, 1))
-        figures = extrapolated(extrapolated(coarse, middle, 1), extrapolated(middle, fine, 1), 2)
-        if not weak:
-            return figures
-        return scaled_back(
-            figures, *(figures_of(self.found, s.lattice) for s in (setup, self.setup))
-        )
-
-    def _check_same_ring(self, native: Values) -> None:
-        """An exported ring can stand for the user's only if EMIT ran that one to begin with."""
-        claimed = self.claimed()
-        theirs = paired(native, claimed, self.found.periods)
-        if any(abs(theirs[name] - claimed[name]) > _OTHER_RING for name in ("tune_a", "tune_b")):
-            raise FrameworkError("EMIT's own tunes are those of another ring")
-
-    def _delay(self, setup: Setup) -> float:
-        """[s] when the bunch is stable in this setup."""
-        lattice, rf = setup.lattice, RFSystem.of(setup.lattice)
-        slip = self.found.momentum_compaction - (lattice.particle.mass / lattice.energy) ** 2
-        loss = figures_of(self.found, lattice)["energy_loss"]
-        return (rf.stable_delay(loss, slip > 0) if rf else None) or 0.0
+        changes = active & {_SOLENOIDS.key, _TILTS.key, _WEAK.key}
+        if self.native and not changes and not active & COPIED:
+            return self._native(self.native, _KICKERS.key in active)
+        self._check_stand_in(active)
+        run = partial(self._exported, changes | active & MODELS)
+        if SLICED.key not in active:
+            return run(1)
+        figures = self.converged(SLICED, run, self._levels(), "slices a magnet")
+        return variants.with_sum_rule(figures) if variants.SUM_RULE.key in active else figures
 
     def _native(self, sequence: Sequence, zero_errors: bool) -> Values:
-        assert self.opener is not None
-        with self.opener() as process:
-            if self.setup.rf:
-                results.install_rf(process, sequence, self.setup.rf)
+        assert self.source.open_madx is not None
+        with self.source.open_madx() as process:
+            if self.methods.rf:
+                results.install_rf(process, sequence, self.methods.rf)
             if zero_errors:
                 results.zero_kicker_errors(process)
-            delay = sequence.bv * self._delay(self.setup)
-            return results.emit(
-                process, self.setup.lattice, self.found.delta, delay, is_tapered(self.found.lattice)
-            )
+            delay, tapered = sequence.bv * self.methods.delay, is_tapered(self.found.lattice)
+            return results.emit(process, self.methods.bunched, self.found.delta, delay, tapered)
 
-    def _exported(self, setup: Setup, slices: int, active: Active) -> Values:
-        lattice = self._exportable.replace(energy=setup.lattice.energy)
-        lattice = setup.rf.put_in(lattice) if setup.rf else lattice
-        lattice = on_its_orbit(lattice, self.found)
-        lattice = _solenoids_as_maps(lattice) if "solenoids" in active else lattice
-        script = export.to_script(lattice, slices, self.found.solved.on_axis, "tilts" not in active)
-        with results.exported(script, self.timeout) as process:
+    def _exported_anew(self, changes: Active, slices: float) -> Values:
+        lattice, found = self.methods.bunched, self.found
+        if _WEAK.key in changes:
+            found = self.methods.weak[0]
+            lattice = found.lattice
+        lattice = on_its_orbit(self._changed(lattice, changes), found)
+        if _SOLENOIDS.key in changes:
+            lattice = solenoids_as_maps(lattice)
+        script = export.to_script(
+            lattice, int(slices), found.solved.on_axis, _TILTS.key not in changes
+        )
+        with results.exported(script, self.source.timeout) as process:
             results.zero_kicker_errors(process)
-            return results.emit(process, lattice, 0.0, self._delay(setup))
+            figures = self.paired(results.emit(process, lattice, 0.0, stable_delay(lattice, found)))
+        if _WEAK.key in changes:  # back to this ring, by radint's ratios
+            return moved(figures, existing(self.methods.weak[1]), self.claimed)
+        return figures
 
     def ours(self, active: Active) -> Values:
-        found = self._solved(active)
-        found = resampled(found, "canonical" in active, self._thin_magnets() & ("thin" in active))
-        edges = np.full(len(found.lattice), "edges" in active)
-        return figures_of(found, self.setup.lattice, without_edges=edges)
+        found = self._solved(active & MODELS)
+        lattice = found.lattice
+        everywhere = np.full(len(lattice), variants.CANONICAL.key in active)
+        totals = variants.totals_of(
+            variants.resampled(found, everywhere, _thin_magnets(lattice) & (_THIN.key in active)),
+            lattice.solenoid == 0 if _SOLENOIDS.key in active else True,
+            "edges" in active,
+        )
+        return self.methods.figures(totals) | variants.tunes_of(found)
 
 
-def _solenoids_as_maps(lattice: Lattice) -> Lattice:
-    matrix = lattice.column("matrix").copy()
-    for row in np.flatnonzero(lattice.solenoid).tolist():
-        matrix[row] = np.eye(7)
-        matrix[row, :5, :5] = body_map(lattice, row)
-    return lattice.replace(matrix=matrix, solenoid=np.zeros(len(lattice)))
+def _thin_magnets(lattice: Lattice) -> Array:
+    mask: Array = (lattice.length == 0) & radiating(lattice) & (lattice.solenoid == 0)
+    mask &= lattice.multipoles[:, 1:].any(axis=1) | (lattice.angle != 0)
+    return mask

@@ -1,98 +1,140 @@
-"""What the studies of MAD-X share: its model of a bend, and a sliced copy of the ring."""
+"""What the studies of MAD-X share: its models of the magnets, and a sliced copy of the ring."""
 
 import math
 from abc import ABC
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
-from radint.adapters.madx import export, results
+from radint.adapters.framework_optics import Departure, FrameworkOptics
+from radint.adapters.madx import export
 from radint.adapters.madx.convert import as_twiss_tracks
-from radint.adapters.madx.sequence import Sequence
-from radint.adapters.madx.sessions.process import Process
+from radint.adapters.madx.splitting import one_field_each
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
+from radint.engine.lattice.bend_models import with_curvature_terms
 
-from ..comparison import Experiment
-from ..explanation import Active, Study
+from ..explanation import Active, Kind, Study, Trial
+from ..pairing import Pairing
 from ..quantities import TUNE_TOLERANCE
+from . import variants
 
-Opener = Callable[[], AbstractContextManager[Process]]
-
-SLICES = 8
-SLICED = Experiment(
+#: MAD-X is given no more slices than so many in all.
+_MOST_SLICES = 100_000
+SLICED = Trial(
     "sliced",
-    f"MAD-X again with each magnet in up to {SLICES} sector slices, extrapolated to infinitely "
-    "many",
-    "Trust radint: MAD-X samples a thick magnet at its ends, with maps of second order, and "
-    "converges to radint",
+    Kind.MENDS,
+    "MAD-X again with each magnet in more and more sector slices, to the limit",
+    "MAD-X samples a thick magnet at its ends, with maps of second order",
 )
-NO_DELTAP = Experiment(
+NO_DELTAP = Trial(
     "no-deltap",
-    "MAD-X again with the strengths and the energy of the orbit in place of DELTAP",
-    "Trust radint: DELTAP leaves the edges of bends, and EMIT's radiation, at their design "
-    "strength",
+    Kind.MENDS,
+    "MAD-X again on the ring written out, with the fields and energy of the orbit for DELTAP",
+    "DELTAP leaves the edges of bends, and EMIT's radiation, at their design strength",
 )
-CURVED = Experiment(
-    "curved",
-    "radint again with the second-order terms of the bends",
-    "Trust MAD-X for this part, or radint with --curvature-terms: the paper's model takes the "
-    "bending radius as large",
-)
-NO_SKEW = Experiment(
+_NO_SKEW = Trial(
     "no-skew",
+    Kind.IMITATES,
     "radint again without the skew gradient of the bends",
-    "Trust radint: MAD-X's maps leave a bend's K1S out",
+    "MAD-X's maps leave a bend's K1S out",
 )
+CARRIED = Trial(
+    "carried",
+    Kind.SIMPLIFIES,
+    "both again on the ring as it can be written out in slices",
+    "some magnets have fields or terms of higher order that MAD-X's slices cannot hold",
+)
+_REWRITTEN = "rewritten"
+#: The keys of the experiments that change the model of the magnets, and of those with the copy.
+MODELS = frozenset({"curved", _NO_SKEW.key, CARRIED.key})
+COPIED = frozenset({"unmodelled", _REWRITTEN, CARRIED.key, NO_DELTAP.key, SLICED.key})
 
 
 class MadxStudy(Study, ABC):
-    """What both studies do: solve with MAD-X's bends, and run a sliced copy of the ring.
+    """What both studies do: solve with MAD-X's models, and run a sliced copy of the ring.
 
-    ``sequence`` is the user's; None if MAD-X runs a lattice that radint has written out.
+    A source without a ``sequence`` is a lattice that radint has written out.
     """
 
-    def __init__(
-        self, found: Equilibrium, sequence: Sequence | None, opener: Opener | None, timeout: float
-    ) -> None:
-        super().__init__(found)
-        self.sequence, self.opener, self.timeout = sequence, opener, timeout
+    def __init__(self, pairing: Pairing) -> None:
+        super().__init__(pairing)
+        self._stands_in = self.source.sequence is None
+        self._solved = cache(self._solved_anew)
 
-    @cached_property
-    def _exportable(self) -> Lattice:
-        """The lattice to write out, once MAD-X has shown it to be the user's ring."""
-        if self.sequence is None or self.opener is None:
-            return self.found.lattice
-        lattice = as_twiss_tracks(self.found.lattice)
-        with (
-            self.opener() as own,
-            results.exported(export.to_script(lattice), self.timeout) as copy,
-        ):
-            runs = [results.twiss(process, lattice, self.found.delta) for process in (own, copy)]
-        for name in ("tune_a", "tune_b"):
-            if abs(math.remainder(runs[0][name] - runs[1][name], 1)) > TUNE_TOLERANCE:
-                raise FrameworkError("radint's model, written out, does not have the ring's tunes")
-        return lattice
-
-    def _bend_experiments(self) -> list[Experiment]:
+    def _model_trials(self) -> Iterator[Trial]:
+        """The experiments that give radint MAD-X's model of the magnets."""
         lattice = self.found.lattice
-        skewed = (as_twiss_tracks(lattice).multipoles != lattice.multipoles).any() and self.sequence
-        straight = (lattice.angle != 0) & (~lattice.curvature_terms | lattice.straight_multipoles)
-        chosen = [NO_SKEW] if skewed else []
-        if straight.any() and not self.found.solved.on_axis:
-            chosen.append(CURVED)
-        return chosen
+        yield from variants.own_bends(self.source.curvature_terms)
+        if (
+            as_twiss_tracks(lattice).multipoles != lattice.multipoles
+        ).any() and self.source.sequence:
+            yield _NO_SKEW
 
-    def _solved(self, active: Active) -> Equilibrium:
-        lattice, theirs = self.found.lattice, as_twiss_tracks(self.found.lattice)
-        if NO_SKEW.key in active:
-            lattice = lattice.replace(multipoles=theirs.multipoles)
-        if CURVED.key in active:
-            lattice = theirs.replace(multipoles=lattice.multipoles)
-        return self.found if lattice is self.found.lattice else solve(lattice, self.found.delta)
+    def _export_trials(self) -> Iterator[Trial]:
+        """The experiments that lead from the user's sequence to a copy that can be sliced."""
+        if self.source.sequence is None:
+            return
+        yield from variants.unmodelled(self.found)
+        if faults := [
+            notice.text for notice in self.found.notices if notice.code == "twiss-differs"
+        ]:
+            what = "MAD-X again on the ring as radint reads it, written out"
+            yield Trial(_REWRITTEN, Kind.SIMPLIFIES, what, "; ".join(faults))
+        if export.carried(self.found.lattice)[1]:
+            yield CARRIED
+        if self.found.delta or not self.found.solved.on_axis:
+            yield NO_DELTAP
+
+    def _changed(self, lattice: Lattice, active: Active) -> Lattice:
+        if "curved" in active:
+            lattice = with_curvature_terms(lattice)
+        if _NO_SKEW.key in active:
+            lattice = lattice.replace(multipoles=as_twiss_tracks(lattice).multipoles)
+        return export.carried(lattice)[0] if CARRIED.key in active else lattice
+
+    def _solved_anew(self, models: Active) -> Equilibrium:
+        if not models:
+            return self.found
+        return solve(self._changed(self.found.lattice, models), self.found.delta)
+
+    def _levels(self) -> list[int]:
+        magnets = np.count_nonzero(export.is_sliced(self.found.lattice, self.found.solved.on_axis))
+        return [n for n in (1, 2, 4, 8, 16, 32, 64, 128) if n <= 8 or n * magnets <= _MOST_SLICES]
+
+    def _check_stand_in(self, active: Active) -> None:
+        """Raise unless the user's ring has the optics of radint's model, solved or written out.
+
+        Otherwise a run of that copy would explain away whatever the model lacks.
+        """
+        if self._stands_in or active & {"unmodelled", _REWRITTEN}:
+            return
+        models = active & MODELS - {CARRIED.key}
+        found = self._solved(models) if models else self.pairing.tracked
+        own = self.pairing.optics()
+        departure = Departure.of(found, own)
+        if departure.notable.any() or np.abs(departure.tunes).max() > TUNE_TOLERANCE:
+            copy = export.exported_optics(
+                one_field_each(found.lattice), found.delta, self.source.timeout
+            )
+            if what := _unlike(own, copy):
+                raise FrameworkError(
+                    f"radint's model, written out, does not have the ring's {what}"
+                )
+        self._stands_in = True
+
+
+def _unlike(own: FrameworkOptics, copy: FrameworkOptics) -> str | None:
+    """What differs at the start, where a kick anywhere in the ring shows."""
+    if max(abs(math.remainder(miss, 1)) for miss in own.tunes - copy.tunes) > TUNE_TOLERANCE:
+        return "tunes"
+    for what in ("orbit", "dispersion"):
+        first, second = getattr(own.states, what), getattr(copy.states, what)[0]
+        if (np.abs(first[0] - second) > 0.01 * np.abs(first).max(axis=0) + 1e-8).any():
+            return what
+    return None
 
 
 def on_its_orbit(lattice: Lattice, found: Equilibrium) -> Lattice:

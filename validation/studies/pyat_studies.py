@@ -1,227 +1,286 @@
 """radint beside pyAT's ``radiation_parameters`` and ``ohmi_envelope``."""
 
-from functools import cached_property
+import math
+from abc import ABC
+from collections.abc import Iterator
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from radint.adapters.pyat import results
-from radint.adapters.pyat.load import import_at
+from radint.adapters.pyat import results, ring
+from radint.adapters.pyat.attributes import Attributes
+from radint.adapters.pyat.pass_methods import Tracks
+from radint.adapters.pyat.quiet import import_at
 from radint.engine.arrays import Array
-from radint.engine.equilibrium import Equilibrium
+from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.notices import name_list
+from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.radiation.field import radiating
 from radint.engine.radiation.figures import classical_figures
 
-from ..comparison import Experiment
-from ..explanation import Active, Study
-from ..quantities import Values, extrapolated, modes_swapped, with_modes_swapped
-from .flat_integrals import FlatMagnets, check_flat_limit, flat_integrals, projected_twiss
-from .variants import (
-    WEAK_LIMIT,
-    Setup,
-    figures_of,
-    no_edge_term,
-    scaled_back,
-    silent_elements,
-    without_velocity_slip,
+from ..convergence import plateau
+from ..explanation import Active, Kind, Study, Trial
+from ..pairing import Pairing
+from ..quantities import Values, modes_swapped, with_modes_swapped
+from . import variants
+from .flat_integrals import (
+    FLAT,
+    FlatMagnets,
+    check_flat_limit,
+    flat_shares,
+    projected_twiss,
+    summed,
 )
 
-_MORE_STEPS = 8
-#: The relative loss a turn of the weak limit: well above the noise of pyAT's differences.
-_WEAK_LOSS = 5e-5
-#: [m] Beyond this, pyAT's default steps start an oscillation that the sextupoles distort.
-_LARGE_BETA = 2000.0
-_DIFFERENCES = Experiment(
+#: [T] No magnet of a ring has more.
+_STRONGEST_FIELD = 20.0
+_STEPS = Trial(
+    "steps",
+    Kind.MENDS,
+    "pyAT again with more integration steps, to the limit",
+    "pyAT has too few integration steps",
+)
+_CAVITIES = Trial(
+    "cavities",
+    Kind.IMITATES,
+    "radint again with only the cavities of the lowest frequency, all in phase",
+    "pyAT's formula for the synchrotron tune knows one voltage and one harmonic number",
+)
+_VELOCITY = Trial(
+    "velocity",
+    Kind.IMITATES,
+    "radint again without 1/gamma^2 in the slip factor",
+    "pyAT tracks the path length, not the time of flight",
+)
+_EIGENVALUES = Trial(
+    "eigenvalues",
+    Kind.MENDS,
+    "the emittances again from the eigenvalues of pyAT's beam matrix",
+    "pyAT's mode_emittances is off where the damping is strong",
+)
+_DIFFERENCES = Trial(
     "differences",
-    "pyAT again with smaller steps in its finite differences",
-    "Trust radint: its maps are derivatives, and pyAT's steps are too large for these betas",
+    Kind.MENDS,
+    "pyAT again with the step of its finite differences at which they are steadiest",
+    "pyAT's one-turn map depends on the step of its finite differences",
 )
-_TAPERED = Experiment(
-    "tapered",
-    "pyAT again with the magnets tapered to the energy sawtooth",
-    "Trust radint for a tapered ring, and pyAT for one that is not",
+_WIGGLERS = Trial(
+    "wigglers",
+    Kind.SIMPLIFIES,
+    "both again without the excitation through a wiggler's own dispersion",
+    "pyAT's diffusion matrix of a wiggler does not converge",
 )
 
 
-def _left_out(found: Equilibrium, counted: Array, why: str) -> list[Experiment]:
-    if not (names := silent_elements(found, counted)).size:
-        return []
-    what = f"radint again without the radiation of {name_list(names)}"
-    return [Experiment("left-out", what, f"Trust radint: {why}")]
+class PyatStudy(Study, ABC):
+    """What both studies do: copy the ring, and refine its integration."""
 
+    def _copy(self, more_steps: float = 1) -> Any:
+        return results.working_copy(self.source.ring, self.found.lattice, more_steps)
 
-class RadiationParameters(Study):
-    """pyAT's classical integrals."""
+    def _levels(self) -> list[float]:
+        """Half the steps show the trend at less cost than four times as many."""
+        levels = [0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0]
+        return levels if results.can_halve_steps(self.source.ring) else levels[1:]
 
-    code = "pyAT radiation_parameters"
-    THEIRS = frozenset({"steps"})
+    def _guess(self, found: Equilibrium) -> Array:
+        """radint's orbit at the start, in pyAT's coordinates."""
+        momentum = 1 + found.delta
+        orbit = found.solved.between.orbit[0] * [1, momentum, 1, momentum]
+        return np.append(orbit, [found.delta, 0.0])
 
-    def __init__(self, found: Equilibrium, ring: Any) -> None:
-        super().__init__(found)
-        self.ring, self.swapped = ring, False
-        self._counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
+    def _solved(self, active: Active) -> Equilibrium:
+        if "curved" not in active:
+            return self.found
+        lattice = ring.to_lattice(self.source.ring, self.found.energy, self.found.delta)
+        return solve(lattice.replace(periodicity=self.found.periods), self.found.delta)
 
     def _of_class(self, *names: str) -> Array:
         classes = tuple(getattr(import_at(), name) for name in names)
-        return np.array([isinstance(element, classes) for element in self.ring])
+        return np.array([isinstance(element, classes) for element in self.source.ring])
 
-    def experiments(self) -> list[Experiment]:
-        return [
-            Experiment(
-                "steps",
-                f"pyAT again with {_MORE_STEPS} times the integration steps",
-                "Trust radint: its maps are exact, and pyAT converges to them",
-            ),
-            *_left_out(
-                self.found,
-                self._counted,
-                "pyAT's integrals count only dipoles, quadrupoles and wigglers",
-            ),
-            Experiment(
-                "flat",
-                "radint again with the classical formulas: the horizontal projection of one mode, "
-                "design fields and energy, and pyAT's estimates for wigglers",
-                "Trust radint: those formulas know neither coupling nor the true field on an orbit",
-            ),
-        ]
+
+class RadiationParameters(PyatStudy):
+    """pyAT's classical integrals."""
+
+    code = "pyAT radiation_parameters"
+
+    def __init__(self, pairing: Pairing) -> None:
+        super().__init__(pairing)
+        self._counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
+        self._run = cache(self._run_anew)
+
+    def trials(self) -> Iterator[Trial]:
+        yield from variants.own_bends(self.source.curvature_terms)
+        if self.open.keys() & {"synchrotron_tune", "bunch_length"}:
+            yield _CAVITIES
+        cause = "pyAT's integrals count only dipoles, quadrupoles and wigglers"
+        yield from variants.left_out(self.found, self._counted, cause)
+        yield FLAT
+        yield _STEPS
+
+    def _copy(self, more_steps: float = 1) -> Any:
+        return results.working_copy(self.pairing.still.ring, self.found.lattice, more_steps)
+
+    def _run_anew(self, more_steps: float, tunes_only: bool) -> Values:
+        if tunes_only and more_steps != 1:
+            return results.tunes(self._copy(more_steps), self.found.delta, self._guess(self.found))
+        if tunes_only:
+            return self._run(1, False)
+        return results.radiation_parameters(self._copy(more_steps), self.found.delta)
 
     def theirs(self, active: Active) -> Values:
-        copy = results.working_copy(self.ring, self.found.lattice, _MORE_STEPS if active else 1)
-        figures = results.radiation_parameters(
-            results.remove_taper(copy, self.found.lattice), self.found.delta
+        if _STEPS.key not in active:
+            return self._run(1, False)
+        tunes_only = self.open.keys() <= {"tune_a", "tune_b"} and self.found.periods == 1
+        return self.converged(
+            _STEPS, lambda level: self._run(level, tunes_only), self._levels(), "times the steps"
         )
-        self.swapped = modes_swapped(figures, self.claimed(), self.found.periods)
-        return figures
 
     def ours(self, active: Active) -> Values:
-        found = self.found
-        if "flat" not in active:
-            return figures_of(found, radiating=self._counted if active else None)
+        found, lattice = self._solved(active), self.found.lattice
+        if _CAVITIES.key in active:
+            lattice = results.formula_rf(self._copy()).put_in(lattice)
+        if FLAT.key not in active:
+            totals = variants.totals_of(found, self._counted if "left-out" in active else True)
+            return self.methods.figures(totals, lattice) | variants.tunes_of(found)
         check_flat_limit(found)
-        twiss = projected_twiss(found, "b" if self.swapped else "a")
-        totals = flat_integrals(found, self._magnets(), twiss, 1 + found.delta, from_ends=True)
-        totals["i2"] += found.lattice.energy_loss.sum() * found.periods / found.lattice.loss_per_i2
-        for name, value in results.wiggler_integrals(self.ring, found.lattice, found.delta).items():
-            totals[name] += value
-        figures = classical_figures(found.lattice, totals)
-        return with_modes_swapped(figures) if self.swapped else figures
+        swapped = modes_swapped(self._run(1, False), self.claimed, found.periods)
+        twiss = projected_twiss(found, "b" if swapped else "a")
+        shares = flat_shares(found, self._magnets(found), twiss, 1 + found.delta, from_ends=True)
+        shares["i2"] += found.lattice.energy_loss / lattice.loss_per_i2
+        if (wigglers := np.flatnonzero(found.lattice.column("wiggler"))).size:
+            estimates = results.element_integrals(self._copy(), found.delta, wigglers)
+            shares = {name: share + estimates[name] for name, share in shares.items()}
+        figures = classical_figures(lattice, summed(shares, found.periods))
+        return (with_modes_swapped(figures) if swapped else figures) | variants.tunes_of(found)
 
-    def _magnets(self) -> FlatMagnets:
+    def _magnets(self, found: Equilibrium) -> FlatMagnets:
         """Dipoles by their design angle, and quadrupoles by the horizontal kick of the orbit."""
-        lattice, dipole = self.found.lattice, self._of_class("Dipole")
-        angle = np.where(dipole, lattice.angle, -np.diff(self.found.optics().xp))
+        lattice, dipole = found.lattice, self._of_class("Dipole")
+        angle = np.where(dipole, lattice.angle, -np.diff(found.optics().xp))
         rows = np.flatnonzero((dipole | self._of_class("Quadrupole")) & (np.abs(angle) >= 1e-7))
         length, angle = lattice.length[rows], angle[rows]
         gradient = lattice.multipoles[rows, 1].real / length
         focusing = gradient + (angle / length) ** 2
         return FlatMagnets(rows, length, angle, gradient, focusing, lattice.edge_angle[rows])
 
+    def shares(self) -> dict[str, Array]:
+        rows = np.flatnonzero(self._counted)
+        return results.element_integrals(self._copy(), self.found.delta, rows)
 
-class OhmiEnvelope(Study):
+
+class OhmiEnvelope(PyatStudy):
     """pyAT's 6D beam envelope."""
 
     code = "pyAT ohmi_envelope"
-    THEIRS = frozenset({"steps", "thin", "eigenvalues", "differences", "tapered", WEAK_LIMIT.key})
+    is_envelope = True
 
-    def __init__(self, found: Equilibrium, ring: Any) -> None:
-        super().__init__(found)
-        self.ring, self.setup = ring, Setup.usable(found)
-        self.notes += self.setup.note()
+    def __init__(self, pairing: Pairing) -> None:
+        super().__init__(pairing)
+        self._envelope = cache(self._envelope_anew)
+        self._difference_factor = 1.0
+        self._start = self._guess(self.found)
+        self._start[5] = self.methods.delay * SPEED_OF_LIGHT
 
     @cached_property
     def _radiating(self) -> Array:
-        return results.switch_on_radiation(results.working_copy(self.ring, self.found.lattice))
+        return results.switch_on_radiation(self._copy())
 
+    @cached_property
     def _thin_lenses(self) -> Array:
         lattice = self.found.lattice
         return np.flatnonzero(
             self._radiating & ~radiating(lattice) & lattice.multipoles.any(axis=1)
         )
 
-    def claimed(self) -> Values:
-        return {**figures_of(self.found, self.setup.lattice), **super().claimed()}
-
-    def experiments(self) -> list[Experiment]:
+    def trials(self) -> Iterator[Trial]:
         found = self.found
-        thin = Experiment(
-            "thin",
-            "pyAT again without radiation in the thin lenses "
-            f"{name_list(found.lattice.name[self._thin_lenses()])}",
-            "Trust radint: their length is a convention, and gives them a field that no magnet has",
-        )
-        chosen = [thin] if self._thin_lenses().size and not found.solved.on_axis else []
-        chosen += [
-            Experiment(
-                "steps",
-                f"pyAT again with {_MORE_STEPS // 2} and {_MORE_STEPS} times the integration "
-                "steps, extrapolated",
-                "Trust radint: the envelope converges to it, slowly",
-            ),
-            *_left_out(found, self._radiating, "pyAT tracks these magnets without radiation"),
-            no_edge_term("pyAT's tracking does not radiate in the wedge of a turned pole face"),
-            Experiment(
-                "velocity",
-                "radint again without 1/gamma^2 in the slip factor",
-                "Trust radint: pyAT tracks the path length, not the time of flight",
-            ),
-            Experiment(
-                "eigenvalues",
-                "the emittances again from the eigenvalues of pyAT's beam matrix",
-                "Trust radint: pyAT's mode_emittances is off where the damping is strong",
-            ),
-        ]
-        if found.optics().beta_b.max() > _LARGE_BETA:
-            chosen.append(_DIFFERENCES)
-        # pyAT's taper would take an energy offset out with the sawtooth.
-        if not found.delta and any(notice.code == "sawtooth" for notice in found.notices):
-            chosen.append(_TAPERED)
-        return [*chosen, WEAK_LIMIT]
+        yield from variants.unmodelled(found)
+        if names := name_list(found.lattice.name[self._thin_lenses]):
+            what = f"pyAT again without radiation in the thin lenses {names}"
+            yield Trial(
+                "thin",
+                Kind.REMOVES,
+                what,
+                "radint takes such short magnets as lenses that do not radiate",
+            )
+        yield from variants.own_bends(self.source.curvature_terms)
+        yield from variants.left_out(found, self._radiating, "pyAT tracks them without radiation")
+        yield variants.no_edge_term("pyAT does not radiate in the wedge of a turned pole face")
+        yield from (_VELOCITY, _EIGENVALUES)
+        if found.lattice.column("wiggler").any():
+            yield _WIGGLERS
+        yield from (_DIFFERENCES, _STEPS, variants.SLANT)
 
     def theirs(self, active: Active) -> Values:
-        if "steps" not in active:
-            return self._envelope(active, 1)
-        return extrapolated(
-            self._envelope(active, _MORE_STEPS // 2), self._envelope(active, _MORE_STEPS), 1
-        )
-
-    def _envelope(self, active: Active, more_steps: int) -> Values:
-        found, weak = self.found, WEAK_LIMIT.key in active
-        setup = Setup.weak(found, _WEAK_LOSS) if weak else self.setup
-        copy = results.working_copy(self.ring, found.lattice, more_steps)
-        results.scale_energy(copy, setup.lattice.energy / found.energy)
-        results.switch_on_radiation(copy)
-        if "thin" in active:
-            results.silence(copy, self._thin_lenses())
-        if weak:
-            results.remove_taper(copy, found.lattice)
-        with results.finer_differences(10 if "differences" in active else 1):
-            figures = results.ohmi_envelope(
-                copy,
-                found.lattice,
-                found.delta,
-                setup.rf,
-                "eigenvalues" in active,
-                "tapered" in active,
+        if _STEPS.key in active:
+            run = partial(self._figures, active, self._difference_factor)
+            return self.converged(_STEPS, run, self._levels(), "times the steps")
+        if _DIFFERENCES.key in active:
+            steady = plateau(
+                cache(lambda factor: self.paired(self._figures(active, factor))), self.open
             )
-        if not weak:
-            return figures
-        at_weak, at_own = (
-            without_velocity_slip(figures_of(found, s.lattice), s.lattice)
-            for s in (setup, self.setup)
+            self._difference_factor = steady
+            self.evidence[_DIFFERENCES.key] = (
+                f"the figures are steadiest at {steady:g} times the step"
+            )
+        elif _WIGGLERS.key in active:
+            growth = self._envelope(active & _OTHER_RING, 1).wiggler_growth(4)
+            self.evidence[_WIGGLERS.key] = f"that matrix grows {growth:.3g}-fold with 4 times Nstep"
+            if growth > 1.5:
+                self.faults.add(_WIGGLERS.key)
+        elif "thin" in active:
+            self._weigh_thin_lenses(active)
+        return self._figures(active, self._difference_factor)
+
+    def _weigh_thin_lenses(self, active: Active) -> None:
+        """Their radiation is real if the field that it takes can be that of a magnet."""
+        lattice = self.found.lattice
+        losses = [self._figures(each, 1)["energy_loss"] for each in (active - {"thin"}, active)]
+        length = lattice.length[self._thin_lenses].sum() * lattice.periodicity
+        curvature = (
+            math.sqrt(abs(losses[0] - losses[1]) / lattice.loss_per_i2 / length) if length else 0
         )
-        return scaled_back(figures, at_weak, at_own)
+        field = curvature * lattice.particle.rigidity(lattice.energy)
+        self.evidence["thin"] = f"their loss in pyAT takes a field of {field:.2g} T on the orbit"
+        if field > _STRONGEST_FIELD:
+            self.faults.add("thin")
+
+    def _figures(self, active: Active, difference_factor: float, more_steps: float = 1) -> Values:
+        envelope = self._envelope(active & _OTHER_RING, more_steps)
+        if _WIGGLERS.key in active:
+            envelope = envelope.with_plain_wigglers()
+        envelope = envelope.with_difference_steps(difference_factor)
+        return envelope.figures(self.claimed["delta"], _EIGENVALUES.key in active)
+
+    def _envelope_anew(self, active: Active, more_steps: float) -> results.Envelope:
+        copy = self._copy(more_steps)
+        results.switch_on_radiation(copy)
+        if "unmodelled" in active:
+            results.make_drifts(copy, Attributes(self.source.ring).rows(Tracks.LEFT_OUT))
+        if "thin" in active:
+            results.silence(copy, self._thin_lenses)
+        results.set_rf(copy, self.found.integrals.path.excess, self.methods.rf)
+        envelope = results.Envelope.of(copy, self._start)
+        self._start = envelope.orbit.copy()
+        return envelope
 
     def ours(self, active: Active) -> Values:
-        plain_faces = np.array(
-            [not element.PassMethod.startswith("Exact") for element in self.ring]
+        found, lattice = self._solved(active), self.found.lattice
+        wigglers = lattice.column("wiggler").astype(bool) & (_WIGGLERS.key in active)
+        plain_faces = np.array([not e.PassMethod.startswith("Exact") for e in self.source.ring])
+        found = variants.resampled(found, wigglers)
+        totals = variants.totals_of(
+            variants.with_slant(found) if variants.SLANT.key in active else found,
+            self._radiating if "left-out" in active else True,
+            plain_faces & ("edges" in active),
         )
-        figures = figures_of(
-            self.found,
-            self.setup.lattice,
-            radiating=self._radiating if "left-out" in active else None,
-            without_edges=plain_faces if "edges" in active else None,
-        )
-        return (
-            without_velocity_slip(figures, self.found.lattice) if "velocity" in active else figures
-        )
+        if _VELOCITY.key in active:
+            totals["i1"] += lattice.circumference * (lattice.particle.mass / lattice.energy) ** 2
+        return self.methods.figures(totals) | variants.tunes_of(found)
+
+
+#: The experiments that change the ring which ``ohmi_envelope`` is given.
+_OTHER_RING = frozenset({"unmodelled", "thin"})

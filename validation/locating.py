@@ -1,0 +1,127 @@
+"""Where a difference arises: in the orbit and optics along the ring, and in the integrals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from radint.adapters.framework_optics import Departure, FrameworkOptics
+from radint.engine.arrays import Array
+from radint.engine.equilibrium import Equilibrium
+from radint.engine.lattice import Lattice
+from radint.engine.optics.mode_dispersion import ModeDispersion
+from radint.engine.optics.transport import States
+from radint.engine.table import Table
+from radint.engine.units import format_quantity
+
+from .quantities import ROUNDING, TUNE_TOLERANCE
+
+#: Shares of an integral differ if, without their signs, the differences add up to this much of it.
+_SHARES_DIFFER = 2e-3
+#: Orbits [m] this far apart differ.
+_ORBITS_DIFFER = 1e-6
+
+
+@dataclass(frozen=True)
+class OpticsCheck:
+    """A framework's orbit, dispersion and coupling along the ring, beside radint's."""
+
+    code: str
+    table: Table  #: the framework's; see ``along``
+    radint: Table  #: at the same places, of the lattice that the framework was given
+    departure: Departure
+    origin: str | None  #: where they part, if they do
+
+    @classmethod
+    def of(cls, found: Equilibrium, theirs: FrameworkOptics) -> "OpticsCheck":
+        """Hold the optics of a framework against a result of the integrals."""
+        departure, ours = Departure.of(found, theirs), found.solved.at_elements().at(theirs.places)
+        rows, origin = theirs.places[1:] - 1, None
+        if departure.orbit.max() > _ORBITS_DIFFER:
+            back = np.linalg.inv(ours.optics[:, :4, :4])
+            amplitudes = np.einsum("nij,nj->ni", back, theirs.states.orbit - ours.orbit)
+            jumps = np.linalg.norm(np.diff(amplitudes, axis=0), axis=1)
+            origin = f"The orbits part {_where(found.lattice, rows, jumps)}."
+        if np.abs(departure.tunes).max() > TUNE_TOLERANCE or departure.notable.any():
+            maps = (
+                f"The maps differ {_where(found.lattice, rows, _map_misses(ours, theirs.states))}."
+            )
+            origin = " ".join(filter(None, [maps, origin]))
+        overlap = np.linalg.solve(ours.optics[0, :4, :4], theirs.states.optics[0, :4, :4])
+        swapped = bool(np.linalg.det(overlap[:2, :2]) < 0.5)
+        s = found.lattice.s[theirs.places]
+        return cls(theirs.code, along(s, theirs.states, swapped), along(s, ours), departure, origin)
+
+    @property
+    def text(self) -> str:
+        """The differences in a sentence."""
+        found = self.departure
+        x, y = (format_quantity(miss if miss > 1e-13 else 0.0, "m", 2) for miss in found.orbit)
+        return (
+            f"{self.code} differs from radint along the ring by {x} and {y} in the orbit (rms), "
+            f"{found.dispersion[0]:.2%} in Dx, {found.dispersion[1]:.2%} in Dy and "
+            f"{found.coupling:.2%} in the coupling."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The rms differences: of the orbit [m], and relative ones of dispersion and coupling."""
+        pairs = {n: getattr(self.departure, n).tolist() for n in ("orbit", "dispersion", "tunes")}
+        return {
+            "code": self.code,
+            **pairs,
+            "coupling": self.departure.coupling,
+            "origin": self.origin,
+        }
+
+
+def along(s: Array, states: States, swapped: bool = False) -> Table:
+    """[m] orbit, dispersion, each mode's beta in its own plane, and mode a's in the vertical."""
+    modes = ModeDispersion.of(states.optics, states.dispersion)
+    a, b = (1, 0) if swapped else (0, 1)
+    columns = {"s": s, "x": states.orbit[:, 0], "y": states.orbit[:, 2]}
+    columns |= {"dx": states.dispersion[:, 0], "dy": states.dispersion[:, 2]}
+    columns |= {
+        "beta_xa": modes.beta(0)[a],
+        "beta_yb": modes.beta(2)[b],
+        "beta_ya": modes.beta(2)[a],
+    }
+    return Table(columns, dict.fromkeys(columns, "m"))
+
+
+def _map_misses(ours: States, theirs: States) -> Array:
+    """How far the map of each stretch is from radint's, in radint's normalised coordinates."""
+    relative = np.linalg.solve(ours.optics, theirs.optics)
+    misses: Array = np.linalg.norm(
+        relative[1:] @ np.linalg.inv(relative[:-1]) - np.eye(5), axis=(1, 2)
+    )
+    return misses
+
+
+def _where(lattice: Lattice, rows: Array, sizes: Array) -> str:
+    """The first element with much of a difference, and the names that have the most of it."""
+    first = int(rows[np.argmax(sizes >= 0.1 * sizes.max())])
+    names, group = np.unique(lattice.name[rows].astype(str), return_inverse=True)
+    parts = np.bincount(group, sizes) / sizes.sum()
+    most = [
+        f"{names[n]} ({parts[n]:.0%})"
+        for n in np.argsort(-parts)[:3]
+        if parts[n] > parts.max() / 10
+    ]
+    return (
+        f"first in {lattice.name[first]} (element {first}, s = {lattice.s[first]:.6g} m), and most "
+        f"in {', '.join(most)}"
+    )
+
+
+def differing_shares(found: Equilibrium, theirs: dict[str, Array], whose: str) -> list[str]:
+    """For each integral whose shares differ from radint's, where they do."""
+    ours, lines = found.integrals.shares, []
+    for name, share in theirs.items():
+        misses = np.abs(share - ours[name])
+        scale = np.abs(ours["i2" if name.startswith("i4") else name]).sum()
+        if name.startswith("i5"):
+            scale = max(scale, ROUNDING * (ours["i5a"] + ours["i5b"]).sum())
+        if misses.sum() > _SHARES_DIFFER * scale:
+            where = _where(found.lattice, np.arange(len(misses)), misses)
+            lines.append(f"The shares of {name.capitalize()} differ from {whose} {where}.")
+    return lines

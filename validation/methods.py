@@ -1,0 +1,135 @@
+"""radint's side of a comparison: the ring by both methods, solved once for all frameworks."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from radint.adapters.added_rf import AddedRF
+from radint.engine.equilibrium import Equilibrium, solve
+from radint.engine.errors import RadintError
+from radint.engine.lattice import Lattice
+from radint.engine.radiation.figures import ring_figures
+from radint.engine.radiation.rf import RFSystem
+from radint.engine.units import format_quantity
+
+from .quantities import Values, paired, tolerances
+
+_ADDED_RF_WAVELENGTH = 0.6  # m
+#: The relative loss a turn and the synchrotron tune at which integrals count as exact.
+_WEAK_LOSS, _WEAK_TUNE = 1e-6, 2e-4
+
+
+def existing(found: Equilibrium) -> dict[str, float]:
+    """The figures that a result has."""
+    return {name: value for name, value in found.to_dict().items() if value is not None}
+
+
+class Methods:
+    """The integrals of a lattice, and its envelope with the same length of a turn."""
+
+    def __init__(self, lattice: Lattice, integrals: Equilibrium) -> None:
+        self.integrals = integrals
+        #: For a ring whose own RF holds no bunch: one of twice the energy loss.
+        self.rf: AddedRF | None = None
+        if integrals.synchrotron_tune is None:
+            voltage = max(2 * integrals.energy_loss, 1e-5 * integrals.energy) / integrals.periods
+            harmonic = max(1, round(lattice.length.sum() / _ADDED_RF_WAVELENGTH))
+            self.rf = AddedRF(voltage / abs(lattice.particle.charge), harmonic)
+        #: The ring that an envelope is taken of: with its taper, and with an RF that serves.
+        self.bunched = self.rf.put_in(lattice) if self.rf else lattice
+
+    def figures(self, totals: Values, lattice: Lattice | None = None) -> dict[str, float]:
+        """The figures of other integrals, with the RF of ``lattice`` or else of ``bunched``."""
+        figures = ring_figures(lattice or self.bunched, self.integrals.delta, totals)
+        return {name: value for name, value in figures.items() if value is not None}
+
+    def tolerances(self, figures: Values) -> dict[str, float]:
+        """How far a framework may be from these figures of the ring."""
+        terms = np.abs(self.integrals.integrals.shares["i1"]).sum() * self.integrals.periods
+        return tolerances(figures, float(terms))
+
+    @cached_property
+    def delay(self) -> float:
+        """[s] when the bunch is stable."""
+        return stable_delay(self.bunched, self.integrals)
+
+    @cached_property
+    def envelope(self) -> Equilibrium | str:
+        """The envelope of ``bunched``, or the reason why there is none."""
+        try:
+            return self._envelope_of(self.bunched)
+        except RadintError as error:
+            return str(error)
+
+    def _envelope_of(self, lattice: Lattice) -> Equilibrium:
+        path = self.integrals.integrals.path.excess * self.integrals.periods
+        return solve(lattice, path_change=path, method="envelope")
+
+    @cached_property
+    def weak(self) -> tuple[Equilibrium, Equilibrium]:
+        """Integrals and envelope of the ring where the assumptions of the integrals hold.
+
+        A heavier particle of the same energy radiates less, on the same orbit.
+        """
+        found, lattice = self.integrals, self.integrals.lattice
+        factor = min(1.0, _WEAK_LOSS * found.energy / found.energy_loss)
+        heavy = replace(lattice.particle, mass=lattice.particle.mass / factor**0.25)
+        loss = factor * found.energy_loss / found.energy
+        slip = abs(found.momentum_compaction - (heavy.mass / found.energy) ** 2)
+        harmonic = 2 * math.pi * _WEAK_TUNE**2 / (slip * loss * math.sqrt(3) * found.periods)
+        voltage = 2 * loss * found.energy / abs(heavy.charge) / found.periods
+        lattice = AddedRF(voltage, max(1, round(harmonic))).put_in(
+            lattice.replace(
+                particle=heavy, energy_loss=lattice.energy_loss * factor, crab_voltage=None
+            )
+        )
+        return solve(lattice, found.delta), self._envelope_of(lattice)
+
+    def claims(self, for_envelope: bool) -> tuple[str, dict[str, float], list[str]]:
+        """The method that a code is held against, its figures, and notes on them.
+
+        The envelope stands for the integrals only if it comes to them where they are exact.
+        Otherwise a fault of the integrals would pass for a limit of theirs.
+        """
+        own = existing(self.integrals)
+        if not for_envelope:
+            return "integrals", own, []
+        notes = []
+        if self.rf:
+            cells = self.integrals.periods
+            notes.append(
+                f"the ring has no usable RF; the copy got "
+                f"{format_quantity(self.rf.voltage * cells, 'V', 4)} at harmonic "
+                f"{self.rf.harmonic * cells}"
+            )
+            own = self.figures(self.integrals.integrals.totals(cells)) | own
+        if self.doubt or isinstance(self.envelope, str):
+            return "integrals", own, [*notes, f"held against the integrals, as {self.doubt}"]
+        return "envelope", existing(self.envelope), notes
+
+    @cached_property
+    def doubt(self) -> str | None:
+        """Why the envelope cannot stand for the integrals, if it cannot."""
+        if isinstance(self.envelope, str):
+            return f"radint finds no envelope: {self.envelope}"
+        try:
+            if self._apart(self.integrals, self.envelope) and (names := self._apart(*self.weak)):
+                return f"radint's two methods differ in {', '.join(names)} even at a small loss"
+        except RadintError as error:
+            return f"radint's two methods differ, and cannot be tried at a small loss: {error}"
+        return None
+
+    def _apart(self, integrals: Equilibrium, envelope: Equilibrium) -> list[str]:
+        ours = existing(integrals)
+        other, allowed = paired(existing(envelope), ours, integrals.periods), self.tolerances(ours)
+        return [n for n in allowed if n in other and abs(other[n] - ours[n]) > allowed[n]]
+
+
+def stable_delay(lattice: Lattice, found: Equilibrium) -> float:
+    """[s] when a bunch with the loss and compaction of ``found`` is stable in a lattice's RF."""
+    rf, speed = RFSystem.of(lattice), (lattice.particle.mass / lattice.energy) ** 2
+    return (
+        rf.stable_delay(found.energy_loss, found.momentum_compaction > speed) if rf else None
+    ) or 0.0

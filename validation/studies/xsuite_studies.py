@@ -1,0 +1,198 @@
+"""radint beside Xsuite's ``radiation_integrals`` and ``radiation_analysis``."""
+
+from abc import ABC
+from collections.abc import Iterator
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from radint.adapters.xsuite import results
+from radint.adapters.xsuite.convert import to_lattice
+from radint.adapters.xsuite.opening import running
+from radint.engine.arrays import Array, dot, position_and_slope, ratio
+from radint.engine.equilibrium import Equilibrium, solve
+from radint.engine.optics.mode_dispersion import ModeDispersion
+from radint.engine.optics.transport import States
+from radint.engine.radiation.figures import classical_figures
+from radint.engine.radiation.sawtooth import is_tapered
+
+from ..explanation import Active, Kind, Study, Trial
+from ..pairing import Pairing
+from ..quantities import Values, modes_swapped
+from . import variants
+from .flat_integrals import check_flat_limit, summed
+
+_LEVELS = (1, 2, 4, 8, 16, 32, 64)
+_KICKS = Trial(
+    "steps",
+    Kind.MENDS,
+    "Xsuite again with more kicks in each magnet, to the limit",
+    "Xsuite has too few kicks in its magnets",
+)
+_SLICED = Trial(
+    "sliced",
+    Kind.MENDS,
+    "Xsuite again with each bend in more and more thick slices, to the limit",
+    "Xsuite samples a thick bend at its ends",
+)
+_MOMENTUM = Trial(
+    "momentum",
+    Kind.IMITATES,
+    "radint again with photons as in the field that bends the design momentum onto the orbit",
+    "Xsuite takes the field from the orbit's curvature and the design momentum, not the beam's",
+)
+_SAMPLED = Trial(
+    "sampled",
+    Kind.IMITATES,
+    "radint again with one sample at the entrance of each element, and no pole faces",
+    "Xsuite's integrals sample each element once, and leave the pole faces out",
+)
+_PLANES = Trial(
+    "planes",
+    Kind.IMITATES,
+    "radint again with the dispersion and beta of x and y in place of those of the modes",
+    "Xsuite's integrals know x and y, not the modes",
+)
+
+
+class XsuiteStudy(Study, ABC):
+    """What both studies do: copy the line, and solve it with its own bends."""
+
+    def _copy(self, slices: int = 1, kick_steps: int = 0) -> Any:
+        return results.working_copy(self.source.line, self.found.lattice, slices, kick_steps)
+
+    def _solved(self, active: Active) -> Equilibrium:
+        if "curved" not in active:
+            return self.found
+        lattice = to_lattice(self.source.line, self.found.energy)
+        return solve(lattice.replace(periodicity=self.found.periods), self.found.delta)
+
+
+class RadiationIntegrals(XsuiteStudy):
+    """``twiss4d(radiation_integrals=True)``."""
+
+    code = "Xsuite radiation_integrals"
+    whose_shares = "those of Xsuite's formulas"
+
+    def trials(self) -> Iterator[Trial]:
+        yield from variants.own_bends(self.source.curvature_terms)
+        if self.pairing.keeps_taper:
+            yield variants.TAPER
+        yield from (_SAMPLED, _PLANES, _KICKS)
+
+    def _run(self, kick_steps: float) -> Values:
+        copy = self._copy(kick_steps=int(kick_steps))
+        return results.radiation_integrals(copy, self.found.lattice, self.found.delta)
+
+    @cached_property
+    def _given(self) -> Values:
+        return self._run(0)
+
+    def theirs(self, active: Active) -> Values:
+        if _KICKS.key in active:
+            return self.converged(_KICKS, self._run, _LEVELS[1:], "steps a magnet")
+        return self._given
+
+    @cached_property
+    def _design(self) -> tuple[Array, Array, Array]:
+        """Of each element, as Xsuite tables it: length, design curvature in x + iy, gradient."""
+        with running("get_table"):
+            table = self._copy().get_table(attr=True)
+            length, angle, tilt, k1l = (
+                table[n][:-1] for n in ("length", "angle", "rot_s_rad", "k1l")
+            )
+        return length, ratio(angle, length) * np.exp(1j * tilt), ratio(k1l, length)
+
+    def _shares(self, found: Equilibrium, planes: bool) -> dict[str, Array]:
+        """Xsuite's sums on radint's optics, with the orbit's mean curvature in each element."""
+        (length, design, gradient), states = self._design, found.solved.at_elements()
+        z, slope = position_and_slope(states.orbit)
+        stretch = 1 + dot(design, z[:-1])
+        h = design / stretch - np.diff(slope) * ratio(1.0, length) / stretch**2
+        entering = states.at(np.arange(len(length)))
+        dispersion = entering.dispersion / (1 + found.delta)
+        by_position = (design * dot(h, h) + 2 * gradient * h.conj()) * length
+        shares = {"i2": dot(h, h) * length, "i3": np.abs(h) ** 3 * length}
+        shares["i1"] = dot(design, position_and_slope(dispersion)[0]) * length
+        modes = ModeDispersion.of(entering.optics, dispersion)
+        for mode, name in enumerate("ab"):
+            curly_h, x, y = modes.curly_h[mode], modes.share(0)[mode], modes.share(2)[mode]
+            if planes:
+                vertical = bool(mode) != self._swapped
+                curly_h = _projected_curly_h(entering, mode, 2 if vertical else 0, found.delta)
+                x, y = (0.0, dispersion[:, 2]) if vertical else (dispersion[:, 0], 0.0)
+            shares[f"i4{name}"] = by_position.real * x + by_position.imag * y
+            shares[f"i5{name}"] = curly_h * shares["i3"]
+        return shares
+
+    @property
+    def _swapped(self) -> bool:
+        return modes_swapped(self._given, self.claimed, self.found.periods)
+
+    def shares(self) -> dict[str, Array]:
+        return self._shares(self.found, planes=False)
+
+    def ours(self, active: Active) -> Values:
+        found = self.pairing.tracked if variants.TAPER.key in active else self._solved(active)
+        if _SAMPLED.key not in active:
+            return self.methods.figures(variants.totals_of(found)) | variants.tunes_of(found)
+        check_flat_limit(found)
+        totals = summed(self._shares(found, _PLANES.key in active), found.periods)
+        return classical_figures(found.lattice, totals) | variants.tunes_of(found)
+
+
+def _projected_curly_h(states: States, mode: int, plane: int, delta: float) -> Array:
+    """[m] of the dispersion in a plane, with the canonical beta functions of one mode there."""
+    momentum, orbit_slope = 1 + delta, states.orbit[:, plane + 1]
+    position, slope = states.optics[:, plane : plane + 2, 2 * mode : 2 * mode + 2].transpose(
+        1, 2, 0
+    )
+    d = states.dispersion[:, plane] / momentum
+    d_slope = (states.dispersion[:, plane + 1] + orbit_slope) * (1 - delta) - momentum * orbit_slope
+    curly_h: Array = ((momentum * slope * d - position * d_slope) ** 2).sum(axis=0) / momentum
+    return curly_h
+
+
+class RadiationAnalysis(XsuiteStudy):
+    """``twiss(radiation_analysis=True)``."""
+
+    code = "Xsuite radiation_analysis"
+    is_envelope = True
+
+    def __init__(self, pairing: Pairing) -> None:
+        super().__init__(pairing)
+        self._run = cache(self._run_anew)
+        self._tapers = is_tapered(self.found.lattice) and not pairing.keeps_taper
+        if self._tapers:
+            self.notes.append("the copy was tapered again, by compensate_radiation_energy_loss")
+
+    def trials(self) -> Iterator[Trial]:
+        yield from variants.own_bends(self.source.curvature_terms)
+        if self.found.delta:
+            yield _MOMENTUM
+        yield _SLICED
+        yield variants.no_edge_term("Xsuite does not radiate in the wedge of a turned pole face")
+        yield from (_KICKS, variants.SUM_RULE, variants.SLANT)
+
+    def _run_anew(self, more_kicks: bool, slices: float) -> Values:
+        copy, found = self._copy(int(slices), int(slices) if more_kicks else 0), self.found
+        return results.radiation_analysis(
+            copy, found.lattice, found.delta, self.methods.rf, self._tapers
+        )
+
+    def theirs(self, active: Active) -> Values:
+        run = partial(self._run, _KICKS.key in active)
+        if not active & {_SLICED.key, _KICKS.key}:
+            return run(1)
+        trial = _KICKS if _KICKS.key in active else _SLICED
+        figures = self.converged(trial, run, _LEVELS, "slices a bend")
+        return variants.with_sum_rule(figures) if variants.SUM_RULE.key in active else figures
+
+    def ours(self, active: Active) -> Values:
+        found = self._solved(active)
+        found = variants.with_slant(found) if variants.SLANT.key in active else found
+        totals = variants.totals_of(found, without_edges="edges" in active)
+        for name in ("i3", "i5a", "i5b") if _MOMENTUM.key in active else ():
+            totals[name] /= (1 + found.delta) ** 3
+        return self.methods.figures(totals) | variants.tunes_of(found)
