@@ -34,7 +34,7 @@ class TaperFit:
     mean_error: float  #: the standard errors, if the rest is random; infinite for few magnets
     size_error: float
     correlation: float
-    #: (n,) if the rest is only what a first-order sawtooth misses: a closer fit, for all elements.
+    #: (n,) a closer fit for all elements, if the rest is only what the sawtooth's estimate misses.
     bare: Array | None
     precision: float  #: how closely that fit holds
 

@@ -17,6 +17,8 @@ from .taper_fit import ROUNDING, SIZE_TOLERANCE, TaperFit
 
 #: "taper" marks a lattice that is known to hold one; the others, one from which it was taken out.
 TAPER_CODES = frozenset({"taper", "tapered", "part-tapered"})
+#: Unmarked fields that have the sawtooth's shape at so many times its size are field errors.
+_LARGEST_UNMARKED = 2.0
 
 
 class _Found(NamedTuple):
@@ -35,11 +37,17 @@ def taper_marks(lattice: Lattice, excess: Array, attribute: str) -> list[Notice]
     bends = np.flatnonzero(lattice.angle)
     if not excess[bends].any():
         return []
-    teeth = Sawtooth.of(lattice, design_loss(lattice))
+    teeth = _sawtooth(lattice)
     fit = TaperFit.of(teeth, bends, excess[bends], lattice.angle[bends])
     if fit is None or not (fit.is_taper or fit.has_the_shape):
         return []
     return [taper_mark(attribute, float(np.ptp(fit.excess[bends])) / 2)]
+
+
+def _sawtooth(lattice: Lattice) -> Sawtooth:
+    """The sawtooth to second order: in given fields, the loss goes as the square of the energy."""
+    loss = design_loss(lattice)
+    return Sawtooth.of(lattice, loss * (1 + Sawtooth.of(lattice, loss).middle) ** 2)
 
 
 def _find(lattice: Lattice) -> _Found | None:
@@ -53,11 +61,11 @@ def _find(lattice: Lattice) -> _Found | None:
     if is_marked:  # with a cavity after each bend, only the other magnets show it
         scaled = np.flatnonzero(scale)
         places.append((scaled, scale[scaled], np.ones(len(scaled)), False))
-    teeth, likely = Sawtooth.of(lattice, design_loss(lattice)), None
+    teeth, likely = _sawtooth(lattice), None
     for rows, excess, weights, in_dipoles in places:
         if not excess.any() or (fit := TaperFit.of(teeth, rows, excess, weights)) is None:
             continue
-        if fit.is_taper or (is_marked and fit.has_the_shape):
+        if fit.is_taper or (fit.has_the_shape and (is_marked or fit.size < _LARGEST_UNMARKED)):
             return _Found(fit, in_dipoles)
         if is_marked and likely is None and fit.may_be_taper:
             likely = _Found(fit, in_dipoles)

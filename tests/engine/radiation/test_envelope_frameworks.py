@@ -83,7 +83,9 @@ def test_towards_and_in_the_stop_band_of_a_synchro_betatron_resonance():
     assert found.emittance_a > 2 * solve(found.lattice).emittance_a
     ring = coupled_ring(voltage=2.4e8)
     growth = np.abs(np.linalg.eigvals(ring.find_m66()[0])).max()
-    with pytest.raises(radint.SumResonanceError, match=f"modes a and c .* of {f'{growth:.6f}'[:4]}"):
+    with pytest.raises(
+        radint.SumResonanceError, match=f"modes a and c .* of {f'{growth:.6f}'[:4]}"
+    ):
         envelope(radint.read_lattice(ring))
 
 

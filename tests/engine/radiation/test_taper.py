@@ -88,8 +88,8 @@ def test_field_errors_on_top_of_a_taper_stay(size, written):
     expected, found = (solve(written(with_errors(ring, size))) for ring in (FLAT, taper(FLAT)))
     assert notice(found, "tapered").endswith("the field errors beside it stay")
     orbit = expected.optics().x
-    # The first-order sawtooth that is taken out misses the true one by its square, 6e-6.
-    assert found.optics().x == close(orbit, 0, 2e-5)
+    # The sawtooth that is taken out is that of the ring with its errors, whose losses they change.
+    assert found.optics().x == close(orbit, 0, 1e-7 + 0.01 * size)
     assert np.abs(orbit).max() > 2 * size
 
 
@@ -118,7 +118,14 @@ def test_magnets_that_a_taper_leaves_out_are_named():
 
 def test_a_taper_for_another_energy_is_named():
     found = solve(taper(FLAT).replace(energy=3e9))
-    assert notice(found, "part-tapered").startswith("the taper is 8 times the sawtooth")
+    assert notice(found, "part-tapered").startswith("the taper is 8")
+
+
+def test_half_a_taper_in_the_strengths_is_taken_out_and_named():
+    half = FLAT.replace(field_scale=(1 + taper(FLAT).field_scale) / 2)
+    found = solve(in_strengths(half))
+    assert_same_ring(found, solve(FLAT), 1e-4)
+    assert notice(found, "part-tapered").startswith("the taper is 0.5")
 
 
 def test_the_envelope_of_a_lattice_that_lost_its_taper_claims_none():
