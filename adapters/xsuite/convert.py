@@ -36,7 +36,7 @@ def to_lattice(source: Any, energy: float | None = None) -> Lattice:
     columns |= cavities.rf_columns(line, beta * SPEED_OF_LIGHT)
     lattice = Lattice.from_columns(
         line.names,
-        kind=_kinds(line, columns),
+        kind=_kinds(source, line, columns),
         field_scale=1 + line.taper,
         energy=energy,
         particle=particle,
@@ -95,11 +95,16 @@ def _magnet_columns(line: Elements) -> dict[str, Array]:
     return columns
 
 
-def _kinds(line: Elements, columns: dict[str, Array]) -> Array:
+def _kinds(source: Any, line: Elements, columns: dict[str, Array]) -> Array:
     kind, multipoles = line.kinds, columns["multipoles"]
     straight = (line.of_class("Multipole") | (kind == "bend")) & (columns["angle"] == 0)
     kind[straight] = "multipole"
     kind[straight & multipoles[:, 0].astype(bool) & ~multipoles[:, 1:].any(axis=1)] = "corrector"
+    for role in ("corrector", "monitor"):
+        for plane in "xy":
+            if (named := getattr(source, f"steering_{role}s_{plane}")) is not None:
+                listed = set(named)
+                kind[[name in listed for name in line.names]] = role
     kind[line.being(Part.DRIFT)] = "drift"
     kind[line.being(Part.ENTRY, Part.EXIT)] = "edge"
     kind[columns["angle"] != 0] = "bend"

@@ -1,9 +1,8 @@
 """From an Xsuite line, an environment or their JSON file to a ``Source``."""
 
 import contextlib
-import io
 import json
-import warnings
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,29 +11,27 @@ from radint.engine.notices import name_list
 
 from ..extras import require
 from ..files import InputFile
+from ..pyat.quiet import hushed
 from ..source import Source
 from .convert import to_lattice
 
 _COMPOSED = "line composed for radint"
+#: Xsuite's settings are those of the whole process, so one thread runs it at a time.
+_turn = threading.RLock()
 
 
 def import_xtrack() -> Any:
     """The module ``xtrack``, or an error that says how to install it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with hushed():
         return require("xtrack", "an Xsuite lattice")
 
 
 @contextlib.contextmanager
 def running(what: str, failure: type[RadintError] = FrameworkError) -> Iterator[None]:
     """Keep Xsuite quiet, and turn whatever it raises into a failure with its reason."""
+    settings = import_xtrack().settings
     try:
-        with (
-            warnings.catch_warnings(),
-            contextlib.redirect_stdout(io.StringIO()),
-            contextlib.redirect_stderr(io.StringIO()),
-        ):
-            warnings.simplefilter("ignore")
+        with _turn, hushed(), settings.override(print_mode="suppress"):
             yield
     except RadintError:
         raise
@@ -66,7 +63,7 @@ def _chosen_line(source: Any, name: str | None) -> Any:
         raise InputError(f"this is the line {_name_of(source)!r}; for {name!r} give its env")
     if line.mode != "compose":
         return line
-    with running("composing the line", InputError):  # on a copy, as that adds drifts
+    with running("end_compose, on a copy,", InputError):  # as it adds drifts
         content = line.env.to_dict()
         plan = line.to_dict(include_element_dict=False, include_var_management=False)
         content["lines"][_COMPOSED] = plan
@@ -98,9 +95,11 @@ def stored_content(file: InputFile) -> dict[str, Any]:
 def _load(file: InputFile, name: str | None) -> Any:
     """The line of a file, without expressions: its elements hold their values."""
     xt, content = import_xtrack(), stored_content(file)
-    if "_var_manager" in content:
-        content["_var_manager"] = []
     with running("Xsuite's loader", InputError):
+        if "lines" in content and "elements" not in content:  # each line of a Multiline has its own
+            content = content["lines"][_line_name(list(content["lines"]), name)]
+        if "_var_manager" in content:
+            content["_var_manager"] = []
         _check_classes(xt, content)
         return _built(content, name)
 

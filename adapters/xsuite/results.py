@@ -10,14 +10,13 @@ from radint.engine.lattice import Lattice
 from radint.engine.radiation.rf import RFSystem
 
 from ..added_rf import AddedRF
-from .classes import APERTURES, BENDS, DELAYS, MONITORS
+from .classes import APERTURES, BENDS, DELAYS, DRIFTS, MONITORS, Part
 from .convert import to_lattice
 from .elements import Elements, resolved
 from .export import reference_particle
+from .export_elements import KICKS_A_STEP
+from .magnets import has_straight_body
 from .opening import import_xtrack, running
-
-#: The kicks of one step of the integrator "yoshida-6".
-_KICKS_A_STEP = 7
 
 
 def working_copy(line: Any, lattice: Lattice, slices: int = 1, kick_steps: int = 0) -> Any:
@@ -31,10 +30,10 @@ def working_copy(line: Any, lattice: Lattice, slices: int = 1, kick_steps: int =
         elements, names = _copied_elements(xt, line)
         for element in elements.values() if kick_steps else ():
             _refine(element, kick_steps)
+        if line.config.get("XTRACK_USE_EXACT_DRIFTS"):
+            _write_exact_drifts(xt, Elements(line), elements, names)
         copy = xt.Line(elements=elements, element_names=names)
         copy.particle_ref = reference_particle(xt, lattice)
-        if line.config.get("XTRACK_USE_EXACT_DRIFTS"):
-            copy.config.XTRACK_USE_EXACT_DRIFTS = True
         if slices > 1:
             _slice_bends(xt, copy, slices)
     return copy
@@ -72,12 +71,21 @@ def _twin(xt: Any, element: Any, buffer: Any) -> Any:
     return twin
 
 
+def _write_exact_drifts(
+    xt: Any, line: Elements, elements: dict[str, Any], names: list[str]
+) -> None:
+    """As elements and not as an option of the line, for which Xsuite would have to compile."""
+    drifts = (line.of_class(*DRIFTS) | line.being(Part.DRIFT)) & ~has_straight_body(line)
+    for row in np.flatnonzero(drifts).tolist():
+        elements[names[row]] = xt.Drift(length=line.length[row], model="exact")
+
+
 def _refine(element: Any, steps: int) -> None:
     if hasattr(element, "num_multipole_kicks") and hasattr(element, "integrator"):
         automatic = abs(getattr(element, "angle", 0.0)) / (2 * np.pi * 5e-4)  # Xsuite's own choice
-        kicks = max(element.num_multipole_kicks or automatic, _KICKS_A_STEP)
+        kicks = max(element.num_multipole_kicks or automatic, KICKS_A_STEP)
         element.integrator = "yoshida-6"
-        element.num_multipole_kicks = int(max(2 * kicks, steps * _KICKS_A_STEP))
+        element.num_multipole_kicks = int(max(2 * kicks, steps * KICKS_A_STEP))
 
 
 def _slice_bends(xt: Any, copy: Any, slices: int) -> None:
