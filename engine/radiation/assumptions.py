@@ -43,11 +43,14 @@ def line_notices(solved: Transport) -> Iterator[Notice]:
     """What limits the integrals of any lattice, open or closed."""
     lattice = solved.line.lattice
     silent = ~radiating(lattice)
-    yield from about(
-        "thin-bend",
-        lattice.name[silent & (lattice.angle != 0)],
-        "thin bends without a radiation length (lrad) do not radiate",
-    )
+    if (dark := silent & (lattice.angle != 0)).any():
+        share = np.abs(lattice.angle[dark]).sum() / np.abs(lattice.angle).sum()
+        yield from about(
+            "thin-bend",
+            lattice.name[dark],
+            "thin bends without a radiation length (lrad) do not radiate; they do "
+            f"{100 * share:.3g} % of the bending",
+        )
     if not solved.on_axis:
         yield from about(
             "thin-lens",
@@ -61,13 +64,17 @@ def line_notices(solved: Transport) -> Iterator[Notice]:
             yield from about(
                 "steep-orbit",
                 [lattice.name[solved.line.slices.element[slopes.argmax()]]],
-                f"the orbit's slope reaches {slopes.max():.3g} rad; the maps hold for small angles",
+                f"the orbit's slope reaches {slopes.max():.3g} rad; the maps hold for small "
+                f"angles, and are off by {50 * slopes.max() ** 2:.2g} % there",
             )
-    yield from about(
-        "crab-cavity",
-        lattice.name[lattice.column("crab_voltage") != 0],
-        "a crab cavity's kick depends on the arrival time, so the integrals leave it out",
-    )
+    if lattice.crab_voltage is not None:
+        kick = np.abs(lattice.crab_voltage).max() / lattice.energy
+        yield from about(
+            "crab-cavity",
+            lattice.name[lattice.crab_voltage != 0],
+            f"a crab cavity's kick, of up to {kick:.2g} rad, depends on the arrival time, so the "
+            "integrals leave it out",
+        )
     if lattice.matrix is not None:
         yield from _unbalanced_map_notices(lattice, "the modes assume it is")
         yield from _timed_map_notices(lattice.name, lattice.matrix)
@@ -190,11 +197,11 @@ def _rf_notices(lattice: Lattice, ring: Mapping[str, Any]) -> Iterator[Notice]:
         if rf := RFSystem.of(lattice):
             yield Notice("rf-too-low", rf.shortfall(ring["energy_loss"]))
         return
-    if tune / lattice.periodicity > _LARGE_SYNCHROTRON_TUNE:
+    if (per_period := tune / lattice.periodicity) > _LARGE_SYNCHROTRON_TUNE:
         yield Notice(
             "large-synchrotron-tune",
             f"the synchrotron tune is {tune:.3g}; the method takes the energy as constant over a "
-            "turn",
+            f"turn, so that tune is up to {100 * (math.pi * per_period) ** 2 / 6:.2g} % low",
         )
     for mode in "ab":
         distance = _from_integer(ring[f"tune_{mode}"], lattice.periodicity)

@@ -51,6 +51,14 @@ def test_the_vertical_dispersion_of_real_rings(name, method):
     assert_same_optics(found, tracked_optics(ring, ring.energy, 0.0, np.zeros(4)))
 
 
+def test_emittance_b_of_soleil_with_errors_is_that_of_a_converged_envelope():
+    ring = with_shifted_quadrupoles("soleil.m", 2e-5)
+    coarse, fine = (pyat.envelope(ring, steps)[0]["emittance_b"] for steps in (20, 40))
+    converged = 2 * fine - coarse  # pyAT's diffusion is of first order in the step
+    found = radint.equilibrium(ring.enable_6d(copy=True))
+    assert found.emittance_b == close(converged, 5e-3)
+
+
 def installed_pass_methods():
     folder = Path(at.integrators.__file__).parent
     return {path.name.partition(".")[0] for path in folder.glob("*Pass.*")}

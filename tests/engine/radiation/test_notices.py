@@ -53,3 +53,10 @@ def test_thin_lenses_on_an_orbit():
 def test_a_given_map_that_is_not_symplectic():
     lattice = rings.ring(el.linear_map("lossy", np.diag([1, 0.999, 1, 1])))
     assert notice(radint.equilibrium(lattice), "not-symplectic").startswith("lossy:")
+
+
+def test_the_share_of_the_bending_that_does_not_radiate():
+    lattice = rings.ring(el.marker("thin"))
+    lattice = lattice.replace(angle=np.where(lattice.name == "thin", 0.02, lattice.angle))
+    share = 100 * 0.02 / (2 * np.pi + 0.02)
+    assert f"{share:.3g} %" in notice(radint.equilibrium(lattice), "thin-bend")
