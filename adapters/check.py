@@ -1,6 +1,8 @@
 """``check=True``: a result held against the framework's optics, and against a finer model."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from radint.engine.equilibrium import Equilibrium, solve
@@ -23,6 +25,8 @@ from .xsuite.convert import without_delta_taper
 _DECIDING = 0.1
 #: With so many times the steps, the error of pyAT's integrator falls 256-fold.
 _MORE_STEPS = 4
+#: Below this offset the chromatic terms that TWISS lacks are too small to matter.
+_OFF_ENERGY = 1e-3
 
 
 def checked(
@@ -149,7 +153,27 @@ def _cause(source: Source, found: Equilibrium, departure: Departure) -> str:
             f'others: with integrator="yoshida-6" and num_multipole_kicks of {7 * _MORE_STEPS} or '
             "more, Xsuite comes to radint's optics"
         )
+    if source.open_madx is not None and (limit := _limit_of_twiss(source, found, most)):
+        return f"{text}. The maps of TWISS end at second order, and {limit}"
     return f"{text}; radint compare looks for the cause"
+
+
+def _limit_of_twiss(source: Source, found: Equilibrium, most: int) -> str | None:
+    """What shows that terms of third order matter."""
+    lattice = found.lattice
+    if abs(found.delta) > _OFF_ENERGY:
+        with suppress(RadintError):
+            on_energy = solve(lattice, 0.0)
+            theirs = framework_optics(source, on_energy)
+            if theirs is not None and not Departure.of(on_energy, theirs).notable.any():
+                return "at delta=0 the two agree"
+    if lattice.length[most] and lattice.multipoles[most, 2:].any():
+        x, _, y, _ = found.solved.at_elements().orbit[most]
+        offset = format_quantity(math.hypot(x, y), "m", 2)
+        return (
+            f"the orbit enters the thick nonlinear field of {lattice.name[most]} {offset} off axis"
+        )
+    return None
 
 
 def _settles_with_steps(source: Source, found: Equilibrium, departure: Departure) -> bool:

@@ -27,7 +27,12 @@ def to_pyat(
     lattice = found.lattice
     written = export.to_ring(lattice)
     written.name = found.label
-    for notice in (*lattice.notices, *export.not_carried(lattice, ring.to_lattice(written))):
+    read_back = ring.to_lattice(written)
+    lost = [
+        *export.not_carried(lattice, read_back),
+        *export.radiating_otherwise(lattice, read_back),
+    ]
+    for notice in (*lattice.notices, *lost):
         warnings.warn(notice.text, RadintNotice, stacklevel=2)
     if lattice.path_change is None:
         with quietly():

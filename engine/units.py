@@ -48,4 +48,5 @@ def format_quantity(value: float | None, unit: str = "", digits: int = 6) -> str
     if value is None:
         return "-"
     factor, scaled = scale_for(value, unit)
-    return f"{value * factor + 0.0:.{digits}g} {scaled}".rstrip()
+    rounded = float(f"{value * factor + 0.0:.{digits}g}")
+    return f"{rounded:.{max(digits, 3)}g} {scaled}".rstrip()

@@ -37,14 +37,16 @@ class Wave:
     along_x: Array  #: half the second derivative of the curvature along x
     along_y: Array  #: the same along y
     focusing: Array  #: the averaged focusing strengths [1/m^2], a symmetric 2x2 matrix
+    bow: Array  #: (2, 2) the second derivatives of the wiggle by x and y, where the device starts
 
 
 @dataclass(frozen=True)
 class Wiggler:
-    """A periodic field of the given ``period`` [m], with ideal end poles."""
+    """A periodic field of the given ``period`` [m]."""
 
     period: float
     harmonics: tuple[Harmonic, ...]
+    cut_off: bool = False  #: whether the waves just stop at the ends, or have ideal end poles
 
     def __post_init__(self) -> None:
         if not (self.period > 0 and self.harmonics):
@@ -66,6 +68,7 @@ class Wiggler:
         curvature, potential, wiggle = np.zeros((3, count), complex)
         roll_off = np.zeros((2, count), complex)  # along x and along y
         hessian = np.zeros((2, 2, count), complex)  # of the vector potential
+        bow = np.zeros((2, 2), complex)
         for harmonic in self.harmonics:
             k_s, k_pole = harmonic.number * k, harmonic.roll_off * k
             k_gap_squared = k_s**2 + k_pole**2
@@ -77,8 +80,10 @@ class Wiggler:
             wiggle += along * bending / k_s**2
             roll_off[pole] -= along * bending * k_pole**2 / 2
             roll_off[1 - pole] += along * bending * k_gap_squared / 2
-            hessian[pole, pole] -= along * swing * k_pole**2
-            hessian[1 - pole, 1 - pole] += along * swing * k_gap_squared
-            hessian[[0, 1], [1, 0]] += across * swing * k_pole**2
+            shape = np.full((2, 2), across * k_pole**2, complex)
+            shape[pole, pole] = -along * k_pole**2
+            shape[1 - pole, 1 - pole] = along * k_gap_squared
+            hessian += shape[:, :, None] * swing
+            bow += shape * harmonic.field * np.cos(harmonic.phase) / k_s**2
         focusing = (potential.conj() * hessian).real.mean(axis=2)
-        return Wave(curvature, potential, wiggle, roll_off[0], roll_off[1], focusing)
+        return Wave(curvature, potential, wiggle, roll_off[0], roll_off[1], focusing, bow)

@@ -59,6 +59,12 @@ def _unmodelled(sequence: Sequence) -> list[Notice]:
     ]
 
 
+def _has_errors(sequence: Sequence) -> bool:
+    """Whether anything may move the orbit."""
+    sources = (sequence.alignment, sequence.field_errors, sequence["hkick"], sequence["vkick"])
+    return any(values.any() for values in sources) or bool(sequence.knl[:, 0].imag.any())
+
+
 def _faults_of_twiss(sequence: Sequence) -> list[Notice]:
     """Elements whose map in TWISS is not that of their field. radint has the field's."""
 
@@ -74,10 +80,21 @@ def _faults_of_twiss(sequence: Sequence) -> list[Notice]:
     focuses = thin & ~curved & (angle != 0) & (sequence["lrad"] > 0) & sequence.thin_focusing
     slanted = np.abs(np.sin(2 * tilt)) > 1e-9
     slanted |= (sequence["angle"] != 0) & (dipole.imag != 0)
-    lopsided = np.zeros(len(thin), bool)
+    lopsided, chromatic = np.zeros((2, len(thin)), bool)
     for row, terms in sequence.second_order.items():
         lopsided[row] = (terms != terms.transpose(0, 2, 1)).any()
+        chromatic[row] = sequence.length[row] != 0 or terms[:4, :4, 4:].any()
     return [
+        *named(
+            chromatic,
+            "has a dispersion that is not that of its own orbit where a MATRIX with TM has a "
+            "length or chromatic terms; radint's optics are those of the orbit",
+        ),
+        *named(
+            sequence.of_type(*BENDS) & (angle != 0) & (sequence.bv < 0 and _has_errors(sequence)),
+            "keeps the sign of the second-order terms of a bend's faces under BV=-1, which changes "
+            "the vertical dispersion on an orbit; in radint they follow the field",
+        ),
         *named(
             lopsided,
             "takes TMijk as equal to TMikj in its optics, but not in its orbit; radint's optics "

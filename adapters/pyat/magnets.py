@@ -84,7 +84,7 @@ def wigglers(ring: Attributes) -> Array | None:
             for wave in waves.T
         ]
         try:
-            column[row] = Wiggler(device.Lw, tuple(harmonics))
+            column[row] = Wiggler(device.Lw, tuple(harmonics), cut_off=True)
         except InputError as error:
             raise InputError(f"{device.FamName}: {error}") from None
     return column

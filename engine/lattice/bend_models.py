@@ -25,10 +25,15 @@ def _bends(lattice: Lattice) -> Array:
 
 def with_plain_bends(lattice: Lattice) -> Lattice:
     """The paper's bends: of large radius, with thin lenses for faces."""
-    plain = _with(
-        lattice, _bends(lattice), exact=False, arc_fields=0, face_model=0, straight=0, end_fringe=0
+    finer = ("exact", "arc_fields", "face_model", "face_curvature", "straight", "end_fringe")
+    plain = _with(lattice, _bends(lattice), **dict.fromkeys(finer, 0))
+    # A straight magnet's faces have the field where the design path crosses them.
+    was_straight = (lattice.column("straight")[:, CHORD] != 0) & (lattice.angle != 0)
+    moved = was_straight[:, None] & (lattice.edge_curvature != 0)
+    return plain.replace(
+        curvature_terms=np.zeros(len(lattice), bool),
+        edge_curvature=np.where(moved, lattice.curvature[:, None], lattice.edge_curvature),
     )
-    return plain.replace(curvature_terms=np.zeros(len(lattice), bool))
 
 
 def with_curvature_terms(lattice: Lattice) -> Lattice:

@@ -51,3 +51,16 @@ def multipole_fringe(multipoles: Array, sign: int, ray: Ray) -> Ray:
     weaker = 1 / ray.p
     derivatives = (xx * weaker, xy * weaker, yx * weaker, yy * weaker)
     return _displaced(ray, (shift_x * weaker, shift_y * weaker), derivatives)
+
+
+def wiggler_end(bow: Array, sign: int, ray: Ray) -> Ray:
+    """Between a particle and its guiding centre, where a wiggler's waves are cut off.
+
+    ``bow`` [1/m], of shape (2, 2, n), holds the second derivatives of the wiggle ``x + iy``.
+    """
+    rows = []
+    for plane in (bow.real, bow.imag):
+        (xx, xy), (_, yy) = -sign * plane
+        rows.append(((xx * ray.x + xy * ray.y) / ray.p, (xy * ray.x + yy * ray.y) / ray.p))
+    shift_x, shift_y = ((by_x * ray.x + by_y * ray.y) / 2 for by_x, by_y in rows)
+    return _displaced(ray, (shift_x, shift_y), (*rows[0], *rows[1]))

@@ -30,7 +30,7 @@ class Ends:
 
     def stages(self) -> list[Stage]:
         """The stages, in the order that a particle meets them."""
-        inward = [*self._frames(), *self._faces(), *self._soft_ends()]
+        inward = [*self._frames(), *self._faces(), *self._soft_ends(), *self._wigglers()]
         return inward if self.side == ENTRANCE else inward[::-1]
 
     @property
@@ -57,6 +57,18 @@ class Ends:
         maps = identities(len(rows), 7)
         maps[:, :4, :4] = given[rows]
         return [Stage(self.slice_of[rows], GivenMaps(maps))]
+
+    def _wigglers(self) -> list[Stage]:
+        lattice = self.lattice
+        if self.linear or lattice.wiggler is None:
+            return []
+        rows = [row for row in np.flatnonzero(lattice.wiggler) if lattice.wiggler[row].cut_off]
+        if not rows:
+            return []
+        bow = np.stack([lattice.wiggler[row].wave.bow for row in rows], axis=-1)
+        bow /= lattice.particle.rigidity(lattice.energy)
+        end = partial(end_fringes.wiggler_end, bow, self._sign)
+        return [Stage(self.slice_of[rows], Formulas((end,)))]
 
     def _faces(self) -> list[Stage]:
         """One stage for each combination of models that the lattice holds."""

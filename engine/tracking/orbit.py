@@ -22,6 +22,8 @@ _TOLERANCE, _MILLIMETRE = 1e-11, 1e-3
 _MOST_PASSES = 20
 LOST = 10.0  # m or rad
 LARGEST_OFFSET = 0.2
+#: The most that one pass moves the momentum: near transition the slip says little of the way.
+_OFFSET_STEP = 0.02
 RAMP = np.linspace(0.05, 1.0, 20)
 
 
@@ -65,10 +67,10 @@ def find_orbit(
                 return orbit
         orbit = _ramped(replace(problem, target=None), design)
         if target is not None and (orbit := _newton(problem, orbit)) is None:
+            length = f"{target.change:.4g} m longer than" if target.change else "as long as"
             raise ClosedOrbitError(
-                f"no closed orbit is {target.change:.4g} m longer than the design path at a "
-                f"momentum offset below {LARGEST_OFFSET:.0%}; check the RF frequency, or give "
-                "delta"
+                f"no closed orbit is {length} the design path at a momentum offset below "
+                f"{LARGEST_OFFSET:.0%}; check the RF frequency, or give delta"
             )
     return orbit
 
@@ -142,5 +144,5 @@ def _step(problem: _Problem, orbit: Array, passed: Traversal) -> Array:
     wanted, rate = problem.target.wanted(problem.line.lattice, float(np.expm1(orbit[0, MOMENTUM])))
     slip, lengthening = np.einsum("ni,nik->k", path_rows, responses[:-1, :5])
     miss = wanted - passed.leaving[:, PATH].sum() - lengthening
-    both: Array = step + dispersion * (miss / (slip - rate))
+    both: Array = step + dispersion * np.clip(miss / (slip - rate), -_OFFSET_STEP, _OFFSET_STEP)
     return both

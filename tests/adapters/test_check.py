@@ -95,3 +95,20 @@ def test_summary_checks_unless_told_not_to(tmp_path):
     at.save_lattice(pyat.with_steps(steered(), 1), tmp_path / "ring.mat")
     assert "too few NumIntSteps" in cli("summary", tmp_path / "ring.mat").err
     assert "NumIntSteps" not in cli("summary", tmp_path / "ring.mat", "--no-check").err
+
+
+def test_the_truncation_of_twiss_off_energy_is_named_as_that():
+    with mad.session(mad.RING, mad.BEAM, mad.USE, mad.ERRORS) as madx:
+        found = radint.equilibrium(madx, delta=-0.03, check=True)
+    assert "at delta=0 the two agree" in notice(found, "departs")
+
+
+def test_a_reversed_beam_has_the_mirrored_ring_and_twiss_is_named():
+    kicked = "cv->kick = {};"
+    reverse = "beam, particle=electron, energy=1.5, bv=-1;"
+    with mad.session(mad.RING, reverse, kicked.format(2e-5), mad.USE) as madx:
+        found = radint.equilibrium(madx, delta=0)
+    assert notice(found, "twiss-differs").startswith("b:")
+    negated = "kf = -kf; kd = -kd; sf->k2 = -1; sd->k2 = 1; b->angle = -pi/8; b->k1 = 0.05;"
+    with mad.session(mad.RING, mad.BEAM, negated, kicked.format(-2e-5), mad.USE) as madx:
+        assert found.emittance_b == close(radint.equilibrium(madx, delta=0).emittance_b)

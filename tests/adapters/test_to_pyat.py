@@ -7,7 +7,7 @@ import pytest
 import radint
 from radint.engine.lattice.bend_models import with_complete_bends
 from support import madx as mad
-from support import random_madx, random_pyat, rings
+from support import pyat, random_madx, random_pyat, rings
 from support.checks import assert_same_ring, close
 
 
@@ -82,3 +82,30 @@ def test_thin_bends_radiate_in_pyat():
     assert ring.disable_6d(copy=True).radiation_parameters().sigma_e == close(
         found.energy_spread, 0.01
     )
+
+
+def test_a_ring_with_a_given_matrix_has_an_envelope():
+    lens = np.eye(4)
+    lens[1, 0] = -0.01
+    lattice = rings.with_rf(rings.ring(radint.elements.linear_map("lens", lens)))
+    ring = pyat.with_steps(radint.to_pyat(lattice), 200).enable_6d(copy=True)
+    expected = radint.equilibrium(lattice, method="envelope").energy_spread
+    assert np.sqrt(ring.ohmi_envelope()[0].r66[4, 4]) == close(expected, 0.005)
+
+
+def test_what_a_length_does_to_the_emittance_of_thin_bends_is_said():
+    thin = "select, flag=makethin, slice=2; makethin, sequence=ring;"
+    lattice = from_madx(mad.RING, mad.BEAM, mad.USE, thin, mad.USE)
+    with pytest.warns(radint.RadintNotice) as said:
+        ring = radint.to_pyat(lattice)
+    theirs = ring.disable_6d(copy=True).radiation_parameters().emittances[0]
+    change = theirs / radint.equilibrium(lattice).emittance_a - 1
+    assert any(f"emittance a by {change:+.1%}" in str(warning.message) for warning in said)
+
+
+def test_a_wiggler_with_ideal_end_poles_keeps_its_vertical_dispersion():
+    bare = rings.ring(radint.elements.drift("gap", 1.0), radint.elements.corrector("c", 0.0, 1e-4))
+    middle = bare.s[bare.select("gap")[0]] + 0.5
+    lattice = radint.add_wiggler(bare, middle, length=0.8, period=0.05, field=1.5)
+    ring = radint.to_pyat(lattice).disable_6d(copy=True)
+    assert radint.equilibrium(ring).i5b == close(radint.equilibrium(lattice).i5b, 1e-3)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from radint.engine.arrays import Array
+from radint.engine.equilibrium import solve
+from radint.engine.errors import RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import FINER_MODELS
 from radint.engine.notices import Notice, about
@@ -70,6 +72,33 @@ def not_carried(lattice: Lattice, written: Lattice) -> list[Notice]:
     return notices
 
 
+def radiating_otherwise(lattice: Lattice, written: Lattice) -> list[Notice]:
+    """Elements that track alike in the ring read back as ``written``, and radiate otherwise."""
+    steering = (
+        (lattice.kind == "corrector") & (lattice.length != 0) & (lattice.multipoles[:, 0] != 0)
+    )
+    notices = about(
+        "not-carried",
+        lattice.name[steering],
+        "these steerers radiate over their length; CorrectorPass does not",
+    )
+    thin_bends = (lattice.length == 0) & (lattice.angle != 0) & radiating(lattice)
+    if not thin_bends.any():
+        return notices
+    try:
+        thin, thick = (solve(ring, lattice.delta).emittance_a for ring in (lattice, written))
+    except RadintError:  # a line, or a ring without an equilibrium
+        return notices
+    if thin and thick and abs(thick / thin - 1) > 1e-3:
+        notices += about(
+            "not-carried",
+            lattice.name[thin_bends],
+            "in pyAT these thin bends radiate along their lrad, not at one point, which moves "
+            f"emittance a by {thick / thin - 1:+.1%}",
+        )
+    return notices
+
+
 def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
     """The lattice as pyAT holds it, an element a row, and notices if that is another one."""
     written = to_lattice(to_ring(lattice))
@@ -112,7 +141,7 @@ def _differing(lattice: Lattice, other: Lattice) -> Array:
     for name in _TRACKED:
         if getattr(lattice, name) is not None or getattr(other, name) is not None:
             pairs.append((lattice.column(name), other.column(name)))
-    differs = np.zeros(len(lattice), bool)
+    differs: Array = lattice.column("wiggler") != other.column("wiggler")
     for ours, theirs in pairs:
         if ours.dtype == object:
             differs |= ours.astype(bool) != theirs.astype(bool)

@@ -58,9 +58,10 @@ class Builder:
         name, length = lattice.name[row], lattice.length[row]
         into, out = self._entry[row], self._exit[row]
         if lattice.matrix is not None and lattice.matrix[row].any():
-            return [
-                at.M66(name, Length=length, **frame_attributes(into, out @ lattice.matrix[row]))
-            ]
+            # ``enable_6d`` would give an ``at.M66`` a pass method that ``ohmi_envelope`` fails on.
+            given = frame_attributes(into, out @ lattice.matrix[row])
+            unit = np.eye(6, order="F")
+            return [at.Element(name, Length=length, PassMethod="Matrix66Pass", M66=unit, **given)]
         frames = frame_attributes(into, out)
         if lattice.rf_voltage[row] or self._crab[row]:
             return [self._cavity(row)]

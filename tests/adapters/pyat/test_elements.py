@@ -184,6 +184,19 @@ def test_wiggler_focusing_and_radiation(name):
     assert found.energy_loss == close(tracked, 1e-3)
 
 
+@pytest.mark.parametrize("name", WIGGLERS)
+def test_a_wiggler_that_the_orbit_crosses_at_a_slant(name):
+    """The field is weak, since the nonlinear focusing, which is left out, goes as its cube."""
+    device = at.Wiggler("w", 1.0, 0.05, 0.4, Nstep=120, energy=rings.ENERGY, **WIGGLERS[name])
+    lattice = radint.read_lattice(at.Lattice([device], energy=rings.ENERGY, periodicity=1))
+    start = np.array([0.0, 2e-4, 0.0, -1e-4, 0.0, 0.0])
+    tracked = [at.find_elem_m66(device, z, energy=rings.ENERGY)[:4, :4] for z in (start, -start)]
+    ours = [line_map(lattice, z[:4])[1][:4, :4] for z in (start, -start)]
+    expected = tracked[0] - tracked[1]
+    # The average over a period drops terms of the relative size 1 / (k L), here 0.8 %.
+    assert ours[0] - ours[1] == close(expected, abs=0.03 * np.abs(expected).max())
+
+
 def test_an_energy_loss_element_matches_ohmi_envelope():
     ring = rings.pyat_ring(at.EnergyLoss("loss", 6e4))
     expected, found = pyat.envelope(ring, 100)[0], radint.equilibrium(ring)

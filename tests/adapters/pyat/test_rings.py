@@ -201,3 +201,27 @@ def test_a_taper_is_left_out_with_the_sawtooth_that_it_cancels():
     assert "sawtooth" in set(codes(plain)) - set(codes(found))
     assert_same_ring(found, plain)
     assert {check.verdict for check in comparison.checks} <= {"agrees", "explained"}
+
+
+def test_the_offset_of_a_ring_that_is_all_but_isochronous():
+    bare = rings.pyat_ring(steps=100)
+    chicane = np.eye(6)
+    chicane[5, 4] = (1e-5 - radint.equilibrium(bare).momentum_compaction) * bare.circumference
+    steerer = at.Corrector("c", 0.0, [-1e-4, 0.0])
+    ring = rings.pyat_ring(at.M66("chicane", chicane), steerer, steps=100)
+    delta = radint.equilibrium(ring, path_change=0.0).delta
+    ring.disable_6d()
+    assert abs(delta) > 1e-3
+    assert ring.track(ring.find_orbit4(delta)[0])[0].ravel()[5] == close(0, abs=1e-8)
+
+
+def test_without_curvature_terms_every_bend_is_the_papers():
+    def with_bends(**settings):
+        ring = rings.pyat_ring(at.Corrector("c", 0.0, [0.0, 1e-4])).deepcopy()
+        for bend in ring[at.Dipole]:
+            bend.update(EntranceAngle=0.05, ExitAngle=0.05, **settings)
+        return radint.equilibrium(ring, delta=0, curvature_terms=False)
+
+    plain = with_bends()
+    assert_same_ring(with_bends(PassMethod="BndStrMPoleSymplectic4Pass", X0ref=0.02), plain)
+    assert_same_ring(with_bends(PassMethod="BndMPoleSymplectic4E2Pass", H1=0.5, H2=0.5), plain)
