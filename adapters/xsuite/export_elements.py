@@ -164,6 +164,8 @@ class Builder:
         xt, lattice = self.xt, self.lattice
         wave = {"frequency": lattice.rf_frequency[row], "phase": np.pi - lattice.rf_phase[row]}
         length, crab = lattice.length[row], lattice.column("crab_voltage")[row]
+        if self.strengths[row].any():
+            yield xt.Multipole(**_lists(self.strengths[row]))
         if not crab:
             model = "drift-kick-drift-exact" if lattice.column("exact")[row] else "adaptive"
             yield xt.Cavity(length=length, voltage=lattice.rf_voltage[row], model=model, **wave)

@@ -10,6 +10,7 @@ from radint.engine.notices import Notice, about
 from .classes import KINDS, LEFT_OUT, Part
 from .elements import Elements
 from .magnets import UNTURNED_MODELS, has_straight_body
+from .placing import ERRORS
 
 #: What a ``LineSegmentMap`` may have beside its linear transverse map.
 SEGMENT_EXTRAS = (
@@ -26,6 +27,13 @@ def remarks(line: Elements) -> Iterator[Notice]:
         "thin-straight-body",
         line.names[has_straight_body(line) & line.being(Part.THIN)],
         "thin slices of a bend with a straight body are taken as the thick magnet",
+    )
+    displaced = np.any([line[name] != 0 for name in ERRORS[:6]], axis=0)
+    yield from about(
+        "xsuite-ignores",
+        line.names[has_straight_body(line) & line.being(Part.ENTRY) & displaced],
+        "this sliced straight body is displaced as one rigid magnet; Xsuite displaces each slice "
+        "as if it were curved",
     )
     unturned = (line["isthick"] > 0) & (line["hxl"] != 0) & np.isin(line["model"], UNTURNED_MODELS)
     yield from about(

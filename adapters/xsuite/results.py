@@ -54,6 +54,9 @@ def _copied_elements(xt: Any, line: Any) -> tuple[dict[str, Any], list[str]]:
                     xt, resolved(known, original.parent_name), buffer
                 )
             twin._parent = elements[twin.parent_name]
+            twin._parent._movable = (
+                True  # as after Xsuite's slicing: a tracker gathers all elements
+            )
     return elements, names
 
 

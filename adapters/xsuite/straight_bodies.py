@@ -47,7 +47,8 @@ def add_straight_bodies(line: Elements, fields: Fields, columns: dict[str, Array
     columns["face_model"][rows] = np.where(faceless, Face.WEDGE, columns["face_model"][rows])
     columns["edge_angle"][rows] = np.where(faceless, geometry[:, TURN], columns["edge_angle"][rows])
 
-    length, angle = whole * share, turns.sum(axis=1)
+    angle = turns.sum(axis=1)
+    length = np.where(angle != 0, whole * ratio(angle, fields.angle[rows]), whole * share)  # of arc
     orders = fields.strengths.shape[1]
     columns["length"][rows], columns["angle"][rows] = length, angle
     columns["field_length"][rows] = np.where(is_edge, 0.0, length)

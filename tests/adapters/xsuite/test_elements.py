@@ -235,6 +235,21 @@ def test_thin_slices_of_a_straight_body_are_the_thick_magnet():
     assert codes(thin) == ["thin-straight-body"]
 
 
+def test_the_slices_of_a_straight_body_are_displaced_together():
+    given = {**FACES, **STRAIGHT, **SHIFTS, **TURNS}
+    cut = radint.read_lattice(sliced(line_of(rbend(**given)), 3, "thick"))
+    end, _, _ = tracked(line_of(rbend(**given)), START)
+    # A slice's offset is along the chord, and the arc is longer by 1e-3 of it.
+    assert line_map(cut, START[:4], START[4])[0] == close(end, abs=1e-6)
+    assert codes(cut) == ["xsuite-ignores"]
+
+
+def test_the_papers_model_of_a_straight_body_is_the_same_in_slices():
+    lines = [line_of(rbend(**STRAIGHT)), sliced(line_of(rbend(**STRAIGHT)), 3, "thick")]
+    whole, cut = (radint.read_lattice(line, curvature_terms=False) for line in lines)
+    assert line_map(cut, START[:4])[0] == close(line_map(whole, START[:4])[0], abs=1e-12)
+
+
 def test_a_replica_is_its_parent():
     elements = {"q": quadrupole(**SHIFTS), "twin": xt.Replica("q"), "next": xt.Replica("twin")}
     line = xt.Line(elements=elements, element_names=["next", "q", "twin", "q"])

@@ -45,11 +45,12 @@ def test_radiation_analysis_of_a_coupled_ring(rf):
     assert line.tracker is None
 
 
-def test_the_analysis_runs_at_the_offset_given():
-    line = fodo_ring(voltage=1e5)
+@pytest.mark.parametrize(("mode", "slices"), [("thin", 1), ("thick", 2)])
+def test_the_analysis_of_a_sliced_line_runs_at_the_offset_given(mode, slices):
+    line = sliced(fodo_ring(voltage=1e5), 2, mode, xt.Bend)
     found = radint.equilibrium(line, delta=0.004)
     theirs = results.radiation_analysis(
-        results.working_copy(line, found.lattice), found.lattice, 0.004
+        results.working_copy(line, found.lattice, slices), found.lattice, 0.004
     )
     assert theirs["tune_b"] == close(found.tune_b, abs=1e-4)
     assert theirs["tune_b"] != close(radint.equilibrium(line).tune_b, abs=1e-3)
