@@ -48,15 +48,12 @@ def _copied_elements(xt: Any, line: Any) -> tuple[dict[str, Any], list[str]]:
         twin = elements[twin_name] = _twin(xt, original, buffer)
         names.append(twin_name)
         if getattr(original, "parent_name", None) is not None:
-            twin.parent_name = f"{original.parent_name}_parent"
-            if twin.parent_name not in elements:
-                elements[twin.parent_name] = _twin(
-                    xt, resolved(known, original.parent_name), buffer
-                )
-            twin._parent = elements[twin.parent_name]
-            twin._parent._movable = (
-                True  # as after Xsuite's slicing: a tracker gathers all elements
-            )
+            twin.parent_name = key = f"{original.parent_name}_parent"
+            if key not in elements:
+                elements[key] = _twin(xt, resolved(known, original.parent_name), buffer)
+            twin._parent = elements[key]
+            # As after Xsuite's own slicing: a tracker moves all elements into one buffer.
+            elements[key]._movable = True
     return elements, names
 
 
