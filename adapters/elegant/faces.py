@@ -89,8 +89,9 @@ def face_columns(given: Definition, faces: list[PoleFace], h: float) -> dict[str
         "curvature_terms": any(face.is_second_order for face in faces),
     }
     if given.type in ("CSBEND", "CSRCSBEND") and any(_is_browns(face) for face in faces):
-        # In elegant the soft fringe of these rises with the momentum; this is the nearest model.
-        columns["face_model"] = [Face.FIXED_FRINGE if _is_browns(f) else Face.PLAIN for f in faces]
+        columns["face_model"] = [
+            Face.GROWING_FRINGE if _is_browns(f) else Face.PLAIN for f in faces
+        ]
     if any(face.curvature for face in faces):
         columns["face_curvature"] = [face.curvature for face in faces]
     return columns

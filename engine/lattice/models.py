@@ -23,6 +23,7 @@ class Face(IntEnum):
     LINEAR = 9  #: the thin lens of ``FIXED_FRINGE`` alone, whatever terms the body has
     #: As ``EXACT``, but on a straight magnet the face pivots about the magnet's own axis.
     EXACT_ON_AXIS = 10
+    GROWING_FRINGE = 11  #: as ``PLAIN``, but the soft fringe's angle rises with the momentum
 
 
 #: The faces that are exact in the slopes.

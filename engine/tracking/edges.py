@@ -50,6 +50,10 @@ class Edges:
         """A thin lens with the soft fringe of the design momentum."""
         return self._lens(ray, np.tan(self.angle - self.softening))
 
+    def growing_fringe(self, ray: Ray) -> Ray:
+        """A thin lens whose soft fringe rises with the momentum."""
+        return self._lens(ray, np.tan(self.angle - self.softening * ray.p))
+
     def linear(self, turn: Array, ray: Ray) -> Ray:
         """``fixed_fringe`` in a frame that has already made a ``turn`` [rad] toward the face."""
         step = self.h / ray.p
@@ -77,6 +81,10 @@ class Edges:
     def curved_fixed_fringe(self, ray: Ray) -> Ray:
         """A symplectic face of second order, with the soft fringe of the design momentum."""
         return self._second_order(ray, np.tan(self.angle - self.softening))
+
+    def curved_growing_fringe(self, ray: Ray) -> Ray:
+        """A symplectic face of second order, whose soft fringe rises with the momentum."""
+        return self._second_order(ray, np.tan(self.angle - self.softening * ray.p))
 
     def _second_order(self, ray: Ray, soft_tangent: Array) -> Ray:
         """The hard edge, between two halves of what the soft fringe changes."""

@@ -140,6 +140,7 @@ class Ends:
         formulas = {
             Face.PLAIN: edges.curved if curved else edges.plain,
             Face.FIXED_FRINGE: edges.curved_fixed_fringe if curved else edges.fixed_fringe,
+            Face.GROWING_FRINGE: edges.curved_growing_fringe if curved else edges.growing_fringe,
             Face.WEAKENED: edges.weakened,
             Face.SLOPED: edges.sloped,
             Face.TRUNCATED: edges.truncated,

@@ -69,7 +69,7 @@ def test_a_ring_with_a_wiggler_against_twiss_output(written):
     ("order", "orbit", "dy", "tolerance"),
     [
         (1, (-2.010459e-4, -1.751111e-3), -0.0385545, 2e-4),  # terms of third order, at 2 mm
-        (2, (-2.016007e-4, -1.750496e-3), -0.0365467, 1e-2),  # its fringe grows with the momentum
+        (2, (-2.016007e-4, -1.750496e-3), -0.0365467, 2e-4),
     ],
 )
 def test_a_ring_with_errors_against_closed_orbit(written, order, orbit, dy, tolerance):
