@@ -185,7 +185,7 @@ def _initial(found: Source, given: Any, element: int) -> Initial:
             raise InputError("the result is of another lattice; pick its values with initial_at")
         return initial_at(given, element)
     if xsuite_initial.is_xsuites(given):
-        return xsuite_initial.initial_from(given, found.lattice.name[element])
+        return xsuite_initial.initial_from(given, found.lattice.name, element)
     if is_table(given) or _is_path(found, given):
         given = first_row(as_table(given))
     elif isinstance(given, str) and found.open_madx:

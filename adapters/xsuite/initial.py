@@ -18,20 +18,34 @@ def is_xsuites(given: Any) -> bool:
     return xt is not None and isinstance(given, xt.TwissInit | xt.TwissTable)
 
 
-def initial_from(given: Any, start: str) -> Initial:
-    """The initial values. Of a table, the row of the element ``start`` counts, or its only row."""
+def initial_from(given: Any, names: Array, start: int) -> Initial:
+    """The initial values at the element ``start`` of a line with these names.
+
+    Of a table, that element's row counts, or else its only row.
+    """
     if getattr(given, "reference_frame", None) == "reverse":
         raise InputError("the initial values are of the reversed line; twiss with reverse=False")
+    # Xsuite numbers the places of an element that stands in the line more than once.
+    own = (names[start], f"{names[start]}::{np.count_nonzero(names[:start] == names[start])}")
     if isinstance(given, sys.modules["xtrack"].TwissInit):
+        _check_place(given.element_name, own, names)
         return _of_twiss_init(given)
-    names = list(given["name"])
-    rows = [row for row, name in enumerate(names) if name in (start, f"{start}::0")]
-    if not rows and len(names) != 1:
-        raise InputError(f"the twiss table has no row {start!r}; give one row, as tw.rows[NAME]")
     if "W_matrix" not in given.keys():  # noqa: SIM118 (a table iterates over its rows)
         raise InputError("the twiss table has no column W_matrix; give it with all its columns")
+    rows = [row for row, name in enumerate(given["name"]) if name in own]
+    if not rows and len(given["name"]) != 1:
+        raise InputError(f"the twiss table has no row {own[0]!r}; give one row, as tw.rows[NAME]")
     row = rows[0] if rows else 0
+    _check_place(given["name"][row], own, names)
     return _of_modes(given["W_matrix"][row], [float(given[name][row]) for name in _ORBIT])
+
+
+def _check_place(place: str | None, own: tuple[str, str], names: Array) -> None:
+    """Values from another line may start this one anywhere; its own hold at their place alone."""
+    if place is not None and place not in own and place.partition("::")[0] in names:
+        raise InputError(
+            f"the initial values are those at {place}, not {own[0]}; give that as start"
+        )
 
 
 def _of_twiss_init(given: Any) -> Initial:
