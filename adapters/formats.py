@@ -54,7 +54,7 @@ def _is_tfs(text: _Text) -> bool:
 
 
 def _is_repr(text: _Text) -> bool:
-    return re.match(r"(?:#.*\n\s*+)*+\{\s*'", text.whole) is not None
+    return re.match(r"(?:#.*\n\s*+)*+\{\s*'[^'\n]*'\s*:", text.whole) is not None
 
 
 def _is_json(text: _Text) -> bool:
@@ -100,7 +100,8 @@ def _is_bmad(text: _Text) -> bool:
 
 def _is_elegant(text: _Text) -> bool:
     if text.has(r"[\w.]+[ \t]*(?::=|:[ \t]*(?:constant|sequence)\b)"):
-        return False
+        # No MAD-X script either: elegant's reader will name the line.
+        return text.suffix == ".lte" and (text.lacks_semicolons or ";" not in text.code)
     if text.suffix == ".lte":
         return True
     own_types = "c[sc]bend|csrcsbend|kquad|ksext|edrift|rfca|malign|watch"
@@ -114,9 +115,10 @@ def _is_mad8(text: _Text) -> bool:
 
 
 def _is_madx(text: _Text) -> bool:
-    statement = (
-        r"^[ \t]*(?:(?:real|const|int|shared)[ \t]+)*[a-z][\w.$>-]*\s*(?:[,;(]|:?=|:\s*[a-z])"
-    )
+    usual = r"(?:(?:real|const|int|shared)[ \t]+)*[a-z][\w.$>-]*\s*(?:[,;(]|:?=|:\s*[a-z])"
+    commands = "call|use|beam|option|select|twiss|title|set|read(?:my)?table|seterr|ealign|exec"
+    without_comma = rf"""(?:{commands})\s+(?:["']|-?\w+\s*(?:[,;(]|:?=))"""
+    statement = rf"(?:^|\*/)[ \t]*(?:{usual}|{without_comma})"
     if ";" not in text.whole or text.whole.startswith("<"):
         return False
     return re.search(statement, text.whole, _FLAGS) is not None
@@ -125,11 +127,11 @@ def _is_madx(text: _Text) -> bool:
 #: The first that fits is taken.
 _KNOWN: tuple[tuple[str, Callable[[_Text], bool]], ...] = (
     ("tfs", _is_tfs),
+    (".lat", _is_tracy),  # its comments stand in braces, and may look like the next four
     (".repr", _is_repr),
     ("latticejson", _is_lattice_json),
     ("xsuite", _is_xsuite),
     (".json", _is_json),
-    (".lat", _is_tracy),
     (".m", _is_matlab),
     ("ele", _is_elegant_commands),
     ("bmad", _is_bmad),

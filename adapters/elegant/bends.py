@@ -1,6 +1,7 @@
 """elegant's bends."""
 
 import math
+import re
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .placing import Setting, framed, placed
 JOINING = ("SBEN", "RBEN", "CSBEND", "CSRCSBEND", "KSBEND", "NIBEND")
 #: The types whose field radint does not have, and takes as uniform.
 APPROXIMATED = ("NISEPT", "TUBEND", "BRAT", "FTABLE")
+_OF_FACES_AND_PLACE = re.compile(r"[EH][12]|HGAP|FINT[12]?|EDGE.*|E?TILT|D[XYZ]")
 
 
 def sector(given: Definition, setting: Setting) -> list[Element]:
@@ -54,10 +56,13 @@ def sector(given: Definition, setting: Setting) -> list[Element]:
 
 
 def _straight(given: Definition) -> list[Element]:
-    if any(given.number(key) for key in ("K1", "K2", "B1", "B2")):
-        given.remark("elegant takes a bend without ANGLE as a drift, and so does radint")
-    given.skip_rest()
-    return [elements.drift(given.name, given.number("L"))]
+    """A bend without an angle. Its faces and its place would not matter without a field."""
+    length = given.number("L")
+    if keys := [key for key in given.unread() if not _OF_FACES_AND_PLACE.fullmatch(key)]:
+        text = "elegant takes a bend without ANGLE as a drift, and so does radint"
+        given.remark(f"{text}; that leaves out {', '.join(keys)}")
+    given.read.update(keys, filter(_OF_FACES_AND_PLACE.fullmatch, given.values))
+    return [elements.drift(given.name, length)]
 
 
 def _field(given: Definition, length: float, angle: float) -> Array:

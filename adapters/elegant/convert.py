@@ -103,8 +103,8 @@ def _model(given: Definition, setting: Setting) -> list[Element]:
     with blaming(given.where), np.errstate(all="raise", under="ignore"):
         if given.type in _MODELS:
             return _MODELS[given.type](given, setting)
-        given.skip_rest()
         if given.type not in PASSIVE:
+            given.skip_rest()
             given.remark(f"radint has no model of {given.type} and takes it as a drift")
         length = given.number("L")
         columns = {"exact": True} if length else {}  # elegant's drifts keep the true slopes

@@ -13,7 +13,7 @@ from ..beamlines import Line, Part, parse_parts
 from ..definitions import Definition, Value, blaming, shortened
 from ..files import InputFile
 from .rpn import Calculator
-from .vocabulary import IDLE, TYPES, full_type
+from .vocabulary import TYPES, full_type, is_idle
 
 #: How deep files may include each other, and how many times in all.
 MAX_NESTING = 10
@@ -22,6 +22,7 @@ MAX_INCLUDES = 1000
 _QUOTED = re.compile(r'("[^"]*")')
 _CODE = re.compile(r'(?:[^!"]+|"[^"]*"?)*+')
 _DEFINITION = re.compile(r'("[^"]+"|[^:",=]+):("[^"]+"|[^,="(]+)[,=]?(.*)')
+_OF_MAD = re.compile(r":=|:CONSTANT=|:SEQUENCE(?:,|$)")
 _PARAMETER = re.compile(r'(?:[^,"]+|"[^"]*")++')
 
 
@@ -38,7 +39,7 @@ class Element(Definition):
 
     def unread(self) -> list[str]:
         """The parameters that may matter, and that nothing has asked for."""
-        return [key for key in super().unread() if key.replace("_", "") not in IDLE]
+        return [key for key in super().unread() if not is_idle(self.type, key)]
 
     def _as_written(self, key: str) -> str:
         bare = key.replace("_", "")
@@ -116,6 +117,11 @@ class Deck:
         code = _without_spaces(text).rstrip(";")
         if code in ("RETURN", "TITLE"):
             return code
+        if not code.startswith(("#", "TITLE")) and _OF_MAD.search(_QUOTED.sub('""', code)):
+            raise InputError(
+                "this is the language of MAD8 or MAD-X; in elegant a variable is set as in "
+                "'% 0.3 sto lq' and used as in 'L=\"lq\"', and a ring is a LINE"
+            )
         if use := re.fullmatch(r'USE[,:]?("[^"]+"|[^:,="]+)(,.*)?', code):
             self.used = use[1].strip('"')
             return "USE"

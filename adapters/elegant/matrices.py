@@ -118,7 +118,7 @@ def offset(given: Definition, setting: Setting) -> list[Element]:
     """MALIGN. With ON_PASS it kicks the beam once, and leaves the stored beam alone."""
     given.read.update(["FORCE_MODIFY_MATRIX", "DT"])
     if given.number("ON_PASS", -1) >= 0 or given.number("EXCLUDE_ORBIT"):
-        given.skip_rest()
+        given.read.update("DX DXP DY DYP DZ DP DGAMMA EXCLUDE_ORBIT".split())
         return [elements.marker(given.name)]
     shift, drift = np.eye(7), np.eye(7)
     shift[:4, 6] = [given.number(key) for key in ("DX", "DXP", "DY", "DYP")]

@@ -1,5 +1,7 @@
 """The names of elegant's element types, and the parameters that do not bear on the integrals."""
 
+import re
+
 from radint.engine.errors import InputError
 
 #: The types that do nothing to a stored particle, and their kinds.
@@ -33,7 +35,7 @@ TYPES = (
 )
 
 #: Settings of elegant's integrators, radiation switches, output and bookkeeping.
-IDLE = frozenset(
+_IDLE = frozenset(
     """
     GROUP ORDER MATRIX_ORDER N_KICKS N_SLICES INTEGRATION_ORDER SQRT_ORDER EXPANSION_ORDER
     STEPS_PER_PERIOD NONLINEAR EXPAND_HAMILTONIAN TRACKING_MATRIX MATRIX_TRACKING UNTILTED_MATRIX
@@ -51,6 +53,45 @@ IDLE = frozenset(
     HIGH_FREQUENCY_CUTOFF1 CLIP_NEGATIVE_BINS
     """.replace("_", "").split()
 )
+
+#: The parameters of the passive types, as patterns. Any other is a slip, which elegant refuses.
+_OF_PASSIVE = {
+    name: re.compile("|".join(keys.replace("_", "").split()))
+    for names, keys in {
+        "CSRDRIFT": "ATTENUATION_LENGTH DZ SPREAD.* USE_.* OL_MULTIPLIER SALDIN54.* "
+        "WAVELENGTH_MODE BUNCHLENGTH_MODE STUPAKOV_.* LSC_.*",
+        "LSCDRIFT": "(AUTO_)?LEFFECTIVE SMOOTHING INTERPOLATE LSC RADIUS_FACTOR",
+        "MONI HMON VMON": "D[XY] WEIGHT TILT [XY]?(CALIBRATION|SETPOINT|READOUT) CO_FITPOINT "
+        "STORE_TURN_BY_TURN",
+        "MARK": "D[XY] FITPOINT",
+        "WATCH HISTOGRAM MHISTOGRAM SLICE": "FRACTION .*INTERVAL (START|END)_PASS FILE.* LABEL "
+        "MODE .*_DATA EXCLUDE_SLOPES DISABLE USE_DISCONNECT INDEX_OFFSET .*REFERENCE.* .*BIN.* "
+        "NORMALIZE SPARSE LUMPED",
+        "CHARGE": "TOTAL PER_PARTICLE ALLOW_TOTAL_CHANGE",
+        "RECIRC TRCOUNT": "I_RECIRC_ELEMENT DUMMY",
+        "FLOOR": "[XYZ] THETA PHI PSI",
+        "TFBPICKUP CPICKUP": "ID PLANE RMS_NOISE A[0-9]+ UPDATE_INTERVAL (START|END)_PASS D[XY] "
+        "REFERENCE_FREQUENCY BUNCHED_BEAM_MODE",
+        "SREFFECTS": "J(X|Y|DELTA) (EX|EY|SDELTA|DDELTA|P)REF COUPLING FRACTION DAMPING "
+        "QEXCITATION LOSSES CUTOFF INCLUDE_OFFSETS",
+        "RCOL ECOL MAXAMP": "[XY]_MAX D[XY] OPEN_SIDE INVERT Y?EXPONENT ELLIPTICAL",
+        "SCRAPER SPEEDBUMP": "XO ENERGY_(DECAY|STRAGGLE) NUCLEAR_BREMSSTRAHLUNG ELECTRON_RECOIL "
+        "Z A RHO PLIMIT POSITION D[XY] INSERT_FROM DIRECTION CHORD DZCENTER HEIGHT "
+        "SCRAPER_CONVENTION",
+        "APCONTOUR TAPERAPC TAPERAPE TAPERAPR": "TILT D[XYZ] RESOLUTION INVERT STICKY CANCEL "
+        "[XY](FACTOR|COLUMN|EXPONENT) HOLD_OFF FILENAME [RABXY](START|END)",
+        "CLEAN PFILTER SAMPLE": "MODE .*LIMITS? .*FRACTION BEAMCENTERED INTERVAL",
+    }.items()
+    for name in names.split()
+}
+
+
+def is_idle(type_name: str, key: str) -> bool:
+    """Whether this parameter of this type is known, and has no bearing on the integrals."""
+    bare = key.replace("_", "")
+    return bare in _IDLE or (
+        type_name in _OF_PASSIVE and bool(_OF_PASSIVE[type_name].fullmatch(bare))
+    )
 
 
 def full_type(word: str) -> str:

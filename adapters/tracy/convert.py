@@ -11,14 +11,14 @@ from radint.engine.elements import Element
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice
-from radint.engine.particle import ELECTRON
+from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT
 from radint.engine.wiggler import Harmonic
 
 from ..beamlines import Beamlines
 from ..definitions import Definition, assembled, blaming, notices_of
 from .deck import Deck
 
-#: Settings of Tracy's integrators and bookkeeping. HARNUM only repeats the frequency.
+#: Settings of Tracy's integrators and bookkeeping. HARNUM counts only without a frequency.
 _IDLE = ("N", "METHOD", "DBNAME", "HARNUM", "HARMONICNUMBER")
 _MAX_ORDER = 40
 #: The kind of each magnet, and the order of its K; 1 is a quadrupole.
@@ -51,13 +51,17 @@ def to_lattice(deck: Deck, energy: float | None = None, sequence: str | None = N
     cases, order = np.unique(2 * index + is_reversed, return_inverse=True)
     rigidity = ELECTRON.rigidity(max(stated, ELECTRON.mass) if stated else energy)
     models = [[_model(definitions[c // 2], c % 2 == 1, rigidity)] for c in cases.tolist()]
-    notices += notices_of([definitions[number] for number in np.unique(index)], _IDLE)
     periods = deck.symmetry if name == "CELL" else 1
     if periods > 1 and not lines.is_ring(name, periods):
         degrees = math.degrees(lines.angle(name))
         text = f"SYMMETRY={periods} is left out, as CELL bends by {degrees:.4g} degrees"
         notices.append(Notice("left-out", text))
         periods = 1
+    circumference = periods * float(np.array([rows[0].length for rows in models])[order].sum())
+    for rows, case in zip(models, cases.tolist(), strict=True):
+        if rows[0].kind == "cavity":
+            rows[0] = _with_frequency(rows[0], definitions[case // 2], circumference, energy)
+    notices += notices_of([definitions[number] for number in np.unique(index)], _IDLE)
     return assembled(models, order, energy).replace(periodicity=periods, notices=tuple(notices))
 
 
@@ -85,6 +89,22 @@ def _model(given: Definition, is_reversed: bool, rigidity: float) -> Element:
         given.skip_rest()
         given.remark(f"radint has no model of {given.type} and takes it as a drift")
         return Element(name, "other", length, {})
+
+
+def _with_frequency(row: Element, given: Definition, length: float, energy: float) -> Element:
+    """A powered cavity without FREQUENCY runs at its harmonic of a ring of this length [m]."""
+    if row.columns["rf_frequency"] or not row.columns["rf_voltage"]:
+        return row
+    with blaming(given.where):
+        harmonic = given.number("HARNUM") or given.number("HARMONICNUMBER")
+        if harmonic <= 0 or length <= 0:
+            given.remark("without FREQUENCY or HARNUM, its VOLTAGE is left out")
+            return replace(row, columns={})
+        frequency = harmonic * ELECTRON.beta(energy) * SPEED_OF_LIGHT / length
+    given.remark(
+        f"it has no FREQUENCY, so {frequency / 1e6:.6g} MHz is taken from HARNUM", "harmonic"
+    )
+    return replace(row, columns={**row.columns, "rf_frequency": frequency})
 
 
 def _rolled(row: Element, given: Definition) -> Element:

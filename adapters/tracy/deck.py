@@ -18,6 +18,14 @@ TYPES = frozenset(
 #: Commands of Tracy that ask for output.
 _REQUESTS = ("PRINT", "TASK", "TABLE")
 _NAME = r"[^=:,()*]+"
+#: The only parameters that take no value.
+_PLANES = ("HORIZONTAL", "VERTICAL")
+#: What other languages have and Tracy's has not, and what to say of it.
+_FOREIGN = {
+    r"//|/\*|!|%": "this is no comment of Tracy; write it as {comment}",
+    r"(?i)^\s*(?:include|call)\b[^=]*['\"]": "radint follows no include; put that file's text here",
+    r"^\s*+[^\s=:]++\s++[^=:]++[=:]": "a name is one word; is a ';' or a comment's { } missing?",
+}
 
 
 class Deck:
@@ -62,13 +70,18 @@ class Deck:
         if symmetry := re.fullmatch("(.*),SYMMETRY=(.*)", text):
             self.symmetry = max(1, round(evaluate(symmetry[2], self.variables)))
             self._define_line(name, symmetry[1], where)
-        elif (first in TYPES and first not in self.elements) or "=" in text:
-            values = dict(map(self._parameter, filter(None, rest)))
+        elif (first in TYPES and not self._is_defined(first)) or "=" in text:
+            if members := [word for word in rest if self._is_defined(word) and word not in _PLANES]:
+                raise InputError(f"{members[0]} is no parameter, and {first} starts no line")
+            values = dict(self._parameter(word) for word in rest if word and word not in _PLANES)
             self.elements[name] = Definition(name, first, values, where)
             # A formula may use a parameter of an element, as in D1.L.
             self.variables |= {f"{name}.{k}": v.numbers[0] for k, v in values.items() if v.numbers}
         else:
             self._define_line(name, text, where)
+
+    def _is_defined(self, name: str) -> bool:
+        return name in self.elements or name in self.lines
 
     def _define_line(self, name: str, text: str, where: str) -> None:
         self.lines[name] = Line(parse_parts(text, self.variables), where)
@@ -76,6 +89,8 @@ class Deck:
 
     def _parameter(self, text: str) -> tuple[str, Value]:
         key, _, value = text.partition("=")
+        if not value:
+            return key, Value("?", fault="its value is missing")
         is_list = key in ("HOM", "HARM") and value.startswith("(") and value.endswith(")")
         formulas = _split(value[1:-1]) if is_list else [value]
         try:
@@ -106,10 +121,21 @@ def _statements(text: str) -> Iterator[tuple[str, str]]:
     line = 1
     for statement in statements:
         first = line + statement.count("\n") - statement.lstrip().count("\n")
+        _refuse_foreign(statement, line)
         yield f"line {first} ({shortened(statement.strip())})", "".join(statement.split()).upper()
         line += statement.count("\n")
     if rest.strip():
         raise InputError(f"the last statement ({shortened(rest.strip())}) lacks its ';'; cut off?")
+
+
+def _refuse_foreign(statement: str, line: int) -> None:
+    """Without its spaces, such text would become part of a name. It starts in this line."""
+    code = re.sub(r"""(?i)"[^"\n]*"|'[^'\n]*'|dbname\s*=\s*\([^)]*\)""", '""', statement)
+    for pattern, reason in _FOREIGN.items():
+        if found := re.search(pattern, code):
+            before = code.count("\n", 0, found.end() - len(found[0].lstrip()))
+            text = statement.split("\n")[before].strip()
+            raise InputError(f"line {line + before} ({shortened(text)}): {reason}")
 
 
 def _blanked(comment: re.Match[str]) -> str:

@@ -241,3 +241,27 @@ def test_compare_goes_through_the_written_out_ring(read):
     checks = radint.compare(read.folder / "ring.lte", 1.5e9, periodicity=16).checks
     in_pyat = [check for check in checks if "radiation_parameters" in check.code]
     assert [check.verdict for check in in_pyat] in (["agrees"], ["explained"])
+
+
+@pytest.mark.parametrize(
+    ("element", "named"),
+    [
+        ("drif, len=0.45", "LEN"),
+        ("edrift, l=0.1, k1=2", "K1"),
+        ("moni, kick=1e-3, weight=2, x_readout=3", "KICK"),
+        ("malign, on_pass=0, dx=1e-3, dxx=1", "DXX"),
+        ("csbend, l=0.1, angle=0, ykick=1e-3, hgap=0.02", "YKICK"),
+        ("sben, l=0.1, ang=0.1", "ANG"),
+    ],
+)
+def test_no_parameter_is_dropped_unnamed(read, element, named):
+    said = notice(read(PARTS + f"x: {element}\nring: line=(x, 16*cell)"), "left-out")
+    assert said.partition("leaves out ")[2].partition(" of this")[0] == named
+
+
+def test_the_parameters_of_passive_elements_get_no_notice(read):
+    passive = """w: watch, filename="%s.w1", mode=centroid, flush_interval=10
+        a: maxamp, x_max=0.03, ymax=0.01, elliptical=1
+        z: csbend, l=0.1, e1=0.1, hgap=0.02, n_slices=8
+        ring: line=(w, a, z, 16*cell)"""
+    assert read(PARTS + passive).notices == ()

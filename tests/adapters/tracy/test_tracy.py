@@ -89,6 +89,25 @@ def test_what_is_left_out_is_named(read):
     ]
 
 
+@pytest.mark.parametrize("name", ["bpm", "Marker", "map", "corrector"])
+def test_a_line_may_have_the_name_of_a_type(read, name):
+    lines = f"{name}: d, qf; one: {name}; more: {name}, sx; cell: one, more; end;"
+    assert list(read(PARTS.replace("bpm", "mon") + lines).name) == ["D", "QF", "D", "QF", "SX"]
+
+
+def test_a_parameter_without_a_value_is_named(read):
+    found = read(RING.replace("k=3", "k=3, skew, tilt="))
+    assert notice(found, "left-out") == "SX: radint leaves out SKEW, TILT of this SEXTUPOLE"
+
+
+def test_a_cavity_without_a_frequency_runs_at_its_harmonic(read):
+    text = PARTS.replace("frequency=499.0d6,", "") + "cell: 8*fodo, rf, symmetry=2; end;"
+    found = read(text)
+    assert found.rf_frequency[-1] == close(130 * 299792458 / (16 * 4.9), 1e-6)  # beta is not 1
+    assert "RF: it has no FREQUENCY" in notice(found, "harmonic")
+    assert "VOLTAGE is left out" in notice(read(text.replace("harnum=130", "")), "left-out")
+
+
 def test_the_energy_is_the_files_or_the_users(read):
     assert read(RING, energy="2 GeV").energy == 2e9
     with pytest.raises(radint.InputError, match="states no energy"):
@@ -105,6 +124,12 @@ def test_the_energy_is_the_files_or_the_users(read):
         ("qf, sx", "qf, sy", "line 13 .*SY is not defined"),
         ("k=3", "hom=(3, 1)", "line 7 .*HOM takes groups of 3"),
         ("l=1.2", "l=0", "line 8 .*a bend needs a length"),
+        ("qd: ", "// the other one\nqd: ", r"line 6 \(// the other one\).*no comment of Tracy"),
+        ("k=2.2,", "\nk=2.2, ! strong; very\n", r"line 6 \(k=2.2, ! strong\).*no comment"),
+        ("Energy", "the beam\nEnergy", r"line 3 \(the beam\): a name is one word"),
+        ("qd: ", "include: 'more.lat';\nqd: ", "line 6 .*follows no include"),
+        ("l=0.45", "l", "line 4 .*L=. cannot be read: its value is missing"),
+        ("arc: d,", "arc: marker, d,", "line 12 .*D is no parameter, and MARKER starts no line"),
         ("fodo: ", "d: drift, l=1; fodo: ", "D is defined anew"),
     ],
 )
