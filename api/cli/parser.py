@@ -11,7 +11,7 @@ from . import study_options
 _EPILOG = """\
 FILE is a file of pyAT or Matlab AT (.mat, .m, .json, .repr), Xsuite (.json), elegant (.lte) or
 Tracy (.lat); one or more MAD-X scripts; or a TFS twiss table with its ESAVE table. MAD-X scripts
-and .repr files are programs: they run with your rights.
+are programs: they run with your rights.
 
 Exit status: 0 done, 1 a difference is unexplained, 2 bad input."""
 

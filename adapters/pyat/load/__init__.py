@@ -11,7 +11,7 @@ from radint.engine.notices import Notice, about
 
 from ...files import InputFile
 from ..quiet import import_at, quietly
-from . import m_file, mat_file
+from . import m_file, mat_file, repr_file
 from .ring import build_ring
 
 __all__ = ["import_at", "load", "quietly"]
@@ -40,30 +40,31 @@ def load(file: InputFile, energy: float | None, variable: str | None) -> tuple[A
 
 
 def _load_with_pyat(at: Any, file: InputFile, energy: float | None) -> Any:
-    """A JSON or repr file, from a copy in ASCII, which reads the same in any locale."""
-    text = _plain_json(file.text) if file.format == ".json" else _plain_repr(file.text)
+    """A JSON or repr file."""
+    read = _read_json if file.format == ".json" else repr_file.read
+    try:
+        return read(at, file.text, energy)
+    except InputError as error:
+        raise InputError(f"pyAT cannot load it: {error}") from None
+    except Exception as error:  # pyAT raises whatever its parsers and checks meet
+        raise InputError(f"pyAT cannot load it: {_reason(error)}") from None
+
+
+def _read_json(at: Any, text: str, energy: float | None) -> Any:
+    """From a copy in ASCII, which reads the same in any locale."""
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "lattice" + file.format)
-        copy.write_bytes(text.encode("ascii", "backslashreplace"))
-        try:
-            return at.load_lattice(str(copy), **({} if energy is None else {"energy": energy}))
-        except Exception as error:  # pyAT's loaders raise whatever their parsers meet
-            raise InputError(f"pyAT cannot load it: {_reason(error)}") from None
-
-
-def _plain_repr(text: str) -> str:
-    """The text without the comments and empty lines at which pyAT stumbles."""
-    lines = (line.strip() for line in text.splitlines())
-    return "".join(f"{line}\n" for line in lines if line and not line.startswith("#"))
+        copy = Path(folder, "lattice.json")
+        copy.write_text(_plain_json(text), "ascii")
+        return at.load_lattice(str(copy), **({} if energy is None else {"energy": energy}))
 
 
 def _plain_json(text: str) -> str:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"pyAT cannot load it: no whole JSON ({error}); is it cut off?") from None
+        raise InputError(f"no whole JSON ({error}); is it cut off?") from None
     if not isinstance(content, dict) or not content.keys() & {"elements", "lines"}:
-        raise InputError("pyAT cannot load it: this JSON has no list of elements")
+        raise InputError("this JSON has no list of elements")
     if isinstance(content.get("elements"), list) and "__class__" not in content:
         content.setdefault("atjson", 1)  # the mark by which pyAT knows its own
     return json.dumps(content)
@@ -71,8 +72,6 @@ def _plain_json(text: str) -> str:
 
 def _reason(error: Exception) -> str:
     """What went wrong, in terms of the file."""
-    if isinstance(error, SyntaxError):
-        return f"the line {(error.text or '').strip()[:70]} is not whole; is the file cut off?"
     if isinstance(error, KeyError):
         return f"an element or the ring lacks the entry {error}"
     if "energy" in str(error).lower() and "not defined" in str(error):

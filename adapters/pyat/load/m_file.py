@@ -12,7 +12,8 @@ from radint.engine.errors import InputError
 
 from ...arithmetic import UnknownNameError, evaluate, plain_number
 from ...definitions import blaming, shortened
-from .records import Record, element_class
+from .fields import Record
+from .records import element_class
 
 _PROGRAM = (
     "a Matlab program, which only Matlab can run; run it there, and save the ring as a .mat file, "
@@ -25,12 +26,24 @@ _OPENING = re.compile(r"\s*(?:function\b[^\n;]*[\n;])?\s*\w+\s*=[\s\r]*\{")
 _ENDING = re.compile(r"(?:[\s;']|end\b|return\b|function v=(?:True|False)\(\)|v=true|v=false)*")
 _CONSTANTS = {"pi": math.pi}
 _WORDS = {"true": True, "false": False, "nan": math.nan, "inf": math.inf, "-inf": -math.inf}
-#: Matlab's constructors that no class of pyAT is named after: their class and arguments.
-_CONSTRUCTORS = {
-    "solenoid": ("Element", ["FamName", "Length", "K"]),
-    "baselem": ("Element", ["FamName"]),
+#: Matlab's constructors that are not like a class of pyAT: their arguments, and their defaults.
+_CONSTRUCTORS: dict[str, tuple[str, Record]] = {
+    "baselem": ("", {}),
+    "solenoid": ("Length K", {"PassMethod": "SolenoidLinearPass"}),
+    "skewquad": ("Length Qs", {"Class": "Multipole"}),
+    "m66tijk": (
+        "M66 Tijk",
+        {"PassMethod": "MatrixTijkPass", "M66": np.eye(6), "Tijk": np.zeros((6, 6, 6))},
+    ),
+    "wiggler": ("Length Lw Bmax Energy", {"Class": "Wiggler"}),
+    # Matlab's default of 6 GeV is an energy that nobody gave.
+    "ringparam": (
+        "Energy Periodicity",
+        {"Class": "RingParam", "Energy": math.nan, "Periodicity": 1.0},
+    ),
 }
 _MAX_DEPTH = 20
+_MAX_FILLED = 10_000
 
 
 def read(at: Any, text: str) -> list[Record]:
@@ -92,12 +105,13 @@ def _record(at: Any, text: str) -> Record:
         raise InputError(f"this is no element of AT, so the file is {_PROGRAM}")
     kind, values = call[1].lower(), _values(call[2])
     if kind in _CONSTRUCTORS:
-        class_name, names = _CONSTRUCTORS[kind]
+        arguments, defaults = _CONSTRUCTORS[kind]
+        names = ["FamName", *arguments.split()]
     elif found := element_class(at, kind):
-        class_name, names = kind, found._BUILD_ATTRIBUTES
+        names, defaults = found._BUILD_ATTRIBUTES, {"Class": kind}
     else:
         raise InputError(f"pyAT has no at{call[1]}; save the ring from Matlab as a .mat file")
-    record: Record = {"Class": class_name}
+    record: Record = {"Class": "Element", **defaults}
     for name in names:
         is_text = bool(values) and isinstance(values[0], str)
         if values and (not is_text or name in ("FamName", "PassMethod", "Filename_in")):
@@ -105,8 +119,15 @@ def _record(at: Any, text: str) -> Record:
     if len(values) % 2 and isinstance(values[0], str) and values[0].endswith("Pass"):
         record["PassMethod"] = values.pop(0)
     record |= _pairs(values)
-    if kind == "solenoid":
-        record.setdefault("PassMethod", "SolenoidLinearPass")
+    if kind == "solenoid" and "KS" in record:
+        record["K"] = record.pop("KS")
+    if kind == "skewquad" and (strength := record.pop("Qs", None)) is not None:
+        skew = np.ravel(record.get("PolynomA", 0.0))
+        record["PolynomA"] = np.r_[skew[0], strength, skew[2:]]
+    if kind == "wiggler" and "Ltot" in record:
+        record["Length"] = record.pop("Ltot")
+    if kind == "wiggler" and record.get("By", ()) is None:
+        record["NHharm"] = 0
     if kind == "rbend":
         for face in ("EntranceAngle", "ExitAngle"):
             record.setdefault(face, record.get("BendingAngle", 0.0) / 2)
@@ -123,6 +144,10 @@ def _value(text: str) -> Any:
     if re.fullmatch(_STRING, text):
         return text[1:-1].replace("''", "'")
     if call := re.fullmatch(r"([\w.]+)\((.*)\)", text, re.DOTALL):
+        if call[2].strip() == "[]":  # what atwritem puts for a value that it cannot write
+            return None
+        if call[1] in ("zeros", "ones", "eye"):
+            return _filled(call[1], _values(call[2]))
         if call[1] == "struct":
             return _pairs(_values(call[2]))
         if re.fullmatch(r"(np\.)?(u?int\d+|float\d+|str_|double|array)", call[1]):
@@ -134,7 +159,20 @@ def _value(text: str) -> Any:
     return _number(text)
 
 
+def _filled(kind: str, sizes: list[Any]) -> Any:
+    """Matlab's zeros, ones and eye."""
+    shape = [int(size) for size in sizes if isinstance(size, float)]
+    if len(shape) == 1:
+        shape *= 2
+    if len(shape) < max(2, len(sizes)) or math.prod(shape) > _MAX_FILLED:
+        raise InputError(f"{kind} takes the sizes of an array of up to {_MAX_FILLED:,} entries")
+    array = np.eye(shape[0], shape[1]) if kind == "eye" else np.full(shape, float(kind == "ones"))
+    return np.squeeze(array) if array.size else None
+
+
 def _matrix(text: str) -> Any:
+    if texts := re.match(rf"\[\s*(?:{_STRING})", text) and re.findall(_STRING, text):
+        return [_value(row) for row in texts]
     plain = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text)  # as pyAT 0.6 writes with NumPy 2
     rows = re.split("[;\n]", re.sub(r"[][',]", " ", plain))
     table = [[_number(word) for word in row.split()] for row in rows if row.strip()]

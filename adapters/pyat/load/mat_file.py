@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from radint.engine.errors import InputError, MissingExtraError
 from radint.engine.notices import name_list
 
-from .records import Record
+from .fields import Record
 
 #: How deep structures and cells are followed.
 _MAX_DEPTH = 8
@@ -48,10 +49,34 @@ def _lattices(fields: Record, prefix: str) -> Iterator[tuple[str, list[Record]]]
         if isinstance(value, dict):
             yield from _lattices(value, f"{prefix}{name}.")
         elif isinstance(value, list):
-            entries = list(_flat(value))
-            is_element = [isinstance(entry, dict) and "PassMethod" in entry for entry in entries]
-            if 2 * sum(is_element) > len(entries):
-                yield prefix + name, entries
+            if _holds_several(value):
+                cells = {f"{name}{{{number}}}": cell for number, cell in enumerate(value, 1)}
+                yield from _lattices(cells, prefix)
+            elif _is_lattice(value):
+                yield prefix + name, list(_flat(value))
+
+
+def _is_element(entry: Any) -> bool:
+    return isinstance(entry, dict) and "PassMethod" in entry
+
+
+def _is_lattice(cells: list[Any]) -> bool:
+    entries = list(_flat(cells))
+    return 2 * sum(map(_is_element, entries)) > len(entries)
+
+
+def _holds_several(cells: list[Any]) -> bool:
+    """Whether these are lattices side by side, and not the parts of one."""
+    parts = [list(_flat(cell)) for cell in cells if isinstance(cell, list) and _is_lattice(cell)]
+    if sum(len(part) > 1 for part in parts) < 2 or any(map(_is_element, cells)):
+        return False
+    elements = [entry for part in parts for entry in part if _is_element(entry)]
+    periods = [entry["Periodicity"] for entry in elements if "Periodicity" in entry]
+    if periods:
+        return len(periods) > 1
+    angles = [entry.get("BendingAngle") for entry in elements]
+    turns = sum(angle for angle in angles if isinstance(angle, float)) / (2 * math.pi)
+    return not abs(abs(turns) - 1) < 0.01
 
 
 def _flat(cells: list[Any]) -> Iterator[Any]:

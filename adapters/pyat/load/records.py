@@ -13,24 +13,8 @@ import numpy as np
 
 from radint.engine.errors import InputError
 
-Record = dict[str, Any]
+from .fields import FRAMES, TRANSFORMS, Record, as_tracked, method_of
 
-_FRINGES = {"FringeQuadEntrance": 1, "FringeQuadExit": 1}
-_FRAMES = ("T1", "T2", "R1", "R2")
-_TRANSFORMS = ("dx", "dy", "dz", "pitch", "yaw", "tilt", "reference")
-#: Pass methods of earlier ATs: today's name, and the fields that the old one implied.
-_RENAMED: dict[str, tuple[str, Record]] = {
-    "QuadMPoleFringe": ("StrMPoleSymplectic4", _FRINGES),
-    "BndMPoleSymplectic4FrgF": ("BndMPoleSymplectic4", _FRINGES),
-    "BendLinearFringeTilt": ("BendLinear", {}),
-    "StrThickMPole4thOrder": ("StrMPoleSymplectic4", {}),
-    "GWigSymplecticOld": ("GWigSymplectic", {}),
-    "StrCorrMPoleSymplectic4": ("StrMPoleSymplectic4", {}),
-    "ThinCavity": ("Cavity", {"Length": 0.0}),
-    "ThinCorrector": ("Corrector", {"Length": 0.0}),
-    "LongAperture": ("LongtAperture", {}),
-    "BeamMonitor": ("Identity", {}),
-}
 _POLYNOMIAL = "PolynomA PolynomB MaxOrder KickAngle FieldScaling"
 _THICK = f"{_POLYNOMIAL} NumIntSteps FringeQuadEntrance FringeQuadExit fringeIntM0 fringeIntP0"
 _FACES = "BendingAngle EntranceAngle ExitAngle FullGap FringeInt1 FringeInt2 ByError"
@@ -84,6 +68,7 @@ def _classes(at: Any) -> dict[str, Any]:
         waiting += waiting.pop().__subclasses__()
     short = {"sbend": "dipole", "rbend": "dipole", "bend": "dipole", "quad": "quadrupole"}
     short |= {"sext": "sextupole", "rf": "rfcavity", "bpm": "monitor", "matrix66": "m66"}
+    short |= {"quantdiff": "quantumdiffusion"}
     return found | {alias: found[name] for alias, name in short.items()}
 
 
@@ -96,7 +81,7 @@ def build_element(at: Any, record: Record, number: int) -> Any:
     """The element of pyAT that tracks as this one of Matlab, which has this number."""
     fields = record
     try:
-        fields = _with_todays_method(record)
+        fields = as_tracked(record)
         return _constructed(at, fields)
     except Exception as error:  # pyAT's constructors raise whatever their conversions meet
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
@@ -106,34 +91,11 @@ def build_element(at: Any, record: Record, number: int) -> Any:
         ) from None
 
 
-def _method(fields: Record) -> tuple[str, str]:
-    """The name of the pass method, and its ending."""
-    name = str(fields.get("PassMethod", ""))
-    ending = next((end for end in ("RadPass", "QuantPass", "Pass") if name.endswith(end)), "")
-    return name.removesuffix(ending), ending
-
-
-def _with_todays_method(record: Record) -> Record:
-    stem, ending = _method(record)
-    if stem == "SRotation" and "R" in record:
-        return {**record, "PassMethod": "Matrix66Pass", "M66": record["R"], "Class": "M66"}
-    if stem == "ThinMPoleBend":  # its dipole terms bend the design path
-        normal, skew = (np.ravel(record.get(key, 0.0)) for key in ("PolynomB", "PolynomA"))
-        fields = {"PolynomB": np.r_[0, normal[1:]], "PolynomA": np.r_[0, skew[1:]]}
-        fields["BendingAngle"] = np.array([normal[0], skew[0]])
-        return {**record, **fields, "PassMethod": "ThinMPolePass"}
-    if stem in _RENAMED:
-        return {**record, **_RENAMED[stem][1], "PassMethod": _RENAMED[stem][0] + ending}
-    return dict(record)
-
-
 def _constructed(at: Any, fields: Record) -> Any:
     named = element_class(at, str(fields.get("Class", "")))
     if "PassMethod" not in fields and named is not None and named.__name__ in _DEFAULT_METHODS:
         fields = {**fields, "PassMethod": _DEFAULT_METHODS[named.__name__] + "Pass"}
-    stem = _method(fields)[0]
-    if any(key in fields for key in _FRAMES):  # these already hold the displacement
-        fields = {key: value for key, value in fields.items() if key not in _TRANSFORMS}
+    stem = method_of(fields)[0]
     if stem != "SolenoidLinear":
         fields = _with_one_strength(fields)
     if stem in ("Identity", "Drift") and {"Voltage", "Frequency"} <= fields.keys():
@@ -149,7 +111,7 @@ def _constructed(at: Any, fields: Record) -> Any:
 def _by_class(at: Any, fields: Record, is_named: bool) -> Any:
     """An element as pyAT builds it or, if its class will not have it, with the bare fields."""
     utils = importlib.import_module("at.load.utils")
-    if _method(fields)[0] in ("GWigSymplectic", "IdTable", "EAperture", "LongtAperture"):
+    if method_of(fields)[0] in ("GWigSymplectic", "IdTable", "EAperture", "LongtAperture"):
         fields = {key: value for key, value in fields.items() if key not in _BEND.split()}
     bare = {key: _as_read(key, value) for key, value in fields.items() if key != "Class"}
     if not is_named:  # lest pyAT take the class from the element's name
@@ -199,7 +161,7 @@ def _class_for(at: Any, class_name: str, named: Any, fields: Record) -> Any:
 
 def _by_method(at: Any, cls: Any, fields: Record, read: list[str]) -> Any:
     """An element of what its pass method reads, with those other fields that do no harm."""
-    used = {key: fields[key] for key in ("Length", *_FRAMES, *read) if key in fields}
+    used = {key: fields[key] for key in ("Length", *FRAMES, *read) if key in fields}
     for key, size in _SIZES.items():
         if key in used and np.size(used[key]) != size:
             if np.any(used[key]):
@@ -219,12 +181,13 @@ def _by_method(at: Any, cls: Any, fields: Record, read: list[str]) -> Any:
         vars(element).update({key: used.pop(key) for key in ("PolynomA", "PolynomB", "MaxOrder")})
     for key, value in used.items():
         setattr(element, key, value)
-    kept_out = {"Class", "K", "H", "MaxOrder", "BendingAngle", *_TRANSFORMS, *_SIZES}
+    kept_out = {"Class", "K", "H", "MaxOrder", "BendingAngle", *TRANSFORMS, *_SIZES}
     for key in fields.keys() - kept_out - vars(element).keys():
         if not hasattr(cls, key):
             with contextlib.suppress(Exception):
                 setattr(element, key, fields[key])
-    if moves := {key: fields[key] for key in _TRANSFORMS[:-1] if np.any(fields.get(key, 0))}:
+    if moves := {key: fields[key] for key in TRANSFORMS if key in fields}:
+        moves["reference"] = at.ReferencePoint(int(moves["reference"]))
         at.transform_elem(element, **moves)
     return element
 

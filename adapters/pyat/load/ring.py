@@ -1,17 +1,16 @@
 """A pyAT ring from the records of Matlab AT's elements."""
 
-import contextlib
 import importlib
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
-
-import numpy as np
 
 from radint.engine.errors import InputError
 from radint.engine.notices import Notice, about
 
-from .records import Record, build_element
+from .fields import Record, remarks_on
+from .records import build_element
 
 
 def build_ring(
@@ -23,11 +22,7 @@ def build_ring(
         if not stated:
             raise InputError("the ring states no energy; give one, as in --energy 2.7GeV")
         energy = stated
-    notices = about(
-        "pyat-load",
-        [record["FamName"] for record in records if _has_two_strengths(record)],
-        "K or H differs from PolynomB; PolynomB is used, as in tracking",
-    )
+    _give_cavities_an_energy(records, energy)
     elements = [build_element(at, record, number) for number, record in enumerate(records, 1)]
     options: Record = {} if energy is None else {"energy": energy}
     if not any("Periodicity" in record for record in records):
@@ -38,9 +33,27 @@ def build_ring(
 
     parameters = importlib.import_module("at.load.matfile").ringparam_filter
     try:
-        return at.Lattice(parameters, supply, iterator=at.params_filter, **options), notices
+        ring = at.Lattice(parameters, supply, iterator=at.params_filter, **options)
     except Exception as error:  # pyAT raises whatever its checks meet
         raise InputError(f"pyAT cannot make a ring of the elements: {error}") from None
+    return ring, _notices(records)
+
+
+def _notices(records: Sequence[Record]) -> list[Notice]:
+    names = defaultdict(list)
+    for record in records:
+        for text in remarks_on(record):
+            names[text].append(record["FamName"])
+    return [notice for text, group in names.items() for notice in about("pyat-load", group, text)]
+
+
+def _give_cavities_an_energy(records: Sequence[Record], energy: float | None) -> None:
+    """pyAT asks the cavities first for the ring's energy; in Matlab they need not have it."""
+    cavities = [record for record in records if "Frequency" in record and "Voltage" in record]
+    stating = list(filter(_states_energy, cavities)) or list(filter(_states_energy, records))
+    energy = energy or max(record["Energy"] for record in stating)
+    for record in cavities:
+        record.setdefault("Energy", energy)
 
 
 def _periods(elements: list[Any]) -> int:
@@ -62,14 +75,3 @@ def _present(record: Any, number: int) -> Record:
 
 def _states_energy(record: Record) -> bool:
     return isinstance(record.get("Energy"), float) and record["Energy"] > 0
-
-
-def _has_two_strengths(record: Record) -> bool:
-    """Whether a quadrupole's K or a sextupole's H is set, and is not what PolynomB has."""
-    if "PolynomB" not in record or "Solenoid" in str(record.get("PassMethod")):
-        return False
-    polynomial = [*np.ravel(record["PolynomB"]), 0.0, 0.0]
-    with contextlib.suppress(TypeError, ValueError):
-        strengths = [(record.get("K", 0.0), polynomial[1:3]), (record.get("H", 0.0), polynomial[2])]
-        return any(k and not np.isclose(k, b, 1e-9, 0).any() for k, b in strengths)
-    return False

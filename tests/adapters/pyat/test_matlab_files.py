@@ -9,6 +9,7 @@ import pytest
 from scipy.io import savemat
 
 import radint
+from radint.adapters.sources import read_source
 from support import rings
 from support.checks import assert_same_ring, notice
 
@@ -22,6 +23,7 @@ ROLL[:4, :4] = np.kron([[np.cos(0.05), np.sin(0.05)], [-np.sin(0.05), np.cos(0.0
 THIN_BEND = at.ThinMultipole("x", [0, 0], [0, 0.1])
 vars(THIN_BEND)["BendingAngle"] = np.array([1e-3, 2e-3])
 WIGGLER = at.Wiggler("x", 0.2, 0.05, 1.0)
+WIGGLER_FIELDS = {key: value for key, value in vars(WIGGLER).items() if key[0] != "_"}
 GRID = np.linspace(-0.01, 0.01, 5)
 KICK_MAP = {"Length": 0.1, "Nslice": 2, "xtable": GRID, "ytable": GRID}
 KICK_MAP["xkick"] = np.asfortranarray(np.tile(0.02 * GRID, (5, 1)))
@@ -69,6 +71,27 @@ ELEMENTS = {
         {"PassMethod": "ThinCorrectorPass", "KickAngle": [1e-4, 2e-4]},
         at.Corrector("x", 0, [1e-4, 2e-4]),
     ),
+    "thin cavity with a length": (
+        {"PassMethod": "ThinCavityPass", "Length": 0.3, "Voltage": 0, "Frequency": 5e8},
+        at.Drift("x", 0.3),
+    ),
+    "old bend, which reads K": (
+        {**BEND, "PassMethod": "BendLinearFringeTiltPass", "Length": 0.2, "K": 0.3}
+        | {"PolynomB": [0, 0]},
+        at.Dipole("x", 0.2, k=0.3, **BEND),
+    ),
+    "a note in the name of a displacement": (
+        {"PassMethod": "QuadLinearPass", "Length": 0.2, "K": 0.3, "tilt": "none"},
+        at.Quadrupole("x", 0.2, 0.3),
+    ),
+    "displaced wiggler with pyAT's notes": (
+        {**WIGGLER_FIELDS, **SHIFT, "tilt_frame": 0.0},
+        at.Wiggler("x", 0.2, 0.05, 1.0, **SHIFT),
+    ),
+    "wiggler with a horizontal field alone": (
+        {**WIGGLER_FIELDS, "By": [], "NHharm": 0, "Bx": [1, 1, 1, 0, 1, 0], "NVharm": 1},
+        at.Wiggler("x", 0.2, 0.05, 1.0, By=[], Bx=[1, 1, 1, 0, 1, 0]),
+    ),
     "thin bend": (
         {"PassMethod": "ThinMPoleBendPass", "PolynomB": [1e-3, 0.1], "PolynomA": [2e-3, 0]},
         THIN_BEND,
@@ -100,7 +123,7 @@ ELEMENTS = {
         at.Dipole("x", 0.2, **FIELD, **BEND),
     ),
     "wiggler with the fields of a magnet": (
-        {**vars(WIGGLER), "KickAngle": 0, "PolynomB": [0, 1], "MaxOrder": 5},
+        {**WIGGLER_FIELDS, "KickAngle": 0, "PolynomB": [0, 1], "MaxOrder": 5},
         WIGGLER,
     ),
     "kick map without pyAT's bookkeeping": (
@@ -120,6 +143,65 @@ def test_an_element_is_what_its_pass_method_reads(saved, case):
     ring = rings.pyat_ring()
     path = saved(THERING=cells([*records(ring), {"FamName": "x", **fields}]))
     assert_same(path, ring + [element])  # noqa: RUF005
+
+
+#: The fields of an element, the element that tracks the same, and what the notice says.
+DOUBTFUL = [
+    (
+        {"PassMethod": "QuadLinearPass", "Length": 0.2, "K": 0.3, "dy": 1e-3, "tilt": 0.1},
+        at.Quadrupole("x", 0.2, 0.3),
+        "leaves out dy, tilt",
+    ),
+    (
+        {**BEND, "PassMethod": "BendLinearFringeTiltPass", "Length": 0.2, "PolynomB": [0, 0.3]},
+        at.Dipole("x", 0.2, **BEND),
+        "K is used",
+    ),
+    (
+        {"PassMethod": "ThinCorrectorPass", "Length": 0.2, "KickAngle": [0, 1e-4]},
+        at.Corrector("x", 0.2, [0, 1e-4]),
+        "drifts through Length",
+    ),
+]
+
+
+@pytest.mark.parametrize(("fields", "element", "said"), DOUBTFUL)
+def test_fields_that_may_mislead_are_named(saved, fields, element, said):
+    ring = rings.pyat_ring()
+    found = radint.equilibrium(saved(RING=cells([*records(ring), {"FamName": "x", **fields}])))
+    assert_same_ring(found, radint.equilibrium(ring + [element]))  # noqa: RUF005
+    assert said in notice(found, "pyat-load")
+
+
+@pytest.mark.skipif(not hasattr(at, "ReferencePoint"), reason="this pyAT has no such notes")
+def test_the_displacement_that_pyat_notes_needs_no_frames(saved):
+    moves = {"dx": 0.0, "dy": 1e-4, "dz": 0.0, "pitch": 1e-3, "yaw": 0.0, "tilt": 0.01}
+    ring = rings.pyat_ring().deepcopy()
+    fields = records(ring)
+    fields[1] |= {**moves, "reference": at.ReferencePoint.ENTRANCE.value}
+    ring[1] = ring[1].deepcopy()
+    at.transform_elem(ring[1], reference=at.ReferencePoint.ENTRANCE, **moves)
+    assert_same(saved(RING=cells(fields)), ring)
+
+
+@pytest.mark.parametrize("method", ["CavityPass", "IdentityPass"])
+def test_a_cavity_needs_no_energy(saved, method):
+    ring = rings.pyat_ring()
+    cavity = {"FamName": "rf", "PassMethod": method, "Voltage": 1e6, "Frequency": 5e8}
+    found = radint.read_lattice(saved(RING=cells([cavity, *records(ring)])))
+    assert (found.energy, found.rf_voltage[0]) == (ring.energy, 1e6)
+
+
+def test_rings_side_by_side_are_not_joined(saved):
+    ring = rings.pyat_ring()
+    fields = records(ring)
+    both = np.empty(2, object)
+    both[0], both[1] = cells(fields[:40]), cells(fields[40:])
+    assert_same(saved(arcs=both), ring)
+    both[0], both[1] = cells([{**f, "Energy": 1e9} for f in fields]), cells(fields)
+    assert_same(saved(rings=both), ring, sequence="rings{2}")
+    with pytest.raises(radint.InputError, match=r"rings\{1\}, rings\{2\}; choose one"):
+        radint.read_lattice(saved(rings=both))
 
 
 def test_a_field_that_is_read_and_wrong_is_named(saved):
@@ -200,6 +282,42 @@ def test_a_list_of_elements_in_any_layout(tmp_path):
         at.Quadrupole("qd", 0.3, -1.9, T1=[0, 0, 1e-4, 0, 0, 0]),
     ]
     assert_same(tmp_path / "ring.m", at.Lattice(elements, energy=1.5e9, periodicity=16))
+
+
+TERMS = np.zeros((6, 6, 6), order="F")
+TERMS[1, 0, 2] = 5.0
+#: Matlab's T(2,1,3) is in row 2, column 3 of reshape(T, [], 6).
+TERMS_TEXT = "[0 0 0 0 0 0;0 0 5 0 0 0" + ";0 0 0 0 0 0" * 34 + "]"
+WRITTEN = {
+    "atQuantDiff('x',eye(6))": at.Marker("x"),
+    "atmarker('x','Device',cell([]),'F',function_handle([]),'N',['ab';'cd'])": at.Marker("x"),
+    "atwiggler('x',0.2,0.05,1,1.5e9)": WIGGLER,
+    "atwiggler('x',0.2,0.05,1,'By',zeros(6,0),'Bx',[1;1;1;0;1;0])": at.Wiggler(
+        "x", 0.2, 0.05, 1.0, By=[], Bx=[1, 1, 1, 0, 1, 0]
+    ),
+    "atmarker('x','GWigSymplecticPass','Length',0.2,'Class','Wiggler','Lw',0.05,'Bmax',1,"
+    "'NHharm',1,'NVharm',0,'By',[1;1;0;1;1;0],'Bx',zeros(6,0))": WIGGLER,
+    "atskewquad('x',0.2,0.01)": at.Multipole("x", 0.2, [0, 0.01], [0, 0]),
+    f"atM66Tijk('x',eye(6),{TERMS_TEXT})": at.Element(
+        "x", PassMethod="MatrixTijkPass", M66=np.eye(6), Tijk=TERMS
+    ),
+}
+
+
+@pytest.mark.parametrize("call", WRITTEN, ids=lambda call: call[:30])
+def test_the_forms_that_matlab_writes(tmp_path, call):
+    (tmp_path / "ring.m").write_text(LISTED)
+    ring = read_source(tmp_path / "ring.m").ring
+    (tmp_path / "ring.m").write_text(LISTED.replace("\n};", f"\n{call};\n}};"))
+    assert_same(tmp_path / "ring.m", ring + [WRITTEN[call]])  # noqa: RUF005
+
+
+def test_a_ringparam_has_one_period_and_no_energy_by_default(tmp_path):
+    (tmp_path / "ring.m").write_text(LISTED.replace(", 16)", ")"))
+    assert radint.read_lattice(tmp_path / "ring.m").periodicity == 1
+    (tmp_path / "ring.m").write_text(LISTED.replace(", 1.5e9, 16)", ")"))
+    with pytest.raises(radint.InputError, match="states no energy"):
+        radint.read_lattice(tmp_path / "ring.m")
 
 
 @pytest.mark.parametrize(
