@@ -7,6 +7,7 @@ from radint.engine.notices import Notice, about
 
 from ..sessions.process import Process
 from .macros import ANY_NUMBER
+from .redefinitions import Redefinitions
 
 _LINE = re.compile(r"\s*([\w.$]+)\s*(\([^()]*\))?\s*:\s*line\s*:?=(.*)", re.IGNORECASE | re.DOTALL)
 _ONE_GEV = re.compile(r"\benergy\s*:?=\s*1(\.0*)?(e[-+]?0+)?\s*(,|$)", re.IGNORECASE)
@@ -29,6 +30,7 @@ class ScriptFacts:
     """Gathered a statement at a time, in the order of the text."""
 
     states_one_gev: bool = False  #: whether a BEAM asks for what is also the default
+    redefinitions: Redefinitions = field(default_factory=Redefinitions)
     _sets_from_tables: bool = False
     _texts: list[str] = field(default_factory=list)
     _assigned: set[str] = field(default_factory=set)
@@ -72,7 +74,8 @@ class ScriptFacts:
         if unset:
             unset -= _among(unset, self._assigned)
             unset = _among(unset, set(_NAME.findall(_ASKED_FOR.sub("", self._text()))))
-        return about("unset", sorted(unset), "used and never set, so MAD-X takes them as zero")
+        text = "used and never set, so MAD-X takes them as zero"
+        return [*about("unset", sorted(unset), text), *self.redefinitions.notices]
 
     def _text(self) -> str:
         return ";".join(self._texts).lower()

@@ -50,10 +50,13 @@ class Staging:
     def add(self, file: InputFile) -> str:
         """Stage a script with all that it calls; return the name of its copy."""
         self._folders = [file.path.absolute().parent, Path.cwd()]
-        return self._stage(file, 0)[0]
+        return self._stage(file, 0, in_block=False)[0]
 
-    def _stage(self, file: InputFile, level: int) -> tuple[str, bool]:
-        """The name of the copy, and whether the script ends the whole run."""
+    def _stage(self, file: InputFile, level: int, in_block: bool) -> tuple[str, bool]:
+        """The name of the copy, and whether the script ends the whole run.
+
+        ``in_block`` says whether its CALL, or one that led to it, stands in braces.
+        """
         if level > _DEEPEST_CALL:
             raise InputError(
                 f"{file.path}: CALLs nest more than {_DEEPEST_CALL} deep; does it call itself?"
@@ -63,7 +66,7 @@ class Staging:
         pieces: list[list[str]] = [[]]
         stopped = may_have_stopped = False
         for text, delimiter, depth in statements(file.text):
-            command = command_of(text, delimiter)
+            command, is_enclosed = command_of(text, delimiter), in_block or depth > 0
             if depth == 0 and command in {*_ENDINGS, "return"}:
                 stopped = command != "return"
                 break
@@ -81,11 +84,12 @@ class Staging:
             if command in _ENDINGS:
                 text, self._stops_in_block = f"{_STOPPED} = 1; return", True
             elif command:
-                text, stopped = self._with_paths(command, text, file, level, depth > 0)
+                text, stopped = self._with_paths(command, text, file, level, is_enclosed)
             if stopped and depth > 0:
                 text, stopped, self._stops_in_block = f"{text}; {_STOPPED} = 1", False, True
             may_have_stopped |= self._stops_in_block and command in {*_ENDINGS, "call", "exec"}
             self.facts.note(command, text)
+            self.facts.redefinitions.note(command, text, is_enclosed or self._stops_in_block)
             pieces[-1].append(text + delimiter)
             if stopped:
                 break
@@ -131,7 +135,7 @@ class Staging:
         if path is None:
             return self._by_macro(given, folders[0]) if in_block else given, False
         if command == "call":
-            return self._stage(InputFile.read(path), level + 1)
+            return self._stage(InputFile.read(path), level + 1, in_block)
         return str(path), False
 
     def _foresee(self, script: str, level: int) -> None:
@@ -204,6 +208,7 @@ def run_scripts(process: Process, files: Sequence[InputFile], energy: float | No
     for file in files:
         process.run(f'{_STOPPED} = 0; call, file="{staging.add(file)}";', str(file.path))
     protect(staging.read)
+    staging.facts.redefinitions.use_again(process)
     return staging
 
 

@@ -54,8 +54,8 @@ class Process:
         return (errors or lines or ["it printed nothing"])[-1].strip("+= ")[:300]
 
     @contextlib.contextmanager
-    def guarded(self, task: str) -> Iterator[None]:
-        """Turn a crash, or running past the time limit, into an error that says so."""
+    def guarded(self, task: str, advice: str = "") -> Iterator[None]:
+        """Turn running past the time limit into an error, and a crash into one with ``advice``."""
         late = threading.Event()
 
         def stop() -> None:
@@ -73,7 +73,7 @@ class Process:
                     f"{task}: MAD-X did not finish in {self.timeout:g} s; look for an endless "
                     "loop, or raise the limit with --timeout"
                 ) from None
-            raise FrameworkError(f"{task}: MAD-X stopped: {self.complaint()}") from None
+            raise FrameworkError(f"{task}: MAD-X stopped: {self.complaint()}{advice}") from None
         finally:
             timer.cancel()
 

@@ -19,6 +19,11 @@ _USED_AGAIN = Notice(
     "used-again", "a SEQEDIT follows the last USE, so USE was run again; that drops any errors"
 )
 
+_AFTER_A_CRASH = (
+    "; MAD-X crashes so, in a TWISS too, when an element has been defined anew since USE: "
+    "put a second USE after the definition"
+)
+
 
 class Activated(NamedTuple):
     """The sequence that is now the active one, and what it took."""
@@ -78,6 +83,10 @@ def in_session(madx: Any, function: Callable[[Any, str], _Found], sequence: str)
     except InputError:
         raise
     except (ValueError, IndexError, KeyError, RuntimeError) as error:
+        with remote.turn_at(madx):
+            if not madx:
+                text = f"reading the sequence {sequence}: the session has crashed{_AFTER_A_CRASH}"
+                raise FrameworkError(text) from None
         raise _unreadable(sequence, error) from None
 
 
@@ -106,7 +115,7 @@ def _can_return_to(lib: Any, active: str) -> bool:
 
 def read_process(process: Process, name: str) -> Sequence:
     """Read the active sequence of a process of our own."""
-    with process.guarded(f"reading the sequence {name}"):
+    with process.guarded(f"reading the sequence {name}", _AFTER_A_CRASH):
         try:
             return remote.call_on_madx(process.service, nodes.read_here, name, forking.can_fork())
         except (ValueError, IndexError, KeyError) as error:

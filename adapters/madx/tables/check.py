@@ -14,10 +14,16 @@ from ..initial import INITIAL_KEYS, initial_from_values
 from ..sequence import Sequence
 from .holding import Holding
 from .tfs_table import TfsTable
-from .twiss_table import HOW_TO_COMPLETE
+from .twiss_table import HOW_TO_COMPLETE, is_centred
 
 #: How many disagreements an error lists.
 _SHOWN = 4
+#: A table is open if its ends differ by this part of a column's largest value.
+_OPEN = 1e-3
+_IF_OPEN = (
+    "its TWISS had initial values; for a ring run TWISS without them, and for an open line use "
+    "radint's forward"
+)
 
 
 @dataclass(frozen=True)
@@ -46,12 +52,12 @@ class RebuiltFrom:
                 start = initial_from_values(first_row(table), lattice)
                 solved, first = transport(model[1:], start.delta, start.states()), 1
         except (UnstableError, ClosedOrbitError) as error:
-            raise self._mismatch([f"it has no periodic solution ({error})"]) from None
+            raise self._mismatch([f"it has no periodic solution ({error})"], periodic) from None
         held = Holding(table, solved, self.rows - first, len(self.rows) == len(lattice))
         results = [*held.tunes(), *held.columns(), *held.extremes()]
         results += [*held.coupling(), *held.compaction()]
         if failures := [text for text in results if text]:
-            raise self._mismatch(failures)
+            raise self._mismatch(failures, periodic)
         if not results:
             return self._unchecked("it has no tunes, orbit or dispersion")
         advice = "sextupole fields may be missing, which act off momentum and on an orbit"
@@ -62,7 +68,25 @@ class RebuiltFrom:
         text = f"the rebuilt lattice could not be checked against the table: {reason}"
         return [Notice("table-unchecked", f"{self.table.label}: {text}. {HOW_TO_COMPLETE}")]
 
-    def _mismatch(self, failures: list[str]) -> InputError:
+    def _ends_differ(self) -> str:
+        """How the optics at the end differ from those at the start, if the table has both."""
+        table, length = self.table, self.sequence.length
+        if length[: self.rows[0] + 1].any() or length[self.rows[-1] + 1 :].any():
+            return ""
+        if is_centred(table) and length[self.rows[-1]]:
+            return ""
+        for name in ("betx", "bety", "alfx", "alfy", "dx", "dpx"):
+            values = table.numbers(name)
+            if abs(values[-1] - values[0]) > _OPEN * abs(values).max() + 1e-6:
+                return f"{name.upper()} starts at {values[0]:.4g} and ends at {values[-1]:.4g}"
+        return ""
+
+    def _mismatch(self, failures: list[str], periodic: bool) -> InputError:
+        # A TWISS from initial values leaves these at zero.
+        header = [self.table.number(key) for key in ("alfa", "gammatr")]
+        may_be_open = periodic and not any(header)
+        if may_be_open and (ends := self._ends_differ()):
+            return InputError(f"{self.table.label}: the table is not periodic ({ends}): {_IF_OPEN}")
         causes = [
             notice.text.split(": ", 1)[1].split(". For")[0] for notice in self.sequence.notices
         ]
@@ -71,6 +95,8 @@ class RebuiltFrom:
         hidden = self.sequence.of_type("matrix", "elseparator", "translation")
         if hidden.any():
             causes.append(f"it lacks the settings of {name_list(self.sequence.names[hidden])}")
+        if may_be_open and header == [0, 0]:
+            causes.append(f"it is not periodic, as ALFA is zero: {_IF_OPEN}")
         if not self.has_errors:
             causes.append("errors need their ESAVE table as a second file")
         else:

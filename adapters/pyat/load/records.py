@@ -118,7 +118,8 @@ def _by_class(at: Any, fields: Record, is_named: bool) -> Any:
         fields = {**fields, "Class": utils.find_class({**bare, "FamName": ""}, True).__name__}
     with contextlib.suppress(Exception):
         if "PassMethod" not in fields or _has_arguments(at, fields):
-            return utils.element_from_dict(dict(fields), check=False, quiet=True)
+            aligned = {key: _aligned(value) for key, value in fields.items()}
+            return utils.element_from_dict(aligned, check=False, quiet=True)
     return at.Element(bare.pop("FamName"), PassMethod=bare.pop("PassMethod"), **bare)
 
 
@@ -130,9 +131,12 @@ def _has_arguments(at: Any, fields: Record) -> bool:
 
 def _as_read(key: str, value: Any) -> Any:
     """A field in the type that the pass methods ask for: Matlab keeps counts as floats too."""
-    if isinstance(value, np.ndarray):
-        return np.asfortranarray(value)
-    return int(value) if key in _COUNTS and isinstance(value, float) else value
+    return int(value) if key in _COUNTS and isinstance(value, float) else _aligned(value)
+
+
+def _aligned(value: Any) -> Any:
+    """The pass methods take arrays in Fortran's order only."""
+    return np.asfortranarray(value) if isinstance(value, np.ndarray) else value
 
 
 def _with_one_strength(fields: Record) -> Record:

@@ -191,3 +191,24 @@ def test_threads_run_scripts_of_which_one_dies(with_and_without_fork, tmp_path, 
     assert "illegal keyword" in str(failed.exception())
     for found in (first, last):
         assert_same_ring(found.result(), expected, MASSES)
+
+
+ANEW = "qf: quadrupole, l=0.3, k1=1.7; qd: quadrupole, l=0.3, k1=-1.35;"
+
+
+def test_elements_defined_anew_after_use_count(tmp_path):
+    late = mad.write(tmp_path / "late.madx", mad.RING, mad.BEAM, mad.USE, ANEW)
+    early = mad.write(tmp_path / "early.madx", mad.RING, mad.BEAM, ANEW, mad.USE)
+    found = radint.equilibrium(late)
+    assert_same_ring(found, radint.equilibrium(early))
+    assert notice(found, "used-again").startswith("qd, qf: defined anew")
+
+
+def test_a_definition_that_changes_no_used_element_keeps_the_errors(tmp_path):
+    idle = (
+        f"if (0 > 1) {{ {ANEW} }}; q3: quadrupole; s: sequence, l=1; qf: qf, at=0.5; endsequence;"
+    )
+    path = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, mad.USE, mad.ERRORS, idle)
+    found = radint.read_lattice(path, sequence="ring")
+    assert "used-again" not in codes(found)
+    assert found.entry[:, 2, 6].any()

@@ -191,3 +191,10 @@ def test_madx_needs_no_importable_radint(tmp_path):
     assert ran.returncode == 0, ran.stderr
     *ours, theirs = map(float, ran.stdout.split())
     assert ours == close([theirs, theirs], 1e-6)
+
+
+def test_an_element_defined_anew_after_use_asks_for_a_second_use(with_and_without_fork):
+    with mad.session(mad.RING, mad.BEAM, mad.USE, "qf: quadrupole, l=0.3, k1=1.7;") as madx:
+        with pytest.raises(radint.FrameworkError, match=r"defined anew since USE.*second USE"):
+            radint.read_lattice(madx)
+        assert bool(madx) == with_and_without_fork

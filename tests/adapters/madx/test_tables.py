@@ -204,3 +204,10 @@ def test_missing_sextupoles_show_in_the_chromaticity(madx, tmp_path):
     frame = tfs.read(twiss(madx, tmp_path / "t.tfs")).assign(K2L=0.0)
     theirs = f"DQ1 and DQ2 {frame.headers['DQ1']:.3g} and {frame.headers['DQ2']:.3g}"
     assert theirs in notice(radint.equilibrium(frame), "table-chromaticity")
+
+
+@pytest.mark.parametrize("rows", ["", ", centre"])
+def test_an_open_twiss_is_refused_as_a_ring(lasting_madx, tmp_path, rows):
+    path = twiss(lasting_madx, tmp_path / "open.tfs", f", betx=7, bety=2{rows}")
+    with pytest.raises(radint.InputError, match=r"not periodic \(BETX starts at 7 .*forward"):
+        radint.read_lattice(path)
