@@ -82,6 +82,9 @@ def _table(model: LinearModel, added: Array) -> Table:
     }
     columns = {name: np.repeat(values, model.counts) for name, values in by_group.items()}
     rows = np.concatenate([family.bodies.first_rows for family, _ in model.groups])
-    columns |= {"element": rows, "name": ring.name[rows], "s": ring.s[rows]}
+    names = ring.name[rows]
+    is_girder = np.repeat([bool(family.errors.girder) for family, _ in model.groups], model.counts)
+    names[is_girder] = [f"girder at {name}" for name in names[is_girder]]
+    columns |= {"element": rows, "name": names, "s": ring.s[rows]}
     columns |= {"emittance_b": added, "share": ratio(added, added.sum())}
     return Table(columns, COLUMN_UNITS)

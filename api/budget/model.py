@@ -33,6 +33,7 @@ class LinearModel:
     ) -> None:
         self._lattice, self.correct, self._delta = lattice.unrolled(), correct, delta
         families = [Family(self._lattice, family) for family in errors]
+        self.notices = [notice for family in families for notice in family.notices(self._lattice)]
         #: Each family with each of its quantities.
         self.groups = [(family, name) for family in families for name in family.errors.given]
         if not self.groups:
@@ -83,8 +84,7 @@ class LinearModel:
         by_error = np.concatenate(pulls)
         for (family, name), own_rows in zip(self.groups, self.split(by_error), strict=True):
             if name.startswith("gain"):
-                owner = np.full(len(self._lattice), -1)
-                owner[family.bodies.rows] = family.bodies.number
+                owner = family.bodies.owners(self._lattice)
                 chosen = np.arange(len(own_rows))[:, None] == owner[system.monitors.places.element]
                 readings = system.monitors.gain_response(solved, "xy".index(name[-1]), chosen)
                 own_rows += system.pull(readings, np.zeros((len(own_rows), 2)))

@@ -2,6 +2,7 @@
 
 import html
 import math
+import warnings
 from dataclasses import dataclass
 from numbers import Real
 
@@ -10,7 +11,7 @@ import numpy as np
 from radint.engine.arrays import Array, ratio
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice
+from radint.engine.notices import Notice, RadintNotice
 from radint.engine.table import Table, aligned, html_table
 from radint.engine.units import format_quantity
 
@@ -23,7 +24,7 @@ GROUPINGS = {
     "quantity": (("quantity",), ()),
     "error": (("family", "quantity", "sigma"), ("unit",)),
     "name": (("name",), ()),
-    "magnet": (("element",), ("name", "s")),
+    "magnet": (("element", "name"), ("s",)),
 }
 COLUMN_UNITS = {"s": "m", "emittance_b": "m"}
 #: A share below this is the rounding of a zero.
@@ -54,7 +55,7 @@ class ErrorBudget:
         """What each "family", "quantity", "error", "name" or "magnet" adds, the largest first.
 
         An error is one quantity of one family. A name takes together the magnets that bear it. A
-        girder counts at its first element.
+        girder counts apart from its magnets, as "girder at" the first of them.
         """
         if by not in GROUPINGS:
             raise InputError(f"no shares by {by!r}; choose from {', '.join(GROUPINGS)}")
@@ -72,9 +73,12 @@ class ErrorBudget:
 
         ``scaled`` has all sigmas changed by one factor. With ``equal``, each error that has a
         share adds the same. ``alone`` holds if all other errors are zero. For an error without a
-        share, the last two are NaN: emittance b sets no bound on it.
+        share, the last two are NaN: emittance b sets no bound on it. ``tolerance_notices`` are
+        repeated as warnings.
         """
         shares, factor = self.shares("error"), self._factor(emittance_b)
+        for notice in self.tolerance_notices(emittance_b):
+            warnings.warn(notice.text, RadintNotice, stacklevel=2)
         counts = shares.share > _NO_SHARE
         alone = np.where(counts, shares.sigma * factor * np.sqrt(ratio(1.0, shares.share)), np.nan)
         columns: dict[str, Array] = {
@@ -83,6 +87,17 @@ class ErrorBudget:
             "alone": alone,
         }
         return Table({**shares, **columns}, COLUMN_UNITS)
+
+    def tolerance_notices(self, emittance_b: float) -> list[Notice]:
+        """A notice if the ``scaled`` sigmas for this mean [m] are too large for a linear budget."""
+        signs = self.distortion.excesses(self._factor(emittance_b))
+        if not signs:
+            return []
+        text = (
+            f"the sigmas for {format_quantity(emittance_b, 'm', 4)} are too large for a linear "
+            f"budget: {', and '.join(signs)}; check them with error_study"
+        )
+        return [Notice("tolerances-too-large", text)]
 
     def scaled_errors(self, emittance_b: float) -> list[Errors]:
         """The errors, all scaled by the one factor that makes the mean this emittance [m]."""

@@ -22,7 +22,7 @@ _WORDS = {
     "beta_beating": "the beta functions beat by {:.0%}",
     "coupling": "the modes mix by {:.0%} of their amplitude",
     "dispersion": "the dispersion changes by {:.0%}",
-    "tunes": "the tunes spread over {:.0%} of their distance from a resonance",
+    "tunes": "the tunes spread over {:.0%} of their distance from a resonance,",
 }
 #: So many pairs of opposite machines are solved as a check, and may miss the model by this share.
 _TRIALS, _LARGEST_MISS = 2, 0.1
@@ -60,6 +60,14 @@ class Distortion:
             _tune_spread(model),
         )
 
+    def excesses(self, factor: float = 1.0) -> list[str]:
+        """In words, what is too large for a linear budget if all errors grow by this factor."""
+        return [
+            _WORDS[name].format(factor * value) + " rms"
+            for name, value in asdict(self).items()
+            if factor * value > _LARGEST[name]
+        ]
+
 
 def _tune_spread(model: LinearModel) -> float:
     a, b = model.tune_changes().T
@@ -74,6 +82,7 @@ def _tune_spread(model: LinearModel) -> float:
 def budget_notices(model: LinearModel, distortion: Distortion, added: float) -> list[Notice]:
     """What limits a budget whose errors have ``added`` so much [m] to emittance b."""
     return [
+        *model.notices,
         *_size_notices(model, distortion),
         *_coupling_notices(model, distortion, added),
         *_limit_notices(model),
@@ -81,14 +90,7 @@ def budget_notices(model: LinearModel, distortion: Distortion, added: float) -> 
 
 
 def _size_notices(model: LinearModel, distortion: Distortion) -> Iterator[Notice]:
-    signs = [
-        _WORDS[name].format(value) + " rms"
-        for name, value in asdict(distortion).items()
-        if value > _LARGEST[name]
-    ]
-    if not signs:
-        signs = _failed_trials(model)
-    if signs:
+    if signs := distortion.excesses() or _failed_trials(model):
         yield Notice(
             "errors-too-large",
             f"the errors are too large for a linear budget: {', and '.join(signs)}; the shares are "

@@ -2,9 +2,10 @@
 
 import contextlib
 import json
+import re
 from argparse import Namespace
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import radint
@@ -24,6 +25,7 @@ from .main import INTERRUPTED
 from .shared import notify, settings_of
 
 _READ_AS_GIVEN = ("monitors", "steerers", "tunes", "quadrupoles", "skews", "iterations")
+_JOIN_BY_NAMES = re.compile(r"""join_slices\s*=\s*["']?names["']?[\s,]*""", re.IGNORECASE)
 
 
 def errors(options: Namespace) -> int:
@@ -49,7 +51,7 @@ def errors(options: Namespace) -> int:
     none_is_good = len(study.failed) == study.table.row_count
     if none_is_good and not study.interrupted:
         raise InputError(f"every seed failed; the first: {study.failed[0]}")
-    print(study, flush=True)
+    print(study.summary(), flush=True)
     notify(study.notices)
     if options.plot and not none_is_good:
         save_picture(lambda ax: radint.plot(study, options.histogram, ax=ax), options.plot)
@@ -64,19 +66,21 @@ def budget(options: Namespace) -> int:
     correct = Correction(lattice, **asked) if asked else None
     found = radint.error_budget(lattice, families, correct, delta=options.delta)
     tables = {"shares": found.shares(options.by or "error")}
+    notices = list(found.notices)
     if wanted is not None:
         tables["tolerances"] = found.tolerances(wanted)
+        notices += found.tolerance_notices(wanted)
 
     if options.json:
         content = {name: _as_json(table) for name, table in tables.items()}
-        notices = [asdict(notice) for notice in found.notices]
-        print(json.dumps({**found.to_dict(), **content, "notices": notices}, indent=1))
+        said = [asdict(notice) for notice in notices]
+        print(json.dumps({**found.to_dict(), **content, "notices": said}, indent=1))
     else:
         print(found.summary(options.by))
         if wanted is not None:
             print(f"\nsigmas for a mean of {format_quantity(wanted, 'm', 4)}:")
             print(found.tolerance_text(wanted))
-    notify(found.notices)
+    notify(notices)
     if options.out:
         radint.save(found, options.out)
     if options.plot:
@@ -99,9 +103,15 @@ def _read(options: Namespace) -> Lattice:
     return radint.read_lattice(options.files, **settings)
 
 
+def _family(text: str, girder: tuple[str, str] | None = None) -> Errors:
+    numbers, by_names = _JOIN_BY_NAMES.subn("", text)
+    family = values.error_family(numbers, girder)
+    return replace(family, join_slices="names") if by_names else family
+
+
 def _families(options: Namespace) -> list[Errors]:
-    families = [values.error_family(text) for text in options.error]
-    families += [values.error_family(text, (first, last)) for first, last, text in options.girder]
+    families = [_family(text) for text in options.error]
+    families += [_family(text, (first, last)) for first, last, text in options.girder]
     if not families:
         raise InputError("give at least one --error or --girder, as --error 'QF* dy=1e-5'")
     return families

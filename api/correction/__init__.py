@@ -45,7 +45,7 @@ class Correction:
 
     Response matrices come once, from the design's optics. Readings and steps then alternate until
     the strengths settle. Elements are chosen as for ``Lattice.select``; any magnet may carry a
-    winding, and touching slices of a magnet share one.
+    winding, which is upright whatever the magnet's design tilt. The slices of a magnet share one.
 
     Args:
         design: any source. A periodic one is written out in full.
@@ -84,7 +84,7 @@ class Correction:
         )  # fmt: skip
         self._period = read_source(design, energy, sequence, **options).lattice
         self._token = uuid.uuid4().hex
-        self.system = System(self._period.unrolled(), settings)
+        self.system = System(self.design, settings)
 
     def __getstate__(self) -> tuple[str, Lattice, Settings]:
         return self._token, self._period, self.system.settings
@@ -94,13 +94,18 @@ class Correction:
         with _receiving:
             if self._token not in _received:
                 _received.clear()
-                _received[self._token] = System(self._period.unrolled(), settings)
+                _received[self._token] = System(self.design, settings)
             self.system = _received[self._token]
 
     def __repr__(self) -> str:
         sorts = self.system.sorts.tolist()
         counts = [f"{sorts.count(sort)} {sort}" for sort in dict.fromkeys(sorts)]
         return f"<Correction: {len(self.system.monitors)} monitors; windings: {', '.join(counts)}>"
+
+    @property
+    def design(self) -> Lattice:
+        """The whole ring toward which machines are corrected."""
+        return self._period.unrolled()
 
     @property
     def windings(self) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import solve
 from radint.engine.errors import InputError
-from radint.engine.lattice import Lattice
+from radint.engine.lattice import Lattice, Where
 from radint.engine.table import Table
 
 from ..response.jumps import DEGENERATE, resonance_distances
@@ -21,14 +21,23 @@ from .windings import UNITS, Windings, linear_transport
 _PARALLEL = 1e-3
 
 
+def _monitor_rows(ring: Lattice, where: Where) -> Array:
+    advice = "name the monitors: a marker or any other element can read the beam"
+    try:
+        rows = np.unique(ring.select(where))
+    except InputError as error:
+        raise InputError(f"{error}; {advice}") from None
+    if not rows.size:
+        raise InputError(f"an empty choice of monitors; {advice}")
+    return rows
+
+
 class System:
     """A design's means of correction. Strengths are one vector, in the order of ``windings``."""
 
     def __init__(self, ring: Lattice, settings: Settings) -> None:
         self.settings = settings
-        rows = np.unique(ring.select(settings.monitors))
-        if not rows.size:
-            raise InputError("an empty choice of monitors; name at least one")
+        rows = _monitor_rows(ring, settings.monitors)
         free = [Windings.on(ring, where, sort) for sort, where in settings.windings.items()]
         supplies = [Windings.in_series(ring, where) for where in settings.tunes]
         self.windings = [*free, *supplies]

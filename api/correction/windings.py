@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radint.engine import frames
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
@@ -40,17 +41,20 @@ class Windings:
 
     sort: str
     magnets: Magnets
-    share: Array  #: each element's part of its winding's strength
+    field: Array  #: each element's ``(b + i a) L`` in its own frame, for a unit of the strength
 
     @classmethod
     def on(cls, ring: Lattice, where: Where, sort: str) -> "Windings":
-        """One winding on each chosen magnet, spread evenly along it."""
+        """One winding on each chosen magnet, spread evenly along it.
+
+        Its field is upright however the design tilts the magnet: "skew" on a quadrupole that is
+        tilted by 45 degrees is that magnet's own gradient.
+        """
         magnets = Magnets.of(ring, where)
         _check_carriers(ring, magnets.rows)
-        length = ring.length[magnets.rows]
-        is_thin = np.bincount(magnets.number, length)[magnets.number] == 0
-        weight = np.where(is_thin, 1.0, length)
-        return cls(sort, magnets, weight / np.bincount(magnets.number, weight)[magnets.number])
+        order, unit = FIELDS[sort]
+        tilt = frames.roll_of(ring.column("entry")[magnets.rows])
+        return cls(sort, magnets, unit * np.exp(1j * (order + 1) * tilt) * _shares(ring, magnets))
 
     @classmethod
     def in_series(cls, ring: Lattice, where: Where) -> "Windings":
@@ -62,16 +66,16 @@ class Windings:
         rows, number = each.magnets.rows, each.magnets.number
         gradient = ring.multipoles[rows, 1].real
         whole = np.bincount(number, gradient)
-        share = gradient / whole[np.abs(whole).argmax()] if whole.any() else each.share
-        return cls("tune", Magnets(rows, np.zeros_like(number)), share)
+        field = gradient / whole[np.abs(whole).argmax()] if whole.any() else each.field
+        return cls("tune", Magnets(rows, np.zeros_like(number)), field)
 
     def __len__(self) -> int:
         return len(self.magnets)
 
     def add_to(self, multipoles: Array, strengths: Array) -> None:
         """Add the fields of these strengths to a lattice's multipoles, in place."""
-        order, unit = FIELDS[self.sort]
-        multipoles[self.magnets.rows, order] += unit * self.share * strengths[self.magnets.number]
+        order, _ = FIELDS[self.sort]
+        multipoles[self.magnets.rows, order] += self.field * strengths[self.magnets.number]
 
     def powered(self, ring: Lattice, strengths: Array) -> Lattice:
         """The ring with these strengths added."""
@@ -84,11 +88,11 @@ class Windings:
 
         It leaves out the feed-down of the orbit that a winding makes.
         """
-        ring, (order, unit) = design.lattice, FIELDS[self.sort]
+        ring, (order, _) = design.lattice, FIELDS[self.sort]
         places, weight = gauss_places(ring, self.magnets.rows)
         own = np.searchsorted(self.magnets.rows, places.element)
         rigidity = (1 + design.delta) / ring.field_scale[places.element]
-        field = unit * self.share[own] * weight / rigidity
+        field = self.field[own] * weight / rigidity
         states = places.states(design.solved)
 
         orbit_change, lens = np.zeros((len(places), 4)), np.zeros((len(places), 5, 5))
@@ -116,6 +120,16 @@ def linear_transport(dispersion: Array) -> Array:
     carried = np.tile(np.eye(SIZE), (len(dispersion), 1, 1))
     carried[:, ORBIT, MOMENTUM] = dispersion
     return carried
+
+
+def _shares(ring: Lattice, magnets: Magnets) -> Array:
+    """Each element's part of its magnet: by length, among thin ones by ``lrad``, or else alike."""
+    weight = np.ones(len(magnets.rows))
+    for length in (ring.field_length[magnets.rows], ring.length[magnets.rows]):
+        has_length = np.bincount(magnets.number, length)[magnets.number] != 0
+        weight = np.where(has_length, length, weight)
+    shares: Array = weight / np.bincount(magnets.number, weight)[magnets.number]
+    return shares
 
 
 def _check_carriers(ring: Lattice, rows: Array) -> None:

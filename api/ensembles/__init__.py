@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
@@ -15,7 +16,7 @@ from radint.adapters.sources import Options, read_source
 from radint.engine.equilibrium import check_method
 from radint.engine.errors import FrameworkError, InputError
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice
+from radint.engine.notices import Notice, RadintNotice
 
 from ..correction import Correction
 from ..error_model import Errors, as_families
@@ -85,6 +86,8 @@ def error_study(
     ring = job.model.ring  # bad choices of elements fail here, and not in each seed
     if isinstance(correct, Correction):
         correct.matched(ring)
+    for notice in job.model.notices():
+        warnings.warn(notice.text, RadintNotice, stacklevel=2)
 
     tally = _Tally(job, seeds, stored_seeds(path, job, seeds) if path and resume else Stored())
     try:
@@ -106,6 +109,7 @@ class _Tally:
     def __init__(self, job: Job, seeds: int, stored: Stored) -> None:
         self.job, self.seeds, self._stored = job, seeds, stored
         self.done: dict[int, Outcome] = dict(stored.outcomes)
+        self._notices = [*job.model.notices(), *stored.notices]
         self.ending = "stopped"  #: why seeds are missing, if any are
 
     def study(self) -> ErrorStudy:
@@ -119,7 +123,7 @@ class _Tally:
         unknown = set(sorted(self._stored.outcomes)[1:])
         known = [number for number in numbers if number not in unknown]
         merged = merged_notices([f"seed {n}" for n in known], [self.done[n] for n in known])
-        notices = list(dict.fromkeys([*self._stored.notices, *merged]))
+        notices = list(dict.fromkeys([*self._notices, *merged]))
         if is_short := len(numbers) < self.seeds:
             text = f"{self.ending} after {len(numbers)} of {self.seeds} seeds"
             notices.insert(0, Notice("interrupted", text))

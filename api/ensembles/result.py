@@ -1,5 +1,6 @@
 """The result of an error study."""
 
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -89,15 +90,20 @@ class ErrorStudy:
             text += ", ended early"
         return text
 
-    def __repr__(self) -> str:
+    def summary(self) -> str:
+        """The percentiles of the main figures and the failed seeds, as text."""
         failures = [f"seed {seed}: {why}" for seed, why in self.failed.items()]
         lines = [self._count(), aligned(self._cells()), *failures[:_SHOWN_FAILURES]]
         if len(failures) > _SHOWN_FAILURES:
             lines.append(f"and {len(failures) - _SHOWN_FAILURES} more")
         return "\n".join(lines)
 
+    def __repr__(self) -> str:
+        return self.summary() + "".join(f"\nnotice: {notice}" for notice in self.notices)
+
     def _repr_html_(self) -> str:
-        return f"<p>{self._count()}</p>{html_table(self._cells())}"
+        notices = "".join(f"<p>Notice: {html.escape(n.text)}</p>" for n in self.notices)
+        return f"<p>{self._count()}</p>{html_table(self._cells())}{notices}"
 
 
 def check_count(name: str, value: Any, least: int) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
+from radint.engine.notices import Notice, about
 
 from .bodies import Girders, Magnets
 from .family import MOVES, QUANTITIES, Errors, as_families
@@ -44,6 +45,23 @@ class Family:
                     f"errors of {errors.where}: random multipoles are relative to a magnet's "
                     "field, and these elements have none"
                 )
+
+    def notices(self, ring: Lattice) -> list[Notice]:
+        """Where the thin slices of one magnet do not get its errors together."""
+        if self.errors.girder is not None or not self.errors.join_slices:
+            return []
+        whole = Magnets.of(ring, self.errors.where, "names")
+        has_field = (ring.angle[whole.rows] != 0) | ring.multipoles[whole.rows].any(axis=1)
+        rows, magnet = whole.rows[has_field], whole.number[has_field]
+        body = self.bodies.owners(ring)[rows]
+        is_apart = body == -1
+        is_apart[1:] |= (np.diff(magnet) == 0) & (np.diff(body) != 0)
+        reason = (
+            f"thin slices that the errors of {self.errors.where} leave out or draw one by one, so "
+            "that a magnet of n slices adds at most about 1/n of its due to emittance b; give "
+            'join_slices="names" to take each magnet as one'
+        )
+        return about("slices-apart", ring.name[rows[is_apart]], reason)
 
     def draw(self, key: Sequence[int]) -> Drawn:
         """The errors that a key of whole numbers picks."""
@@ -109,6 +127,10 @@ class ErrorModel:
     def __init__(self, lattice: Lattice, errors: Sequence[Errors], seed: int) -> None:
         self.ring, self.seed = lattice.unrolled(), seed
         self.families = [Family(self.ring, family) for family in errors]
+
+    def notices(self) -> list[Notice]:
+        """Those of all families."""
+        return [notice for family in self.families for notice in family.notices(self.ring)]
 
     def machine(self, number: int) -> Lattice:
         """The ring with the errors of one seed; they depend on nothing but ``seed`` and this."""

@@ -11,6 +11,8 @@ from radint.engine.lattice import Lattice, Where
 from radint.engine.radiation.field import THIN_LENS_LENGTH
 from radint.engine.tracking.products import Chain
 
+from .slices import NamedSlices
+
 
 @dataclass(frozen=True)
 class Magnets:
@@ -20,18 +22,28 @@ class Magnets:
     number: Array  #: for each of them, the magnet that it is part of; it never falls
 
     @classmethod
-    def of(cls, ring: Lattice, where: Where, join_slices: bool = True) -> "Magnets":
-        """Elements of one kind and sign that touch are the slices of one magnet."""
-        rows = ring.select(where)
+    def of(cls, ring: Lattice, where: Where, join_slices: bool | str = "names") -> "Magnets":
+        """Elements of one kind and sign that touch are the slices of one magnet.
+
+        With "names", so are those that MAKETHIN or Xsuite have named as slices, and any of
+        these chooses its whole magnet.
+        """
+        rows = np.unique(ring.select(where))
         if not len(rows):
             raise InputError("an empty choice of elements; name at least one")
+        one_name = np.zeros(len(rows) - 1, bool)
+        if join_slices == "names":
+            slices = NamedSlices.of(ring)
+            rows = slices.completed(rows)
+            one_name = np.diff(slices.first[rows]) == 0
         s, kind = ring.s, ring.kind[rows]
         touching = (s[rows[1:]] - s[rows[:-1] + 1] <= THIN_LENS_LENGTH) & (kind[1:] == kind[:-1])
         # A doublet is two magnets, and so is a bend beside a reverse bend.
         focusing = ring.multipoles.real[rows, 1:3].sum(axis=1)
         field = np.where(ring.angle[rows] != 0, ring.angle[rows], focusing)
         touching &= field[1:] * field[:-1] >= 0
-        return cls(rows, np.append(0, np.cumsum(~(touching & join_slices))))
+        joined = (touching & bool(join_slices)) | one_name
+        return cls(rows, np.append(0, np.cumsum(~joined)))
 
     def __len__(self) -> int:
         return int(self.number[-1]) + 1
@@ -41,6 +53,12 @@ class Magnets:
         """The first element of each."""
         first: Array = self.rows[np.searchsorted(self.number, np.arange(len(self)))]
         return first
+
+    def owners(self, ring: Lattice) -> Array:
+        """For each element of the ring, the body that it is part of, or -1."""
+        owner = np.full(len(ring), -1)
+        owner[self.rows] = self.number
+        return owner
 
     def moved(self, ring: Lattice, moves: Array) -> Lattice:
         """The ring with each body displaced; ``moves`` has shape (body, 6), as ``MOVES``."""
@@ -56,8 +74,7 @@ class Magnets:
         first = np.searchsorted(self.number, self.number)
         later = np.flatnonzero(first != np.arange(len(self.rows)))
         if later.size:
-            run = _sum_before(ring.length[self.rows])
-            bent = _sum_before(ring.angle[self.rows])
+            run, bent = ring.s[self.rows], _sum_before(ring.angle)[self.rows]
             placed[later] = frames.along_arc(
                 placed[later], (run - run[first])[later], (bent - bent[first])[later], tilt[later]
             )
@@ -76,7 +93,7 @@ class Girders(Magnets):
         start, counts = _spans(ring, first, last)
         girder, place = ragged(counts)
         rows = (start[girder] + place) % len(ring)
-        carried = np.isin(rows, ring.select(where)) & (ring.kind[rows] != "drift")
+        carried = np.isin(rows, Magnets.of(ring, where).rows) & (ring.kind[rows] != "drift")
         if not carried.any():
             raise InputError(f"no girder from {first} to {last} carries any of {where}")
         _, number = np.unique(girder[carried], return_inverse=True)

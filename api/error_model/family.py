@@ -32,7 +32,8 @@ class Errors:
         pitch, yaw, roll: turns [rad], of a magnet about its entrance, of a girder about its middle.
         strength: relative; it scales all fields of a magnet.
         join_slices: whether chosen elements of one kind and sign that touch are the slices of one
-            magnet, and share its errors.
+            magnet, and share its errors. With "names", so are the thin slices "qf..1", "qf..2"
+            of MAKETHIN and Xsuite, which have drifts between them.
         gain: relative error of a monitor's readings, drawn for x and for y.
         normal, skew: random multipoles, as ``{order: sigma}``; order 2 is a sextupole. Each is
             relative to the magnet's main field at the ``radius`` [m].
@@ -50,7 +51,7 @@ class Errors:
     roll: float = 0.0
     strength: float = 0.0
     cut: float = 2.5
-    join_slices: bool = True
+    join_slices: bool | str = True
     gain: float = 0.0
     normal: Mapping[int, float] | None = None
     skew: Mapping[int, float] | None = None
@@ -62,8 +63,10 @@ class Errors:
             object.__setattr__(self, name, self._checked_orders(name))
         sigmas = [getattr(self, name) for name in (*QUANTITIES, "gain")]
         sigmas += [*(self.normal or {}).values(), *(self.skew or {}).values()]
-        if not (all(map(_is_size, sigmas)) and self.cut >= 0.1):
+        if not (all(map(_is_size, sigmas)) and isinstance(self.cut, Real) and self.cut >= 0.1):
             raise self._refusal("sigmas must be 0 or more, and the cut 0.1 or more")
+        if self.join_slices not in (True, False, "names"):
+            raise self._refusal(f'join_slices is {self.join_slices!r}; give True, False or "names"')
         if (self.normal or self.skew) and not (_is_size(self.radius) and self.radius):
             raise self._refusal("random multipoles need the radius [m] at which they are stated")
         if self.girder is not None:

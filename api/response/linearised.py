@@ -92,8 +92,7 @@ class Linearised:
 
     def _jumps(self, bodies: Magnets, gained: Array) -> tuple[Jumps, Array]:
         """The gains inside these bodies as their jumps, and the path that each body adds."""
-        owner = np.full(len(self.ring.lattice), -1)
-        owner[bodies.rows] = bodies.number
+        owner = bodies.owners(self.ring.lattice)
         rows = np.flatnonzero(owner[self._places.element] >= 0)
         variable = owner[self._places.element[rows]]
         path = np.bincount(variable, added_path(gained[rows], self._mean_dispersion[rows]))

@@ -142,7 +142,19 @@ def test_a_familys_share_is_its_budget_alone(budget):
     shares = budget.shares("family")
     alone = radint.error_budget(studies.ring(), FAMILIES[2])
     assert shares.emittance_b[shares.family == "b"] == close(alone.emittance_b, 1e-6)
-    assert budget.shares("magnet").row_count == 4 * 16 + 16  # a girder starts at a sextupole
+
+
+def test_a_girders_share_is_not_put_down_to_its_first_magnet(budget):
+    assert budget.shares("magnet").row_count == 5 * 16 + 8
+    names, families = budget.shares("name"), budget.shares("family")
+    of_girders = families.share[families.family == FAMILIES[4].label]
+    assert names.share[names.name == "girder at sd"] == close(of_girders)
+
+
+def test_tolerances_beyond_the_linear_range_are_named(budget):
+    assert budget.tolerance_notices(budget.emittance_b) == []
+    with pytest.warns(radint.RadintNotice, match="sigmas for 1 um are too large.*modes mix"):
+        budget.tolerances(1e-6)
 
 
 def test_tolerances_give_the_wanted_emittance():

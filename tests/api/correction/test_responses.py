@@ -94,6 +94,30 @@ def test_the_slices_of_a_magnet_carry_one_winding_along_its_length():
     assert responses(0.05, 0.15) == close(responses(0.2), 1e-7)
 
 
+@pytest.mark.parametrize("tilt", [np.pi / 2, np.pi / 4, -0.3])
+def test_a_winding_is_upright_in_a_tilted_magnet(tilt):
+    def corrected(angle):
+        design = studies.ring(el.quadrupole("w", 0.05, tilt=angle))
+        correct = radint.Correction(design, "bpm", {"y": "w"}, quadrupoles="w", skews="w")
+        machine = design.with_multipole(design.select("sf")[0], 1, normal=1e-3, skew=1e-3)
+        done = correct.run(machine.misaligned("qd", dy=1e-5))
+        return [*done.strengths.strength, radint.equilibrium(done.lattice).emittance_b]
+
+    assert corrected(tilt) == close(corrected(0.0), 1e-7)
+
+
+def test_windings_by_index_in_any_order():
+    rows = studies.ring().select("s?")
+    shuffled = radint.Correction(studies.ring(), "bpm", [*rows[::-1], rows[0]])
+    expected = studies.correction().response_matrix("x", "steerer_x")
+    assert shuffled.response_matrix("x", "steerer_x") == close(expected)
+
+
+def test_a_ring_without_monitors_is_told_what_can_read_the_beam():
+    with pytest.raises(radint.InputError, match=r"kind:monitor.*name the monitors"):
+        radint.Correction(studies.ring(), steerers="s?")
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_bounded_minimum_is_scipys(seed):
     random = np.random.default_rng(seed)
