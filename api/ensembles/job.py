@@ -45,9 +45,9 @@ class Job:
     @cached_property
     def _design(self) -> Equilibrium | None:
         """What the residuals are measured from."""
-        aim = self.correct.system.design.lattice if isinstance(self.correct, Correction) else None
+        aim = self.correct.design if isinstance(self.correct, Correction) else self.model.ring
         try:
-            return self._solved(self.model.ring if aim is None else aim)
+            return self._solved(aim)
         except RadintError:  # errors or a correction may still make a ring of it
             return None
 
@@ -82,7 +82,8 @@ class Job:
             if isinstance(self.correct, Correction):
                 corrected = self.correct.run(machine)
                 found = self._solved(corrected.lattice)
-                records = residuals.of_correction(self.correct, corrected.strengths, found)
+                records = residuals.of_strengths(corrected.strengths)
+                records |= residuals.of_readings(self.correct, found, self._design)
             else:
                 found, records = self._solved(self.corrected(machine)), {}
         except RadintError as error:

@@ -9,6 +9,7 @@ from radint.engine.optics.transport import States
 from radint.engine.table import Table
 
 from ..correction import Correction
+from ..correction.monitors import SORTS
 from ..correction.windings import UNITS
 from ..response.places import Places, modes_are_swapped
 
@@ -58,10 +59,20 @@ def record_units(correct: object) -> dict[str, str]:
     return units
 
 
-def of_correction(correct: Correction, strengths: Table, found: Equilibrium) -> dict[str, float]:
-    """The rms orbit that the monitors read, and the rms and largest strength of each sort."""
-    readings, _ = correct.system.monitors.read(found.solved)
-    records = {"reading_x": _rms(readings[:, 0]), "reading_y": _rms(readings[:, 1])}
+def of_readings(
+    correct: Correction, found: Equilibrium, design: Equilibrium | None
+) -> dict[str, float]:
+    """The rms orbit that the monitors read, less that of the design, solved in the same way."""
+    if design is None:
+        return {}
+    real, ideal = (correct.system.monitors.read(ring.solved)[0] for ring in (found, design))
+    x, y = (real - ideal)[:, SORTS["orbit"]].T
+    return {"reading_x": _rms(x), "reading_y": _rms(y)}
+
+
+def of_strengths(strengths: Table) -> dict[str, float]:
+    """The rms and the largest strength of each sort of winding."""
+    records: dict[str, float] = {}
     for sort in set(strengths.winding.tolist()):
         own = strengths.strength[strengths.winding == sort]
         records |= {f"{sort}_rms": _rms(own), f"{sort}_max": float(np.abs(own).max())}

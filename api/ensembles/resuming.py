@@ -1,7 +1,9 @@
 """Taking up a study again from the file that it wrote."""
 
 import csv
+import io
 import json
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -37,7 +39,10 @@ def stored_seeds(path: Path, job: Job, seeds: int) -> Stored:
     mend = "write to another file, or do not resume"
     try:
         columns, notices = _read(path)
-        numbers, checksums = columns["seed"].astype(int), columns["checksum"].astype(float)
+        if "seed" in columns and "checksum" not in columns:
+            raise ValueError("it is from a version of radint whose studies cannot be resumed")
+        numbers = columns["seed"].astype(int)
+        checksums = columns["checksum"].astype(float)
         figures = {n: columns[n].astype(float) for n in columns if n not in ("seed", "status")}
         good = np.flatnonzero(columns["status"] == OK)
     except (OSError, KeyError, ValueError, TypeError, csv.Error) as error:
@@ -74,19 +79,29 @@ def _difference(stored: dict[str, float], again: Outcome) -> str:
 
 
 def _read(path: Path) -> tuple[dict[str, Array], list[Notice]]:
-    """The columns of a saved table. Of the formats, JSON alone holds whole notices."""
+    """The columns of a saved table. Of the formats, JSON alone holds whole notices.
+
+    Of a text table that is cut off within a row, that row is left out.
+    """
     if path.suffix.lower() == ".json":
         columns = dict(load_json(path)[1])
         notices = json.loads(path.read_text(encoding="utf-8"))["notices"]
         return columns, [Notice(**notice) for notice in notices]
-    if path.suffix.lower() == ".csv":
-        with path.open(encoding="utf-8", newline="") as stream:
-            head, *rows = csv.reader(stream)
-        cells = np.array([[cell or "nan" for cell in row] for row in rows]).reshape(-1, len(head))
-        return dict(zip(head, cells.T, strict=True)), []
+    whole_lines = path.read_bytes().rpartition(b"\n")[0]
+    if path.suffix.lower() == ".tfs":
+        return _tfs_columns(whole_lines), []
+    head, *rows = csv.reader(io.StringIO(whole_lines.decode("utf-8-sig"), newline=""))
+    cells = np.array([[cell or "nan" for cell in row] for row in rows]).reshape(-1, len(head))
+    return dict(zip(head, cells.T, strict=True)), []
+
+
+def _tfs_columns(content: bytes) -> dict[str, Array]:
     tfs = require("tfs", "reading a TFS file")
-    try:
-        frame = tfs.read(path)
-    except Exception as error:  # the library has no one class for a file that it cannot read
-        raise ValueError(error) from None
-    return {name.lower(): np.asarray(frame[name]) for name in frame.columns}, []
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "study.tfs")
+        copy.write_bytes(content)
+        try:
+            frame = tfs.read(copy)
+        except Exception as error:  # the library has no one class for a file that it cannot read
+            raise ValueError(error) from None
+    return {name.lower(): np.asarray(frame[name]) for name in frame.columns}

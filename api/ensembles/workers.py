@@ -1,6 +1,7 @@
 """Solving the seeds of a study, here or in other processes, any of which may die."""
 
 import contextlib
+import ctypes
 import multiprocessing
 import os
 import pickle
@@ -26,6 +27,9 @@ Task: TypeAlias = Sequence[int]
 Outcomes: TypeAlias = dict[int, Outcome]
 
 DIED = "its worker died, as by a crash in compiled code or for lack of memory"
+
+#: In a local worker: the flag by which its parent says that no more seeds are wanted.
+_unwanted = ctypes.c_bool(False)
 
 
 def capacity(executor: Any) -> int:
@@ -67,9 +71,15 @@ class _Pool:
         self._job = job
         self._own: ProcessPoolExecutor | None = None
         self._recipe: dict[str, Any] | None = None
+        self._unwanted = ctypes.c_bool(False)
         if executor is None:
             _check_can_be_sent(job)
-            self._recipe = {"max_workers": workers, "initializer": _start_worker}
+            self._unwanted = multiprocessing.RawValue(ctypes.c_bool)
+            self._recipe = {
+                "max_workers": workers,
+                "initializer": _start_worker,
+                "initargs": (self._unwanted,),
+            }
             self._renew()
             return
         is_client = hasattr(executor, "get_executor")
@@ -94,7 +104,7 @@ class _Pool:
         try:
             with contextlib.suppress(BrokenExecutor):
                 for number, task in enumerate(tasks):
-                    future = self._executor.submit(self._job, task)
+                    future = self._executor.submit(_solve, self._job, task)
                     futures[future] = number
                     future.add_done_callback(finished.put)
             for _ in futures:
@@ -117,10 +127,12 @@ class _Pool:
     def _renew(self) -> None:
         if self._recipe is not None:
             self.close()
+            self._unwanted.value = False
             self._executor = self._own = ProcessPoolExecutor(**self._recipe)
 
     def close(self) -> None:
-        """End the processes that were started here."""
+        """End the processes that were started here, each after the seed that it is solving."""
+        self._unwanted.value = True
         if self._own is not None:
             self._own.shutdown(cancel_futures=True)
 
@@ -141,7 +153,18 @@ def _check_can_be_sent(job: Job) -> None:
         ) from None
 
 
-def _start_worker() -> None:
+def _solve(job: Job, task: Task) -> Outcomes:
+    outcomes: Outcomes = {}
+    for seed in task:
+        if _unwanted.value:
+            break
+        outcomes |= job([seed])
+    return outcomes
+
+
+def _start_worker(unwanted: ctypes.c_bool) -> None:
+    global _unwanted
+    _unwanted = unwanted
     # Ctrl-C reaches the whole process group; only the parent is to act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a fork would keep the parent's handler

@@ -82,16 +82,34 @@ def test_the_file_of_another_study_is_refused_and_kept(changed, words, tmp_path)
 
 
 @pytest.mark.parametrize("ending", ["json", "csv", "tfs"])
-@pytest.mark.parametrize("content", ["scan", "cut", "empty"])
+@pytest.mark.parametrize("content", ["scan", "cut in its head", "empty"])
 def test_a_file_that_holds_no_study_is_refused(ending, content, tmp_path):
     path = tmp_path / f"other.{ending}"
     if content == "scan":
         radint.save(radint.scan(studies.ring(), "delta", [0.0]), path)
     else:
         run(path, 2)
-        path.write_bytes(path.read_bytes()[:-200] if content == "cut" else b"")
+        path.write_bytes(b"" if content == "empty" else path.read_bytes()[:100])
     with pytest.raises(radint.InputError, match="no study to resume"):
         run(path, resume=True)
+
+
+@pytest.mark.parametrize("ending", ["csv", "tfs"])
+@pytest.mark.parametrize("missing", [3, 200])
+def test_a_table_that_is_cut_off_loses_its_last_row_alone(ending, missing, tmp_path):
+    path, second = tmp_path / f"study.{ending}", Counting()
+    whole = run(path, 3)
+    path.write_bytes(path.read_bytes()[:-missing])
+    resumed = run(path, 3, correct=second, resume=True)
+    assert second.calls == 1 + 1
+    for name in set(whole.table) - {"status"}:
+        np.testing.assert_allclose(resumed.table[name], whole.table[name], rtol=1e-14)
+
+
+def test_a_study_of_the_first_release_is_refused_as_such(tmp_path):
+    (tmp_path / "old.csv").write_text("seed,emittance_b,status\n0,1e-12,ok\n")
+    with pytest.raises(radint.InputError, match="from a version of radint"):
+        run(tmp_path / "old.csv", resume=True)
 
 
 def test_a_study_without_a_good_seed_leaves_an_older_file(tmp_path):

@@ -72,6 +72,25 @@ def test_records_are_printed_and_drawn(study):
     assert radint.plot(study, "orbit_y").get_xlabel() == "orbit_y [um]"
 
 
+@pytest.mark.parametrize(
+    ("tapered", "how"),
+    [(False, {"delta": 1e-3}), (False, {"method": "envelope"}), (True, {"method": "envelope"})],
+)
+def test_a_machine_without_errors_has_no_residuals(tapered, how):
+    design = studies.ring(el.cavity("rf", 2e6, 5e8))
+    design = radint.taper(design) if tapered else design
+    correct = radint.Correction(design, "bpm", "s?")
+    found = radint.error_study(design, radint.Errors("qf"), 1, correct=correct, workers=1, **how)
+    assert max(found.table[name][0] for name in found.records) < 1e-12
+
+
+def test_the_notices_of_the_seeds_are_shown():
+    correct = radint.Correction(studies.ring(), "bpm", "s?", limits={"steerers": 1e-6})
+    found = radint.error_study(studies.ring(), studies.ERRORS, 1, correct=correct, workers=1)
+    assert "notice: windings at their limit" in repr(found)
+    assert "at their limit" in found._repr_html_()
+
+
 def test_a_function_that_changes_the_elements_has_no_residuals():
     def longer(ring):
         return ring.joined([el.build(el.marker("more"), ring.energy)])

@@ -23,7 +23,7 @@ from support.cli import COMMAND
 
 SEEDS = 18
 HOOKS = """
-import os
+import os, signal, time
 
 def die_on(fatal, ring):
     if ring.field_scale[0] in fatal:
@@ -36,6 +36,14 @@ def die_once(flag, ring):
     except FileExistsError:
         return ring
     os._exit(1)
+
+def interrupt_the_parent(folder, first, ring):
+    open(folder / str(ring.field_scale[0]), "w").close()
+    if ring.field_scale[0] == first:
+        time.sleep(0.1)  # all tasks are handed out meanwhile
+        os.kill(os.getppid(), signal.SIGINT)
+    time.sleep(0.3)
+    return ring
 
 def tell(ring):
     print(flush=True)
@@ -174,6 +182,12 @@ def test_dask_corrects_and_outlives_a_death(hooks, alone, corrected, tmp_path):
         assert study.table.emittance_b == close(corrected)
         study = run(executor=client, correct=fatal_for(hooks, alone, [5]), workers=SEEDS)
     assert_only_these_died(study, alone, [5])
+
+
+def test_ctrl_c_waits_only_for_the_seeds_under_way(hooks, alone, tmp_path):
+    hook = partial(hooks.interrupt_the_parent, tmp_path, alone.machine(0).field_scale[0])
+    assert run(64, workers=2, correct=hook).interrupted
+    assert len(list(tmp_path.iterdir())) < 8  # of the 32 or more in the tasks that were handed out
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
