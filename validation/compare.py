@@ -134,22 +134,22 @@ def _optics(pairing: Pairing, progress: Progress) -> OpticsCheck | str | None:
 
 
 def _located(done: list[tuple[Study, Check]], optics: OpticsCheck | str | None) -> _Outcome:
-    """One framework's checks; an unexplained one says where the difference arises."""
-    checks = [check for _, check in done]
+    """One framework's checks, of which an unexplained one says where the difference arises."""
     along = [optics] if isinstance(optics, OpticsCheck) else []
-    if all(check.verdict != UNEXPLAINED for check in checks):
-        return checks, along
     parting = optics.origin if isinstance(optics, OpticsCheck) else optics
-    origin = [parting] if parting else []
-    study = done[0][0]
-    try:
-        origin += differing_shares(study.found, study.shares(), study.whose_shares)
-    except RadintError as error:
-        origin.append(f"The shares of the integrals could not be compared: {error}.")
-    if along and not parting:
-        origin.append("Orbit, dispersion and coupling agree along the ring.")
-    located = [replace(c, origin=tuple(origin)) if c.verdict == UNEXPLAINED else c for c in checks]
-    return located, along
+    checks, shares = [], []
+    for study, check in done:
+        if check.verdict == UNEXPLAINED:
+            try:  # an envelope adds its own shares to those of the integrals
+                shares += differing_shares(study.found, study.shares(), study.whose_shares)
+            except RadintError as error:
+                shares.append(f"The shares of the integrals could not be compared: {error}.")
+            origin = [parting, *shares] if parting else list(shares)
+            if along and not parting:
+                origin.append("Orbit, dispersion and coupling agree along the ring.")
+            check = replace(check, origin=tuple(origin))
+        checks.append(check)
+    return checks, along
 
 
 def _fingerprint(lattice: Lattice) -> str:

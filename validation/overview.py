@@ -112,7 +112,7 @@ def _support(main: Sequence[tuple[Check, Row]]) -> str:
                 f"mostly because {cause}; with its causes taken out, it differs by {left}."
             )
     agreeing = [_code(check) for check, row in main if row.verdict == AGREES]
-    return f"They are confirmed, within the tolerances, by {name_list(agreeing, 6)}."
+    return f"Within the tolerances, radint agrees on these with {name_list(agreeing, 6)}."
 
 
 def _undecided(row: Row) -> str:

@@ -191,6 +191,14 @@ class Envelope:
             dp = max(at.DConstant.DPStep * min(factor, 1.0) ** 2, xy)
             return self._again(self.ring.find_m66(orbit=self.orbit, XYStep=xy, DPStep=dp)[0])
 
+    def losses(self) -> Array:
+        """[eV] what each element would take from a particle of the design energy on this orbit."""
+        with _running("tracking"):
+            places = range(len(self.ring) + 1)
+            momentum = 1 + self.ring.track(self.orbit.copy(), refpts=places)[0][4].ravel()
+        losses: Array = -np.diff(momentum) * self.ring.energy / momentum[:-1] ** 4
+        return losses
+
     def _wiggler_diffusion(self, row: int, more_steps: int) -> Array:
         with _running("diffusion_matrix") as at:
             wiggler = copying.copy(self.ring[row])

@@ -1,7 +1,10 @@
-"""A verdict is earned: faults of radint's stay unexplained, and a framework's failure shows."""
+"""A verdict is earned: faults of radint's stay unexplained, and the advice follows the evidence."""
 
 import dataclasses
 import json
+import multiprocessing
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import at
 import pytest
@@ -9,6 +12,7 @@ import pytest
 import radint
 from radint.adapters.pyat import magnets
 from radint.adapters.sources import read_source
+from radint.adapters.xsuite.export import to_line
 from radint.engine.equilibrium import solve
 from radint.engine.radiation import integrals
 from radint.validation.compare import compare_source
@@ -16,14 +20,18 @@ from support import madx as mad
 from support import rings
 from support.checks import close
 from support.cli import cli
+from support.compared import assert_settled, causes, experiment, row
 from support.lattices import MACHINE_DATA
 
 
-@pytest.fixture(params=["pyAT", "MAD-X"])
+@pytest.fixture(params=["pyAT", "MAD-X", "Xsuite"])
 def path(request, tmp_path):
     if request.param == "MAD-X":
         return mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM)
-    rings.pyat_ring().save(tmp_path / "ring.json")
+    if request.param == "Xsuite":
+        to_line(rings.with_rf(rings.ring(k1=-0.05), 3e5, 8)).to_json(tmp_path / "ring.json")
+    else:
+        rings.pyat_ring().save(tmp_path / "ring.json")
     return tmp_path / "ring.json"
 
 
@@ -31,24 +39,34 @@ def verdicts(comparison, quantity):
     return {r.verdict for check in comparison.checks for r in check.rows if r.quantity == quantity}
 
 
-def test_a_wrong_gradient_is_unexplained(path):
+def test_a_wrong_gradient_is_unexplained_and_its_element_is_named(path):
     source = read_source(path)
-    wrong = source.lattice.with_multipole(source.lattice.select("qf")[0], 1, normal=0.55)
+    place = source.lattice.select("qf*")[2]
+    wrong = source.lattice.with_multipole(place, 1, normal=0.55)
     comparison = compare_source(dataclasses.replace(source, lattice=wrong), solve(wrong))
-    assert comparison.verdict == "unexplained"
     assert verdicts(comparison, "tune_a") == {"unexplained"}
+    name = wrong.name[place]
+    for check in comparison.checks:
+        assert f"first in {name} (element {place}, " in check.origin[0]
+        assert f"most in {name} (100%)" in check.origin[0]
+        assert "radint" not in {each.favours for each in check.experiments}
+    assert comparison.advice.startswith("Trust neither")
+    assert f"first in {name} " in comparison.advice
 
 
-@pytest.mark.parametrize(("name", "row"), [("i5a", "emittance_a"), ("i4a", "j_a")])
-def test_a_wrong_integral_is_unexplained_with_status_1(path, monkeypatch, name, row):
+@pytest.mark.parametrize(("name", "figure"), [("i5a", "emittance_a"), ("i4a", "j_a")])
+def test_a_wrong_integral_is_unexplained_with_status_1(path, monkeypatch, name, figure):
     right = integrals.integrands
     monkeypatch.setattr(
         integrals, "integrands", lambda field: right(field) | {name: 1.1 * right(field)[name]}
     )
     ran = cli("compare", path, "--json")
-    assert (ran.status, json.loads(ran.out)["verdict"]) == (1, "unexplained")
-    for check in json.loads(ran.out)["checks"]:
-        assert [r["verdict"] for r in check["rows"] if r["quantity"] == row] == ["unexplained"]
+    stored = json.loads(ran.out)
+    assert (ran.status, stored["verdict"]) == (1, "unexplained")
+    for check in stored["checks"]:
+        assert [r["verdict"] for r in check["rows"] if r["quantity"] == figure] == ["unexplained"]
+        assert any(f"shares of {name.capitalize()} differ" in text for text in check["origin"])
+    assert "envelope" not in stored["methods"]
 
 
 def test_a_misread_gradient_gives_status_1(monkeypatch):
@@ -58,21 +76,69 @@ def test_a_misread_gradient_gives_status_1(monkeypatch):
     assert cli("compare", MACHINE_DATA / "hmba.mat").status == 1
 
 
+def test_a_kick_that_radint_drops_is_not_explained_by_dropping_it_from_the_copy():
+    with mad.session(mad.RING, mad.BEAM, mad.USE, "cv->kick = 2e-4;") as madx:
+        source = read_source(madx)
+        blind = source.lattice.with_multipole("cv", 0, skew=0.0)
+        comparison = compare_source(dataclasses.replace(source, lattice=blind), solve(blind))
+    emit = comparison.checks[1]
+    assert row(emit, "emittance_b").verdict == "unexplained"
+    assert any("orbits part first in cv" in text for text in emit.origin)
+
+
+def test_taking_out_what_radint_has_no_model_of_counts_against_it():
+    collision = "bb: beambeam, sigx=1e-3, sigy=1e-4, charge=1; more: line=(bb, ring);"
+    with mad.session(mad.RING, collision, mad.BEAM, "beam, npart=1e10; use, period=more;") as madx:
+        comparison = radint.compare(madx)
+    assert_settled(comparison)
+    for check in comparison.checks:
+        assert experiment(check, "unmodelled").favours == "framework"
+        assert experiment(check, "unmodelled").trust.startswith("Trust the framework")
+    assert comparison.advice.startswith("Prefer MAD-X")
+    assert "radint has no model of bb" in comparison.advice
+
+
+@pytest.mark.parametrize(("length", "favours"), [(1e-8, "radint"), (1e-4, "framework")])
+def test_the_field_in_a_thin_lens_decides_whether_its_radiation_is_real(length, favours):
+    """A kick of 0.1 mrad at 1.5 GeV takes 5 T over 0.1 mm."""
+    lens = at.Quadrupole("lens", length, 0.0, PolynomB=[1e-4 / length, 0.0])
+    thin = experiment(radint.compare(rings.pyat_ring(lens)).checks[1], "thin")
+    assert thin.favours == favours
+    assert f"a field of {5e-4 / length:.2g} T" in thin.trust
+
+
 def test_an_explained_row_shows_the_numbers_before_and_after():
     comparison = radint.compare(MACHINE_DATA / "soleil.m")
-    [row] = [row for row in comparison.checks[1].rows if row.quantity == "j_a"]
-    assert row.verdict == "explained"
-    assert row.radint - row.framework == close(0.008, abs=0.001)
-    assert "edges" in [step.experiment.key for step in row.steps]
-    assert row.steps[-1].radint == close(row.steps[-1].framework, abs=1e-3)
+    damping = row(comparison.checks[1], "j_a")
+    assert damping.verdict == "explained"
+    assert damping.radint - damping.framework == close(0.008, abs=0.001)
+    assert causes(comparison.checks[1], "j_a") == ["edges"]
+    assert damping.steps[-1].radint == close(damping.steps[-1].framework, abs=1e-3)
     assert "without the edge term of I4. Trust radint" in " ".join(str(comparison).split())
+    assert comparison.advice.startswith("Use radint's figures")
+
+
+def test_near_a_synchro_betatron_resonance_the_advice_is_the_envelope():
+    ring = rings.pyat_ring(voltage=2e7)
+    ring[0].Frequency *= 10
+    ring[0].HarmNumber = 80
+    comparison = radint.compare(ring)
+    classical, envelope = comparison.checks
+    theirs = ring.enable_6d(copy=True).ohmi_envelope()[1].mode_emittances[0]
+    assert (classical.method, envelope.method) == ("integrals", "envelope")
+    assert row(envelope, "emittance_a").radint == close(theirs, 0.01)
+    assert abs(comparison.equilibrium.emittance_a / theirs - 1) > 0.1
+    assert comparison.advice.startswith("Use radint's envelope")
+    chosen = radint.compare(ring, method="envelope").equilibrium
+    assert (chosen.method, chosen.emittance_a) == ("envelope", close(theirs, 0.01))
 
 
 def test_a_framework_that_fails_shows_its_reason_and_the_rest_runs():
-    integrals_check, envelope = radint.compare(MACHINE_DATA / "australian_synchrotron.m").checks
+    ring = rings.pyat_ring(at.SimpleRadiation("lumped", taux=0.01, tauy=0.01, tauz=0.01))
+    integrals_check, envelope = radint.compare(ring.enable_6d(copy=True)).checks
     assert envelope.verdict == "failed"
     assert "AttributeError" in envelope.failure
-    assert integrals_check.verdict in ("agrees", "explained")
+    assert integrals_check.verdict == "agrees"
 
 
 def test_rf_is_added_to_the_copy_and_said(tmp_path):
@@ -85,6 +151,7 @@ def test_rf_is_added_to_the_copy_and_said(tmp_path):
         assert verdicts(comparison, "bunch_length") <= {"agrees", "explained"}
         assert verdicts(comparison, "bunch_length")
         assert comparison.equilibrium.bunch_length is None
+        assert list(comparison.methods) == ["integrals"]
 
 
 def test_modes_are_paired_by_tune():
@@ -93,6 +160,19 @@ def test_modes_are_paired_by_tune():
     at.tilt_elem(roll, 1.2)
     into, out = at.Marker("into", R1=roll.R1), at.Marker("out", R1=roll.R2)
     envelope = radint.compare(at.Lattice([into, *ring, out], energy=ring.energy)).checks[1]
-    rows = {row.quantity: row for row in envelope.rows}
-    assert rows["emittance_b"].radint > 10 * rows["emittance_a"].radint
+    assert row(envelope, "emittance_b").radint > 10 * row(envelope, "emittance_a").radint
     assert envelope.verdict in ("agrees", "explained")
+
+
+def test_threads_get_the_same_answer_and_leave_the_process_as_it_was():
+    ring, before = rings.pyat_ring(steps=4), (sys.stdout, at.DConstant.XYStep)
+    with ThreadPoolExecutor(3) as pool:
+        first, *others = (each.checks for each in pool.map(radint.compare, [ring] * 3))
+    assert others == [first, first]
+    assert (sys.stdout, at.DConstant.XYStep) == before
+
+
+def test_a_comparison_comes_back_from_a_spawned_process(tmp_path):
+    script = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert_settled(pool.submit(radint.compare, script).result(timeout=120))

@@ -9,6 +9,7 @@ from radint.adapters.madx import export, results
 from radint.adapters.madx.sequence import KICKERS, Sequence
 from radint.adapters.madx.splitting import design_tilts, solenoids_as_maps
 from radint.engine.arrays import Array, position_and_slope, ratio
+from radint.engine.equilibrium import Equilibrium
 from radint.engine.lattice import Lattice
 from radint.engine.radiation.field import radiating
 from radint.engine.radiation.sawtooth import is_tapered
@@ -44,6 +45,12 @@ _THIN = Trial(
     "radint again with the thin multipoles as EMIT has them: half the gradient term of I4, and I5 "
     "from the two sides of the kick",
     "EMIT leaves a factor of 2 out of a thin multipole's damping, and samples it on its two sides",
+)
+_ARC = Trial(
+    "arc",
+    Kind.IMITATES,
+    "radint again with photons along the design path of a bend, in place of the orbit",
+    "EMIT's excitation leaves out that an orbit off the axis has another length",
 )
 _WEAK = Trial(
     "weak",
@@ -85,7 +92,7 @@ class Emit(MadxStudy):
             yield _THIN
         yield SLICED
         yield variants.no_edge_term("EMIT weights a pole face by the magnet's length")
-        yield from (variants.CANONICAL, variants.SUM_RULE, _WEAK)
+        yield from (variants.CANONICAL, _ARC, variants.SUM_RULE, _WEAK)
 
     def _weigh_solenoids(self) -> None:
         """EMIT is at fault if the solenoids cannot radiate much, whatever the model of that."""
@@ -148,7 +155,20 @@ class Emit(MadxStudy):
             lattice.solenoid == 0 if _SOLENOIDS.key in active else True,
             "edges" in active,
         )
+        if _ARC.key in active:
+            longer = lattice.curvature * _mean_offset(found)
+            for name in ("i3", "i5a", "i5b"):
+                totals[name] -= found.integrals.shares[name] @ longer * found.periods
         return self.methods.figures(totals) | variants.tunes_of(found)
+
+
+def _mean_offset(found: Equilibrium) -> Array:
+    """[m] the orbit's x in each element's own frame, by Simpson's rule on its slices."""
+    solved, slices = found.solved, found.solved.line.slices
+    rows = np.arange(len(slices.element))
+    middle = solved.inside(rows, np.full(len(rows), 0.5)).orbit[:, 0]
+    x = (solved.body_start.orbit[:, 0] + 4 * middle + solved.body_end.orbit[:, 0]) / 6
+    return np.bincount(slices.element, x * slices.fraction)
 
 
 def _thin_magnets(lattice: Lattice) -> Array:

@@ -6,14 +6,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from radint.adapters.madx import export, results
-from radint.engine.arrays import Array, ratio
-from radint.engine.equilibrium import Equilibrium
+from radint.adapters.madx.sequence import Sequence
+from radint.engine.arrays import Array
+from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import FrameworkError
+from radint.engine.lattice import Lattice
 from radint.engine.radiation.sawtooth import is_tapered
 
 from ..explanation import Active, Kind, Trial
 from ..pairing import Pairing
-from ..quantities import Values, modes_swapped, with_modes_swapped
+from ..quantities import Values, modes_swapped, moved, with_modes_swapped
 from . import flat_integrals as flat
 from . import variants
 from .madx_study import CARRIED, COPIED, MODELS, SLICED, MadxStudy, on_its_orbit
@@ -51,7 +53,7 @@ class TwissIntegrals(MadxStudy):
         if self.pairing.keeps_taper:
             yield variants.TAPER
         yield from (flat.FLAT, _FORMULA)
-        if self.source.open_madx is not None and self.open.keys() & set(_OPTICAL):
+        if self.source.open_madx is not None:
             yield from self._export_trials()
             yield SLICED
 
@@ -68,79 +70,106 @@ class TwissIntegrals(MadxStudy):
 
     def theirs(self, active: Active) -> Values:
         if not active:
-            lost = () if self.has_beta else ("i5a", "emittance_a")
-            return {name: value for name, value in self._given.items() if name not in lost}
+            return self._existing(self._given)
         self._check_stand_in(active)
-        run = partial(self._optics, active & MODELS)
+        # The integrals of the copy can be carried over to the ring only by TWISS's own formulas.
+        integrals = _FORMULA.key in active and not self.open.keys() <= set(_OPTICAL)
+        run = partial(self._of_copy, active, integrals)
         if SLICED.key in active:
             return self.converged(SLICED, run, self._levels(), "slices a magnet")
         return self.paired(run(1))
 
-    def _optics(self, models: Active, slices: float) -> dict[str, float]:
-        """The optical figures of the exported ring. The integrals stay those of whole bends."""
-        lattice = on_its_orbit(self._changed(self.found.lattice, models), self.found)
+    def _existing(self, figures: Values) -> Values:
+        lost = () if self.has_beta else ("i5a", "emittance_a")
+        return {name: value for name, value in figures.items() if name not in lost}
+
+    def _of_copy(self, active: Active, integrals: bool, slices: float) -> Values:
+        """The figures of the ring written out, less what TWISS's formulas make of that."""
+        lattice = on_its_orbit(self._changed(self.found.lattice, active), self.found)
         script = export.to_script(lattice, int(slices), self.found.solved.on_axis)
         with results.exported(script, self.source.timeout) as process:
-            figures = results.twiss(process, lattice, 0.0, integrals=False)
-        return {name: figures[name] for name in _OPTICAL}
+            given = results.twiss(process, lattice, 0.0, integrals)
+        figures = self.paired(self._existing(given))
+        if not integrals:
+            return figures
+        # The fault in the focusing vanishes with the length of a slice.
+        copy = solve(lattice, 0.0)
+        magnets = _magnets(lattice, None, twice_the_gradient=SLICED.key not in active)
+        expected = self._figures(flat.flat_shares(copy, magnets, self._twiss(copy, blind=True)))
+        return moved(figures, expected, self._figures(self._shares(self._ring(active), True)))
+
+    def _ring(self, active: Active) -> Equilibrium:
+        """radint's solution of the sequence as TWISS has it."""
+        if variants.TAPER.key in active:
+            return self.pairing.tracked
+        return self._solved(active & MODELS - {CARRIED.key})
 
     def ours(self, active: Active) -> Values:
-        found, sliceable = (
-            self._solved(active & MODELS - {CARRIED.key}),
-            self._solved(active & MODELS),
-        )
-        if variants.TAPER.key in active:
-            found = self.pairing.tracked
-            sliceable = sliceable if active & COPIED else found
-        figures = self.methods.figures(variants.totals_of(found)) | variants.tunes_of(sliceable)
-        figures["momentum_compaction"] = variants.totals_of(sliceable)["i1"] / found.circumference
+        found = self._ring(active)
+        optical = self._solved(active & MODELS) if active & COPIED else found
+        figures = self.methods.figures(variants.totals_of(found)) | variants.tunes_of(optical)
+        figures["momentum_compaction"] = optical.momentum_compaction
         if flat.FLAT.key not in active:
             return figures
         flat.check_flat_limit(found)
-        totals = flat.summed(self._shares(found, _FORMULA.key in active), found.periods)
-        if not totals["i2"]:
-            raise FrameworkError("the ring has no thick bends")
-        classical = results.from_flat_integrals(totals, found.lattice)
-        return figures | (with_modes_swapped(classical) if self._swapped else classical)
+        return figures | self._figures(self._shares(found, _FORMULA.key in active))
 
     @property
     def _swapped(self) -> bool:
         return modes_swapped(self._given, self.claimed, self.found.periods)
+
+    def _figures(self, shares: dict[str, Array]) -> dict[str, float]:
+        totals = flat.summed(shares, self.found.periods)
+        if not totals["i2"]:
+            raise FrameworkError("the ring has no thick bends")
+        classical = results.from_flat_integrals(totals, self.found.lattice)
+        return with_modes_swapped(classical) if self._swapped else classical
+
+    def _twiss(self, found: Equilibrium, blind: bool) -> flat.Twiss:
+        of_mode = flat.block_twiss if blind and self.has_beta else flat.mode_twiss
+        return of_mode(found, "b" if self._swapped else "a")
 
     def shares(self) -> dict[str, Array]:
         """TWISS tables no shares; these are the classical ones on radint's optics."""
         return self._shares(self.found, as_twiss=False)
 
     def _shares(self, found: Equilibrium, as_twiss: bool) -> dict[str, Array]:
-        of_mode = flat.block_twiss if as_twiss and self.has_beta else flat.mode_twiss
-        twiss = of_mode(found, "b" if self._swapped else "a")
+        twiss, sequence = self._twiss(found, as_twiss), self.source.sequence
+        if not as_twiss or sequence is None:
+            return flat.flat_shares(found, _magnets(found.lattice, sequence, as_twiss), twiss)
         # OPTION, RBARC says whether an RBEND's L is its chord. A table lacks it, but I2 shows it.
-        shares = [
-            flat.flat_shares(found, self._magnets(as_twiss, chord), twiss)
-            for chord in (False, True)
-        ]
+        choices = [_as_given(found.lattice, sequence, chord) for chord in (False, True)]
+        shares = [flat.flat_shares(found, magnets, twiss) for magnets in choices]
         given = self._given.get("i2", 0.0) / found.periods
         return min(shares, key=lambda each: abs(each["i2"].sum() - given))
 
-    def _magnets(self, as_twiss: bool, chord: bool) -> flat.FlatMagnets:
-        lattice, sequence = self.found.lattice, self.source.sequence
-        rows = np.flatnonzero((lattice.angle != 0) & (lattice.length > 0))
-        length, angle = lattice.length[rows], lattice.angle[rows]
-        gradient = lattice.multipoles[rows, 1].real / length
-        if as_twiss and sequence:
-            taper = 1.0 if is_tapered(lattice) else 1 + sequence["ktap"]
-            gradient = (sequence["k1"] * taper)[rows]
-            shortened = chord & (sequence.keyword[rows] == "rbend")
-            length = length * np.where(shortened, np.sinc(angle / (2 * np.pi)), 1)
-            angle = (sequence["angle"] * taper)[rows]
-        focusing = ratio(angle, length) ** 2 + (2 * gradient if as_twiss else gradient)
-        faces = lattice.edge_angle[rows] * np.sign(angle * lattice.angle[rows])[:, None]
-        if sequence is None:  # a face without a field step was not written out
-            faces = np.where(lattice.edge_curvature[rows] != 0, faces, 0.0)
-        columns = [rows, length, angle, gradient, focusing, faces]
-        if as_twiss and sequence:
-            # TWISS counts a misaligned bend at its two frame changes as well as in its body.
-            again = np.flatnonzero(sequence.alignment[rows].any(axis=1))
-            columns = [column[np.r_[: len(rows), again, again]] for column in columns]
-            columns[0][len(rows) + len(again) :] += 1
-        return flat.FlatMagnets(*columns)
+
+def _magnets(
+    lattice: Lattice, sequence: Sequence | None, twice_the_gradient: bool
+) -> flat.FlatMagnets:
+    """The thick bends by their design fields; without a sequence, as they are written out."""
+    rows = np.flatnonzero((lattice.angle != 0) & (lattice.length > 0))
+    length, angle, faces = lattice.length[rows], lattice.angle[rows], lattice.edge_angle[rows]
+    gradient = lattice.multipoles[rows, 1].real * lattice.field_scale[rows] / length
+    if sequence is None:
+        faces = np.where(lattice.edge_curvature[rows] != 0, faces, 0.0)
+    focusing = (angle / length) ** 2 + (2 * gradient if twice_the_gradient else gradient)
+    return flat.FlatMagnets(rows, length, angle, gradient, focusing, faces)
+
+
+def _as_given(lattice: Lattice, sequence: Sequence, chord: bool) -> flat.FlatMagnets:
+    """The thick bends by the attributes that TWISS reads for its integrals."""
+    rows = np.flatnonzero((lattice.angle != 0) & (lattice.length > 0))
+    # TWISS counts a misaligned bend at its two frame changes as well as in its body.
+    misaligned = rows[sequence.alignment[rows].any(axis=1)]
+    places, rows = np.r_[rows, misaligned, misaligned + 1], np.r_[rows, misaligned, misaligned]
+    taper = 1.0 if is_tapered(lattice) else 1 + sequence["ktap"]
+    gradient, angle = (sequence["k1"] * taper)[rows], (sequence["angle"] * taper)[rows]
+    shortened = chord & (sequence.keyword[rows] == "rbend")
+    length = lattice.length[rows] * np.where(
+        shortened, np.sinc(lattice.angle[rows] / (2 * np.pi)), 1
+    )
+    faces = lattice.edge_angle[rows] * np.sign(angle * lattice.angle[rows])[:, None]
+    return flat.FlatMagnets(
+        places, length, angle, gradient, (angle / length) ** 2 + 2 * gradient, faces
+    )

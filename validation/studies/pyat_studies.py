@@ -57,7 +57,7 @@ _EIGENVALUES = Trial(
     "eigenvalues",
     Kind.MENDS,
     "the emittances again from the eigenvalues of pyAT's beam matrix",
-    "pyAT's mode_emittances is off where the damping is strong",
+    "pyAT's mode_emittances misses the invariants of its own beam matrix",
 )
 _DIFFERENCES = Trial(
     "differences",
@@ -176,6 +176,7 @@ class OhmiEnvelope(PyatStudy):
 
     code = "pyAT ohmi_envelope"
     is_envelope = True
+    whose_shares = "the losses in pyAT's tracking"
 
     def __init__(self, pairing: Pairing) -> None:
         super().__init__(pairing)
@@ -204,7 +205,7 @@ class OhmiEnvelope(PyatStudy):
                 "thin",
                 Kind.REMOVES,
                 what,
-                "radint takes such short magnets as lenses that do not radiate",
+                "pyAT lets a lens that is written as a short magnet radiate; radint does not",
             )
         yield from variants.own_bends(self.source.curvature_terms)
         yield from variants.left_out(found, self._radiating, "pyAT tracks them without radiation")
@@ -266,6 +267,12 @@ class OhmiEnvelope(PyatStudy):
         envelope = results.Envelope.of(copy, self._start)
         self._start = envelope.orbit.copy()
         return envelope
+
+    def shares(self) -> dict[str, Array]:
+        """I2 from the loss in each element that pyAT lets radiate; elsewhere radint's own."""
+        losses = self._envelope(frozenset(), 1).losses()[-len(self._radiating) :]
+        theirs = losses / self.found.lattice.loss_per_i2
+        return {"i2": np.where(self._radiating, theirs, self.found.integrals.shares["i2"])}
 
     def ours(self, active: Active) -> Values:
         found, lattice = self._solved(active), self.found.lattice

@@ -1,0 +1,89 @@
+"""The known differences to pyAT, each closed by its own computation."""
+
+import at
+import numpy as np
+import pytest
+
+import radint
+from support import rings
+from support.checks import close
+from support.compared import assert_settled, causes, experiment, row
+
+
+def fodo(*inserted, energy=1.5e9, voltage=3e5, **bend):
+    """16 cells of sector bends, 4D."""
+    gap, dipole = at.Drift("d", 0.5), at.Dipole("b", 1.4, np.pi / 16, **bend)
+    qf, qd = at.Quadrupole("qf", 0.3, 1.9), at.Quadrupole("qd", 0.3, -1.6)
+    cells = [each.deepcopy() for each in [qf, gap, dipole, gap, qd, gap, dipole, gap] * 16]
+    ring = at.Lattice([*inserted, *cells], energy=energy, periodicity=1)
+    frequency = 40 * at.constants.clight / ring.circumference
+    ring.insert(0, at.RFCavity("rf", 0.0, voltage, frequency, 40, energy))
+    return ring.disable_6d(copy=True)
+
+
+def test_tunes_converge_at_the_order_of_the_integrator():
+    comparison = radint.compare(rings.pyat_ring(steps=2))
+    assert_settled(comparison)
+    for check in comparison.checks:
+        assert causes(check, "tune_a") == ["steps"]
+    assert "a measured order of 4.0" in experiment(comparison.checks[0], "steps").trust
+
+
+def test_rounding_in_exact_bends_goes_with_a_larger_difference_step():
+    comparison = radint.compare(fodo(PassMethod="ExactSectorBendPass"))
+    assert_settled(comparison)
+    assert "differences" in causes(comparison.checks[1], "j_a")
+
+
+def test_the_diffusion_matrix_of_a_wiggler_is_shown_to_diverge():
+    comparison = radint.compare(fodo(at.Wiggler("w", 2.0, 0.125, 1.8, Nstep=40)))
+    assert_settled(comparison)
+    assert "wigglers" in causes(comparison.checks[1], "emittance_a")
+    assert experiment(comparison.checks[1], "wigglers").favours == "radint"
+
+
+@pytest.mark.parametrize("harmonic", [1, 3])
+def test_the_formula_of_the_synchrotron_tune_knows_one_cavity(harmonic):
+    ring = fodo()
+    frequency = harmonic * ring[0].Frequency
+    second = at.RFCavity("more", 0.0, 8e4, frequency, 40 * harmonic, ring.energy, TimeLag=0.3)
+    ring.insert(5, second)
+    comparison = radint.compare(ring.disable_6d(copy=True))
+    assert_settled(comparison)
+    assert causes(comparison.checks[0], "synchrotron_tune") == ["cavities"]
+
+
+@pytest.mark.parametrize("delta", [-0.02, 0.01])
+def test_off_energy_pyat_has_the_slant_of_the_orbit_that_the_paper_lacks(delta):
+    comparison = radint.compare(fodo(), delta=delta)
+    assert_settled(comparison)
+    last = row(comparison.checks[1], "j_a").steps[-1]
+    assert (last.experiment.key, last.experiment.favours) == ("slant", "framework")
+    assert last.framework == close(last.radint, abs=2e-4)
+
+
+def test_figures_that_are_rightly_zero_agree():
+    """With all bends vertical, mode a has neither I5 nor an emittance."""
+    ring = fodo()
+    for element in ring:
+        at.tilt_elem(element, np.pi / 2)
+    comparison = radint.compare(ring)
+    assert_settled(comparison)
+    assert comparison.equilibrium.emittance_a < 1e-20 * comparison.equilibrium.emittance_b
+    assert row(comparison.checks[1], "emittance_a").verdict == "agrees"
+
+
+@pytest.mark.parametrize("written", ["FieldScaling", "PolynomB", "option"])
+def test_a_taper_stays_for_the_envelope_and_goes_for_the_integrals(written):
+    ring = fodo(energy=5e9, voltage=2e7).enable_6d(copy=True)
+    if written != "option":
+        ring.tapering(niter=3)
+    for magnet in ring[at.Multipole] if written == "PolynomB" else ():
+        scale = vars(magnet).pop("FieldScaling")
+        magnet.PolynomB = magnet.PolynomB * scale
+        magnet.PolynomB[0] += (scale - 1) * getattr(magnet, "BendingAngle", 0.0) / magnet.Length
+    comparison = radint.compare(ring, taper=written == "option")
+    assert_settled(comparison)
+    assert comparison.checks[0].verdict == "agrees"
+    assert comparison.optics[0].departure.orbit.max() < 1e-7
+    assert np.abs(comparison.methods["envelope"].optics().x).max() < 1e-4
