@@ -58,7 +58,8 @@ def compare_source(
         results["envelope"] = methods.envelope
     inputs = {file.path.name: file.sha256 for file in source.files}
     inputs["element model"] = _fingerprint(source.lattice)
-    return Comparison(source.label, found, checks, inputs, versions(), results, optics)
+    lost = methods.envelope if methods.rf is None and isinstance(methods.envelope, str) else None
+    return Comparison(source.label, found, checks, inputs, versions(), results, optics, lost)
 
 
 def _pairings(

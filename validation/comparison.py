@@ -29,6 +29,7 @@ class Comparison:
     #: radint's result by each of its methods that has one: "integrals" and "envelope".
     methods: dict[str, Equilibrium] = field(default_factory=dict)
     optics: tuple[OpticsCheck, ...] = ()  #: each framework's optics beside radint's
+    no_envelope: str | None = None  #: why radint's envelope finds no beam with the ring's own RF
 
     @property
     def verdict(self) -> str:
@@ -54,7 +55,10 @@ class Comparison:
     @property
     def advice(self) -> str:
         """Which number to use for this ring, and why."""
-        return overview.advice(self.equilibrium, self.methods, self.checks)
+        text = overview.advice(self.equilibrium, self.methods, self.checks)
+        if self.no_envelope:
+            return f"With its RF and energy loss this ring holds no beam: {self.no_envelope}. At constant energy: {text}"
+        return text
 
     def overview_cells(self) -> list[list[str]]:
         """Every code's emittances, partition numbers and energy spread, side by side."""

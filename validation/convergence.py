@@ -35,10 +35,12 @@ def limit(values: Sequence[float]) -> Limit:
     on what is left, as long as that brings the last two values closer together.
     """
     last = values[-1] - values[-2]
-    plain = Limit(tuple(values), values[-1], abs(last))
-    if len(values) < 3 or last == 0:
-        return plain
-    shrinking = (values[-2] - values[-3]) / last
+    if len(values) < 3:
+        return Limit(tuple(values), values[-1], abs(last))
+    # A move that shrinks faster than any order allows is errors that happen to cancel.
+    before = values[-2] - values[-3]
+    plain = Limit(tuple(values), values[-1], max(abs(last), abs(before) / 2**_HIGHEST_ORDER))
+    shrinking = before / last if last else 0.0
     order = math.log2(shrinking) if shrinking > 1 else None
     gain = 2 ** min(max(round(order or 1), 1), _HIGHEST_ORDER) - 1
     better = limit([fine + (fine - coarse) / gain for coarse, fine in pairwise(values)])

@@ -132,6 +132,9 @@ def run_study(study: Study, progress: Progress) -> Check:
     progress(code)
     try:
         first = study.paired(study.theirs(frozenset()))
+        undamped = any(first.get(f"j_{mode}", 1.0) <= 0 for mode in "abe")
+        if study.is_envelope and undamped and isinstance(study.methods.envelope, str):
+            raise FrameworkError("like radint's envelope, it finds a mode that grows")
     except RadintError as error:
         return Check(code, notes=tuple(study.notes), failure=str(error), method=study.method)
     rows = {n: Row(n, claimed[n], value, study.allowed[n], AGREES) for n, value in first.items()}

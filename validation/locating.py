@@ -46,7 +46,7 @@ class OpticsCheck:
             maps = (
                 f"The maps differ {_where(found.lattice, rows, _map_misses(ours, theirs.states))}."
             )
-            origin = " ".join(filter(None, [maps, origin]))
+            origin = " ".join(filter(None, [origin, maps]))
         overlap = np.linalg.solve(ours.optics[0, :4, :4], theirs.states.optics[0, :4, :4])
         swapped = bool(np.linalg.det(overlap[:2, :2]) < 0.5)
         s = found.lattice.s[theirs.places]
@@ -56,7 +56,7 @@ class OpticsCheck:
     def text(self) -> str:
         """The differences in a sentence."""
         found = self.departure
-        x, y = (format_quantity(miss if miss > 1e-13 else 0.0, "m", 2) for miss in found.orbit)
+        x, y = (format_quantity(miss if miss > 1e-12 else 0.0, "m", 3) for miss in found.orbit)
         return (
             f"{self.code} differs from radint along the ring by {x} and {y} in the orbit (rms), "
             f"{found.dispersion[0]:.2%} in Dx, {found.dispersion[1]:.2%} in Dy and "

@@ -18,6 +18,8 @@ from ..added_rf import AddedRF
 from .quiet import import_at, quietly
 
 _INTEGRALS = ("i1", "i2", "i3", "i4a", "i5a")
+#: A step of differences that the rounding of the exact bends does not drown.
+_ABOVE_ROUNDING = 1e-6
 
 
 @contextlib.contextmanager
@@ -190,6 +192,17 @@ class Envelope:
             xy = at.DConstant.XYStep * factor
             dp = max(at.DConstant.DPStep * min(factor, 1.0) ** 2, xy)
             return self._again(self.ring.find_m66(orbit=self.orbit, XYStep=xy, DPStep=dp)[0])
+
+    def without_false_damping(self, delta: float) -> "Envelope":
+        """Without the damping or growth that the 4D map has even when nothing radiates."""
+        with _running("find_m44"):
+            still = self.ring.disable_6d(copy=True)
+            orbit = still.find_orbit4(dp=delta, guess=self.orbit.copy())[0]
+            false = np.linalg.eigvals(still.find_m44(orbit=orbit, XYStep=_ABOVE_ROUNDING)[0])
+        values, vectors = np.linalg.eig(self.turn)
+        for value in false:
+            values[np.abs(values - value).argmin()] /= abs(value)
+        return self._again(((vectors * values) @ np.linalg.inv(vectors)).real)
 
     def losses(self) -> Array:
         """[eV] what each element would take from a particle of the design energy on this orbit."""

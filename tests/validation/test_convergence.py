@@ -32,7 +32,7 @@ def test_refining_stops_when_it_makes_things_worse():
     assert found.uncertainty > 0.01
 
 
-@pytest.mark.parametrize(("step", "factors"), [(1e-14, [100]), (1e-6, [1]), (0.1, [0.001])])
+@pytest.mark.parametrize(("step", "factors"), [(3e-13, [10, 100]), (1e-6, [1]), (0.1, [0.001])])
 def test_the_step_of_a_difference_is_taken_where_it_matters_least(step, factors):
     def slope(factor):
         return {"x": (np.exp(1 + step * factor) - np.exp(1)) / (step * factor)}

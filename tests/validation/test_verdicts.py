@@ -54,7 +54,16 @@ def test_a_wrong_gradient_is_unexplained_and_its_element_is_named(path):
     assert f"first in {name} " in comparison.advice
 
 
-@pytest.mark.parametrize(("name", "figure"), [("i5a", "emittance_a"), ("i4a", "j_a")])
+@pytest.mark.parametrize(
+    ("path", "name", "figure"),
+    [
+        ("pyAT", "i5a", "emittance_a"),
+        ("pyAT", "i4a", "j_a"),
+        ("MAD-X", "i5a", "emittance_a"),
+        ("Xsuite", "i4a", "j_a"),
+    ],
+    indirect=["path"],
+)
 def test_a_wrong_integral_is_unexplained_with_status_1(path, monkeypatch, name, figure):
     right = integrals.integrands
     monkeypatch.setattr(
@@ -82,8 +91,9 @@ def test_a_kick_that_radint_drops_is_not_explained_by_dropping_it_from_the_copy(
         blind = source.lattice.with_multipole("cv", 0, skew=0.0)
         comparison = compare_source(dataclasses.replace(source, lattice=blind), solve(blind))
     emit = comparison.checks[1]
-    assert row(emit, "emittance_b").verdict == "unexplained"
-    assert any("orbits part first in cv" in text for text in emit.origin)
+    assert emit.verdict == "unexplained"
+    assert "does not have the ring's orbit" in emit.notes[0]
+    assert emit.origin[0].startswith("The orbits part first in cv")
 
 
 def test_taking_out_what_radint_has_no_model_of_counts_against_it():
@@ -100,11 +110,11 @@ def test_taking_out_what_radint_has_no_model_of_counts_against_it():
 
 @pytest.mark.parametrize(("length", "favours"), [(1e-8, "radint"), (1e-4, "framework")])
 def test_the_field_in_a_thin_lens_decides_whether_its_radiation_is_real(length, favours):
-    """A kick of 0.1 mrad at 1.5 GeV takes 5 T over 0.1 mm."""
-    lens = at.Quadrupole("lens", length, 0.0, PolynomB=[1e-4 / length, 0.0])
+    """A kick of 0.3 mrad at 1.5 GeV takes 15 T over 0.1 mm."""
+    lens = at.Quadrupole("lens", length, 0.0, PolynomB=[3e-4 / length, 0.0])
     thin = experiment(radint.compare(rings.pyat_ring(lens)).checks[1], "thin")
     assert thin.favours == favours
-    assert f"a field of {5e-4 / length:.2g} T" in thin.trust
+    assert f"a field of {15e-4 / length:.2g} T" in thin.trust
 
 
 def test_an_explained_row_shows_the_numbers_before_and_after():
@@ -118,10 +128,20 @@ def test_an_explained_row_shows_the_numbers_before_and_after():
     assert comparison.advice.startswith("Use radint's figures")
 
 
-def test_near_a_synchro_betatron_resonance_the_advice_is_the_envelope():
-    ring = rings.pyat_ring(voltage=2e7)
+def fast_synchrotron_motion(voltage):
+    ring = rings.pyat_ring(voltage=voltage)
     ring[0].Frequency *= 10
-    ring[0].HarmNumber = 80
+    return ring
+
+
+def test_a_ring_that_its_rf_makes_unstable_is_said_to_hold_no_beam():
+    comparison = radint.compare(fast_synchrotron_motion(2e7))
+    assert "finds a mode that grows" in comparison.checks[1].failure
+    assert comparison.advice.startswith("With its RF and energy loss this ring holds no beam")
+
+
+def test_near_a_synchro_betatron_resonance_the_advice_is_the_envelope():
+    ring = fast_synchrotron_motion(1e7)
     comparison = radint.compare(ring)
     classical, envelope = comparison.checks
     theirs = ring.enable_6d(copy=True).ohmi_envelope()[1].mode_emittances[0]

@@ -143,7 +143,11 @@ class Emit(MadxStudy):
             results.zero_kicker_errors(process)
             figures = self.paired(results.emit(process, lattice, 0.0, stable_delay(lattice, found)))
         if _WEAK.key in changes:  # back to this ring, by radint's ratios
-            return moved(figures, existing(self.methods.weak[1]), self.claimed)
+            return moved(
+                figures,
+                existing(self.methods.weak[1 if self.method == "envelope" else 0]),
+                self.claimed,
+            )
         return figures
 
     def ours(self, active: Active) -> Values:

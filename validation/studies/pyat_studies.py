@@ -22,7 +22,7 @@ from radint.engine.radiation.figures import classical_figures
 from ..convergence import plateau
 from ..explanation import Active, Kind, Study, Trial
 from ..pairing import Pairing
-from ..quantities import Values, modes_swapped, with_modes_swapped
+from ..quantities import PARTITION_TOLERANCE, Values, modes_swapped, with_modes_swapped
 from . import variants
 from .flat_integrals import (
     FLAT,
@@ -64,6 +64,12 @@ _DIFFERENCES = Trial(
     Kind.MENDS,
     "pyAT again with the step of its finite differences at which they are steadiest",
     "pyAT's one-turn map depends on the step of its finite differences",
+)
+_SYMPLECTIC = Trial(
+    "symplectic",
+    Kind.MENDS,
+    "pyAT again without the damping that its map has even when nothing radiates",
+    "some of pyAT's maps are not symplectic on this orbit, and damp or drive a mode",
 )
 _WIGGLERS = Trial(
     "wigglers",
@@ -196,6 +202,13 @@ class OhmiEnvelope(PyatStudy):
             self._radiating & ~radiating(lattice) & lattice.multipoles.any(axis=1)
         )
 
+    @cached_property
+    def _has_false_damping(self) -> bool:
+        """Whether radint, which has the same maps, finds a mode's amplitude changed by them."""
+        growth = np.abs(np.log(np.abs(np.linalg.eigvals(self.found.solved.turn[:4, :4])))).max()
+        damping = self.found.energy_loss / (2 * self.found.energy * self.found.periods)
+        return bool(growth > 0.1 * PARTITION_TOLERANCE * damping)
+
     def trials(self) -> Iterator[Trial]:
         found = self.found
         yield from variants.unmodelled(found)
@@ -213,12 +226,17 @@ class OhmiEnvelope(PyatStudy):
         yield from (_VELOCITY, _EIGENVALUES)
         if found.lattice.column("wiggler").any():
             yield _WIGGLERS
-        yield from (_DIFFERENCES, _STEPS, variants.SLANT)
+        yield _DIFFERENCES
+        if self._has_false_damping:
+            yield _SYMPLECTIC
+        yield from (_STEPS, variants.SLANT)
 
     def theirs(self, active: Active) -> Values:
         if _STEPS.key in active:
             run = partial(self._figures, active, self._difference_factor)
             return self.converged(_STEPS, run, self._levels(), "times the steps")
+        if _SYMPLECTIC.key in active:
+            return self._figures(active, self._difference_factor)
         if _DIFFERENCES.key in active:
             steady = plateau(
                 cache(lambda factor: self.paired(self._figures(active, factor))), self.open
@@ -254,6 +272,8 @@ class OhmiEnvelope(PyatStudy):
         if _WIGGLERS.key in active:
             envelope = envelope.with_plain_wigglers()
         envelope = envelope.with_difference_steps(difference_factor)
+        if _SYMPLECTIC.key in active:
+            envelope = envelope.without_false_damping(self.found.delta)
         return envelope.figures(self.claimed["delta"], _EIGENVALUES.key in active)
 
     def _envelope_anew(self, active: Active, more_steps: float) -> results.Envelope:

@@ -23,10 +23,10 @@ def codes(own, *others):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_random_pyat_rings(seed):
-    """pyAT cannot let its linear pass methods radiate, so those magnets get the usual ones."""
+    """pyAT cannot let some of its pass methods radiate, so those magnets get the usual ones."""
     ring = random_pyat.random_ring(seed).deepcopy()
     for element in ring[at.Multipole]:
-        if "Linear" in element.PassMethod:
+        if "Linear" in element.PassMethod or element.PassMethod.startswith("BndStr"):
             usual = "BndMPole" if isinstance(element, at.Dipole) else "StrMPole"
             element.PassMethod = usual + "Symplectic4Pass"
         element.NumIntSteps = 10

@@ -59,14 +59,17 @@ def test_off_energy_pyat_has_the_slant_of_the_orbit_that_the_paper_lacks(delta):
     assert_settled(comparison)
     last = row(comparison.checks[1], "j_a").steps[-1]
     assert (last.experiment.key, last.experiment.favours) == ("slant", "framework")
-    assert last.framework == close(last.radint, abs=2e-4)
+    assert last.framework == close(
+        last.radint, abs=0.2 * abs(row(comparison.checks[1], "j_a").gaps[0])
+    )
 
 
 def test_figures_that_are_rightly_zero_agree():
     """With all bends vertical, mode a has neither I5 nor an emittance."""
     ring = fodo()
-    for element in ring:
-        at.tilt_elem(element, np.pi / 2)
+    turn = np.eye(6)[[2, 3, 0, 1, 4, 5]] * np.array([1, 1, -1, -1, 1, 1])[:, None]
+    for magnet in ring[at.Multipole]:
+        magnet.R1, magnet.R2 = np.asfortranarray(turn), np.asfortranarray(turn.T)
     comparison = radint.compare(ring)
     assert_settled(comparison)
     assert comparison.equilibrium.emittance_a < 1e-20 * comparison.equilibrium.emittance_b
