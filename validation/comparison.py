@@ -57,8 +57,14 @@ class Comparison:
         """Which number to use for this ring, and why."""
         text = overview.advice(self.equilibrium, self.methods, self.checks)
         if self.no_envelope:
-            return f"With its RF and energy loss this ring holds no beam: {self.no_envelope}. At constant energy: {text}"
+            warning = f"With its RF and energy loss this ring holds no beam: {self.no_envelope}."
+            return f"{warning} At constant energy: {text}"
         return text
+
+    @property
+    def overview_note(self) -> str:
+        """The footnote of ``overview_cells``."""
+        return overview.footnote(self.checks)
 
     def overview_cells(self) -> list[list[str]]:
         """Every code's emittances, partition numbers and energy spread, side by side."""
@@ -83,7 +89,7 @@ class Comparison:
     def __repr__(self) -> str:
         blocks = [
             f"{self.label}: {self.verdict}",
-            aligned(self.overview_cells()),
+            f"{aligned(self.overview_cells())}\n{self.overview_note}".rstrip(),
             _wrapped([self.advice, self.headline]),
             _wrapped([each.text for each in self.optics]),
         ]
@@ -94,7 +100,9 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         page = _paragraphs([f"{self.label}: {self.verdict}"]) + html_table(self.overview_cells())
-        page += _paragraphs([self.advice, self.headline, *(each.text for each in self.optics)])
+        page += _paragraphs(
+            [self.overview_note, self.advice, self.headline, *(each.text for each in self.optics)]
+        )
         for check in self.checks:
             page += f"<details><summary>{html.escape(check.code)}: {check.verdict}</summary>"
             page += _paragraphs([check.failure]) if check.failure else html_table(check.cells())
@@ -119,4 +127,4 @@ def _wrapped(texts: list[str]) -> str:
 
 
 def _paragraphs(texts: list[str]) -> str:
-    return "".join(f"<p>{html.escape(text)}</p>" for text in texts)
+    return "".join(f"<p>{html.escape(text)}</p>" for text in texts if text)

@@ -22,8 +22,16 @@ def cells(methods: Mapping[str, Equilibrium], checks: Sequence[Check]) -> list[l
         lines.append([f"radint {method}", *_shown(found.to_dict()), ""])
     for check in checks:
         values = {row.quantity: row.framework for row in check.rows}
-        lines.append([check.code, *_shown(values), check.verdict])
+        name = f"{_code(check)} *" if check.code.startswith(EXPORTED) else check.code
+        lines.append([name, *_shown(values), check.verdict])
     return lines
+
+
+def footnote(checks: Sequence[Check]) -> str:
+    """What the mark in the table means, if it is there."""
+    if any(check.code.startswith(EXPORTED) for check in checks):
+        return "* on the lattice as radint writes it out for that code."
+    return ""
 
 
 def _shown(values: Mapping[str, float | None]) -> list[str]:

@@ -20,6 +20,8 @@ from .quiet import import_at, quietly
 _INTEGRALS = ("i1", "i2", "i3", "i4a", "i5a")
 #: A step of differences that the rounding of the exact bends does not drown.
 _ABOVE_ROUNDING = 1e-6
+#: At this share of its energy a ring has 3e-5 of its radiation damping.
+_FAINT = 0.03
 
 
 @contextlib.contextmanager
@@ -193,12 +195,19 @@ class Envelope:
             dp = max(at.DConstant.DPStep * min(factor, 1.0) ** 2, xy)
             return self._again(self.ring.find_m66(orbit=self.orbit, XYStep=xy, DPStep=dp)[0])
 
-    def without_false_damping(self, delta: float) -> "Envelope":
-        """Without the damping or growth that the 4D map has even when nothing radiates."""
-        with _running("find_m44"):
-            still = self.ring.disable_6d(copy=True)
-            orbit = still.find_orbit4(dp=delta, guess=self.orbit.copy())[0]
-            false = np.linalg.eigvals(still.find_m44(orbit=orbit, XYStep=_ABOVE_ROUNDING)[0])
+    def without_false_damping(self, lattice: Lattice, delta: float) -> "Envelope":
+        """Without the damping or growth that its pass methods give even where little radiates."""
+        faint = working_copy(self.ring, lattice.replace(energy=_FAINT * lattice.energy))
+        longitudinal = [
+            n for n, each in enumerate(faint) if vars(each).keys() & {"Voltage", "EnergyLoss"}
+        ]
+        make_drifts(faint, np.array(longitudinal, int))
+        for row in self._wigglers():
+            faint[row].Bmax *= _FAINT
+        with _running("find_m66"):
+            orbit = faint.disable_6d(copy=True).find_orbit4(dp=delta, guess=self.orbit.copy())[0]
+            turn = faint.find_m66(orbit=orbit, XYStep=_ABOVE_ROUNDING)[0]
+        false = np.linalg.eigvals(turn[:4, :4])
         values, vectors = np.linalg.eig(self.turn)
         for value in false:
             values[np.abs(values - value).argmin()] /= abs(value)

@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import at
+import numpy as np
 import pytest
 
 import radint
@@ -144,7 +145,8 @@ def test_near_a_synchro_betatron_resonance_the_advice_is_the_envelope():
     ring = fast_synchrotron_motion(1e7)
     comparison = radint.compare(ring)
     classical, envelope = comparison.checks
-    theirs = ring.enable_6d(copy=True).ohmi_envelope()[1].mode_emittances[0]
+    beam = ring.enable_6d(copy=True).ohmi_envelope()[0].r66
+    theirs = np.sort(np.abs(np.linalg.eigvals(beam @ at.jmat(3))))[2]  # between modes b and c
     assert (classical.method, envelope.method) == ("integrals", "envelope")
     assert row(envelope, "emittance_a").radint == close(theirs, 0.01)
     assert abs(comparison.equilibrium.emittance_a / theirs - 1) > 0.1

@@ -22,7 +22,7 @@ from radint.engine.radiation.figures import classical_figures
 from ..convergence import plateau
 from ..explanation import Active, Kind, Study, Trial
 from ..pairing import Pairing
-from ..quantities import PARTITION_TOLERANCE, Values, modes_swapped, with_modes_swapped
+from ..quantities import Values, modes_swapped, with_modes_swapped
 from . import variants
 from .flat_integrals import (
     FLAT,
@@ -202,13 +202,6 @@ class OhmiEnvelope(PyatStudy):
             self._radiating & ~radiating(lattice) & lattice.multipoles.any(axis=1)
         )
 
-    @cached_property
-    def _has_false_damping(self) -> bool:
-        """Whether radint, which has the same maps, finds a mode's amplitude changed by them."""
-        growth = np.abs(np.log(np.abs(np.linalg.eigvals(self.found.solved.turn[:4, :4])))).max()
-        damping = self.found.energy_loss / (2 * self.found.energy * self.found.periods)
-        return bool(growth > 0.1 * PARTITION_TOLERANCE * damping)
-
     def trials(self) -> Iterator[Trial]:
         found = self.found
         yield from variants.unmodelled(found)
@@ -227,7 +220,7 @@ class OhmiEnvelope(PyatStudy):
         if found.lattice.column("wiggler").any():
             yield _WIGGLERS
         yield _DIFFERENCES
-        if self._has_false_damping:
+        if self.open.keys() & {"j_a", "j_b"}:
             yield _SYMPLECTIC
         yield from (_STEPS, variants.SLANT)
 
@@ -273,7 +266,7 @@ class OhmiEnvelope(PyatStudy):
             envelope = envelope.with_plain_wigglers()
         envelope = envelope.with_difference_steps(difference_factor)
         if _SYMPLECTIC.key in active:
-            envelope = envelope.without_false_damping(self.found.delta)
+            envelope = envelope.without_false_damping(self.found.lattice, self.found.delta)
         return envelope.figures(self.claimed["delta"], _EIGENVALUES.key in active)
 
     def _envelope_anew(self, active: Active, more_steps: float) -> results.Envelope:
@@ -297,12 +290,11 @@ class OhmiEnvelope(PyatStudy):
     def ours(self, active: Active) -> Values:
         found, lattice = self._solved(active), self.found.lattice
         wigglers = lattice.column("wiggler").astype(bool) & (_WIGGLERS.key in active)
-        plain_faces = np.array([not e.PassMethod.startswith("Exact") for e in self.source.ring])
         found = variants.resampled(found, wigglers)
         totals = variants.totals_of(
             variants.with_slant(found) if variants.SLANT.key in active else found,
             self._radiating if "left-out" in active else True,
-            plain_faces & ("edges" in active),
+            "edges" in active,
         )
         if _VELOCITY.key in active:
             totals["i1"] += lattice.circumference * (lattice.particle.mass / lattice.energy) ** 2

@@ -11,6 +11,7 @@ from radint.engine.notices import name_list
 from radint.engine.optics.mode_dispersion import ModeDispersion
 from radint.engine.radiation.field import sample_fields
 from radint.engine.radiation.integrals import integrands
+from radint.engine.tracking.straight_bends import is_straight
 
 from ..explanation import Kind, Trial
 from ..quantities import Values
@@ -79,7 +80,7 @@ def resampled(found: Equilibrium, canonical: Array, thin: Array | None = None) -
     thin = np.zeros_like(canonical) if thin is None else thin
     if not (canonical.any() or thin.any()):
         return found
-    shares = {name: np.zeros(len(found.lattice)) for name in ("i4a", "i4b", "i5a", "i5b")}
+    shares = {name: found.integrals.shares[name].copy() for name in ("i4a", "i4b", "i5a", "i5b")}
     for field in sample_fields(found.solved):
         h, chosen = field.curvature, thin[field.element] & (not field.is_edge)
         halved = (field.by_position + h * dot(h, h) * field.path) / 2
@@ -95,9 +96,10 @@ def resampled(found: Equilibrium, canonical: Array, thin: Array | None = None) -
             ("i5a", "i5b"), ModeDispersion.of(field.optics, jump).beta(0), strict=True
         ):
             excitation[name] += chord * beta
+        plain = integrands(field)
         for name, share in shares.items():
             terms = damping if name.startswith("i4") else excitation
-            share += np.bincount(field.element, terms[name], len(share))
+            share += np.bincount(field.element, terms[name] - plain[name], len(share))
     return replace(
         found, integrals=replace(found.integrals, shares=found.integrals.shares | shares)
     )
@@ -106,7 +108,7 @@ def resampled(found: Equilibrium, canonical: Array, thin: Array | None = None) -
 def with_slant(found: Equilibrium) -> Equilibrium:
     """A result whose I4 has the path that an orbit of slope x' gains, x' dx, at a bend's ends."""
     solved, shares = found.solved, dict(found.integrals.shares)
-    slices, thick = solved.line.slices, found.lattice.length > 0
+    slices, thick = solved.line.slices, (found.lattice.length > 0) & ~is_straight(found.lattice)
     squared = np.where(thick, found.lattice.curvature / solved.momentum[slices.first], 0.0) ** 2
     for sign, end in (
         (-1, solved.body_start.at(slices.first)),

@@ -30,6 +30,9 @@ def test_random_pyat_rings(seed):
             usual = "BndMPole" if isinstance(element, at.Dipole) else "StrMPole"
             element.PassMethod = usual + "Symplectic4Pass"
         element.NumIntSteps = 10
+    ring.enable_6d()
+    for matrix in ring[at.M66]:
+        matrix.PassMethod = "Matrix66Pass"
     assert_settled(radint.compare(ring))
 
 
