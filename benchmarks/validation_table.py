@@ -1,4 +1,4 @@
-"""Every real ring beside both frameworks. Prints the table of docs/validation.md."""
+"""Every real ring beside the three frameworks. Prints the table of docs/validation.md."""
 
 import argparse
 import warnings
@@ -9,6 +9,7 @@ from measuring import MACHINE_DATA, machine, print_table, reference
 import radint
 
 COLUMNS = ("radiation_parameters", "ohmi_envelope", "TWISS", "EMIT")
+COLUMNS += ("radiation_integrals", "radiation_analysis")
 PYAT_RINGS = "hmba.mat err.mat esrf.m dba.mat soleil.m thomx.m australian_synchrotron.m".split()
 
 

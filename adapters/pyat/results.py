@@ -20,7 +20,7 @@ from .quiet import import_at, quietly
 _INTEGRALS = ("i1", "i2", "i3", "i4a", "i5a")
 #: A step of differences that the rounding of the exact bends does not drown.
 _ABOVE_ROUNDING = 1e-6
-#: At this share of its energy a ring has 3e-5 of its radiation damping.
+#: At this share of its energy a magnet gives 3e-5 of its radiation damping.
 _FAINT = 0.03
 
 
@@ -195,19 +195,20 @@ class Envelope:
             dp = max(at.DConstant.DPStep * min(factor, 1.0) ** 2, xy)
             return self._again(self.ring.find_m66(orbit=self.orbit, XYStep=xy, DPStep=dp)[0])
 
-    def without_false_damping(self, lattice: Lattice, delta: float) -> "Envelope":
-        """Without the damping or growth that its pass methods give even where little radiates."""
-        faint = working_copy(self.ring, lattice.replace(energy=_FAINT * lattice.energy))
-        longitudinal = [
-            n for n, each in enumerate(faint) if vars(each).keys() & {"Voltage", "EnergyLoss"}
-        ]
-        make_drifts(faint, np.array(longitudinal, int))
-        for row in self._wigglers():
-            faint[row].Bmax *= _FAINT
-        with _running("find_m66"):
-            orbit = faint.disable_6d(copy=True).find_orbit4(dp=delta, guess=self.orbit.copy())[0]
-            turn = faint.find_m66(orbit=orbit, XYStep=_ABOVE_ROUNDING)[0]
-        false = np.linalg.eigvals(turn[:4, :4])
+    def without_false_damping(self) -> "Envelope":
+        """Without the damping or growth that the maps on this orbit have beside their radiation."""
+        turn = np.eye(6)
+        with _running("find_elem_m66") as at:
+            orbits = self.ring.track(self.orbit.copy(), refpts=range(len(self.ring)))[0]
+            settings = {"particle": self.ring.particle, "XYStep": _ABOVE_ROUNDING}
+            for element, orbit in zip(self.ring, orbits[:, 0, :, 0].T, strict=True):
+                energy = self.ring.energy
+                if element.PassMethod.endswith("RadPass") and hasattr(element, "PolynomB"):
+                    energy *= _FAINT  # its other pass method may have another map
+                elif element.PassMethod.endswith("RadPass"):
+                    element = element.set_longt_motion(False, new_pass="auto", copy=True)
+                turn = at.find_elem_m66(element, orbit.copy(), energy=energy, **settings) @ turn
+        false = np.linalg.eigvals(turn)
         values, vectors = np.linalg.eig(self.turn)
         for value in false:
             values[np.abs(values - value).argmin()] /= abs(value)
@@ -241,13 +242,14 @@ class Envelope:
         return growth
 
     def with_plain_wigglers(self) -> "Envelope":
-        """With photons in the wigglers that change the energy alone, by pyAT's own amount."""
+        """With photons in the wigglers that change the energy alone, at the beam's momentum."""
         change = np.zeros((6, 6))
         for row in self._wigglers():
             excess = self._wiggler_diffusion(row, 1)
-            excess[4, 4] = 0.0
             with _running("find_m66"):
+                momentum = 1 + self.ring.track(self.orbit.copy(), refpts=row)[0][4].item()
                 turn, (to_exit,) = self.ring.find_m66(row + 1, orbit=self.orbit)
+            excess[4, 4] *= 1 - momentum**7  # in a given curvature; pyAT leaves that power out
             onward = turn @ np.linalg.inv(to_exit)
             change -= onward @ excess @ onward.T
         return self._again(self.turn, change)

@@ -74,8 +74,8 @@ _SYMPLECTIC = Trial(
 _WIGGLERS = Trial(
     "wigglers",
     Kind.SIMPLIFIES,
-    "both again without the excitation through a wiggler's own dispersion",
-    "pyAT's diffusion matrix of a wiggler does not converge",
+    "both again with photons in the wigglers that change the energy alone, at the beam's momentum",
+    "pyAT's diffusion matrix of a wiggler does not converge, and is that of the design momentum",
 )
 
 
@@ -264,9 +264,11 @@ class OhmiEnvelope(PyatStudy):
         envelope = self._envelope(active & _OTHER_RING, more_steps)
         if _WIGGLERS.key in active:
             envelope = envelope.with_plain_wigglers()
+        if difference_factor > 1:  # the rounding that it is to outweigh grows with the steps
+            difference_factor *= more_steps
         envelope = envelope.with_difference_steps(difference_factor)
         if _SYMPLECTIC.key in active:
-            envelope = envelope.without_false_damping(self.found.lattice, self.found.delta)
+            envelope = envelope.without_false_damping()
         return envelope.figures(self.claimed["delta"], _EIGENVALUES.key in active)
 
     def _envelope_anew(self, active: Active, more_steps: float) -> results.Envelope:
