@@ -44,19 +44,17 @@ class Staging:
     _macros: Macros = field(default_factory=Macros)
     _foreseen: int = 0
     _stops_in_block: bool = False
+    _calls_in_blocks: int = 0  #: how many of the CALLs that led to this script stand in braces
     _written: dict[str, str] = field(default_factory=dict)
     _folders: list[Path] = field(default_factory=list)
 
     def add(self, file: InputFile) -> str:
         """Stage a script with all that it calls; return the name of its copy."""
         self._folders = [file.path.absolute().parent, Path.cwd()]
-        return self._stage(file, 0, in_block=False)[0]
+        return self._stage(file, 0)[0]
 
-    def _stage(self, file: InputFile, level: int, in_block: bool) -> tuple[str, bool]:
-        """The name of the copy, and whether the script ends the whole run.
-
-        ``in_block`` says whether its CALL, or one that led to it, stands in braces.
-        """
+    def _stage(self, file: InputFile, level: int) -> tuple[str, bool]:
+        """The name of the copy, and whether the script ends the whole run."""
         if level > _DEEPEST_CALL:
             raise InputError(
                 f"{file.path}: CALLs nest more than {_DEEPEST_CALL} deep; does it call itself?"
@@ -66,7 +64,7 @@ class Staging:
         pieces: list[list[str]] = [[]]
         stopped = may_have_stopped = False
         for text, delimiter, depth in statements(file.text):
-            command, is_enclosed = command_of(text, delimiter), in_block or depth > 0
+            command = command_of(text, delimiter)
             if depth == 0 and command in {*_ENDINGS, "return"}:
                 stopped = command != "return"
                 break
@@ -84,12 +82,13 @@ class Staging:
             if command in _ENDINGS:
                 text, self._stops_in_block = f"{_STOPPED} = 1; return", True
             elif command:
-                text, stopped = self._with_paths(command, text, file, level, is_enclosed)
+                text, stopped = self._with_paths(command, text, file, level, depth > 0)
             if stopped and depth > 0:
                 text, stopped, self._stops_in_block = f"{text}; {_STOPPED} = 1", False, True
             may_have_stopped |= self._stops_in_block and command in {*_ENDINGS, "call", "exec"}
             self.facts.note(command, text)
-            self.facts.redefinitions.note(command, text, is_enclosed or self._stops_in_block)
+            is_unsure = depth > 0 or self._calls_in_blocks > 0 or self._stops_in_block
+            self.facts.redefinitions.note(command, text, is_unsure)
             pieces[-1].append(text + delimiter)
             if stopped:
                 break
@@ -135,7 +134,10 @@ class Staging:
         if path is None:
             return self._by_macro(given, folders[0]) if in_block else given, False
         if command == "call":
-            return self._stage(InputFile.read(path), level + 1, in_block)
+            self._calls_in_blocks += in_block
+            staged = self._stage(InputFile.read(path), level + 1)
+            self._calls_in_blocks -= in_block
+            return staged
         return str(path), False
 
     def _foresee(self, script: str, level: int) -> None:

@@ -205,10 +205,12 @@ def test_elements_defined_anew_after_use_count(tmp_path):
 
 
 def test_a_definition_that_changes_no_used_element_keeps_the_errors(tmp_path):
+    mad.write(tmp_path / "anew.madx", ANEW)
+    never = 'if (0 > 1) { call, file="anew.madx"; };'
     idle = (
         f"if (0 > 1) {{ {ANEW} }}; q3: quadrupole; s: sequence, l=1; qf: qf, at=0.5; endsequence;"
     )
-    path = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, mad.USE, mad.ERRORS, idle)
+    path = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, mad.USE, mad.ERRORS, never, idle)
     found = radint.read_lattice(path, sequence="ring")
     assert "used-again" not in codes(found)
     assert found.entry[:, 2, 6].any()
