@@ -18,7 +18,6 @@ from radint.engine.errors import FrameworkError, InputError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, RadintNotice
 
-from ..correction import Correction
 from ..error_model import Errors, as_families
 from ..exports import save
 from ..figure_table import Outcome, figure_table, merged_notices
@@ -27,7 +26,7 @@ from ..writing import PathLike
 from .job import Job
 from .result import PERCENTILES, ErrorStudy, check_count
 from .resuming import Stored, stored_seeds
-from .workers import capacity, run_tasks
+from .workers import capacity, check_executor, run_tasks
 
 __all__ = ["PERCENTILES", "ErrorStudy", "error_study"]
 
@@ -72,6 +71,7 @@ def error_study(
     Ctrl-C returns the seeds that have finished. A worker's death fails the one seed that caused it.
     """
     families = as_families(families)
+    check_executor(executor)
     workers = capacity(executor) if workers is None else workers
     for name, value, least in (("seeds", seeds, 1), ("seed", seed, 0), ("workers", workers, 1)):
         check_count(name, value, least)
@@ -83,9 +83,7 @@ def error_study(
     lattice = read_source(source, energy, sequence, **options).lattice
     path = None if out is None else _output(out)
     job = Job(lattice, families, seed, delta, correct, method)
-    ring = job.model.ring  # bad choices of elements fail here, and not in each seed
-    if isinstance(correct, Correction):
-        correct.matched(ring)
+    job.check()
     for notice in job.model.notices():
         warnings.warn(notice.text, RadintNotice, stacklevel=2)
 

@@ -1,5 +1,6 @@
 """One seed: its machine drawn, corrected, solved and measured against the design."""
 
+import contextlib
 import json
 import zlib
 from collections.abc import Callable, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from radint.engine.equilibrium import Equilibrium, solve
-from radint.engine.errors import RadintError
+from radint.engine.errors import ClosedOrbitError, RadintError, UnstableError
 from radint.engine.lattice import Lattice
 
 from ..correction import Correction
@@ -65,6 +66,18 @@ class Job:
         text = json.dumps(stated, default=lambda value: np.asarray(value).tolist())
         alike = json.dumps(json.loads(text, parse_int=float))  # a cut of 3 is one of 3.0
         return zlib.crc32(alike.encode())
+
+    def check(self) -> None:
+        """Refuse once what would fail in every seed."""
+        ring = self.model.ring
+        if isinstance(self.correct, Correction):
+            self.correct.matched(ring)
+        elif self.correct is not None:  # a function may add what the ring lacks
+            return
+        if self.method == "envelope":
+            # It needs RF. A ring without a beam passes: its errors may still give it one.
+            with contextlib.suppress(ClosedOrbitError, UnstableError):
+                self._solved(ring)
 
     def corrected(self, machine: Lattice) -> Lattice:
         """The machine after the correction, if there is one."""

@@ -66,6 +66,8 @@ class ErrorStudy:
     def percentiles(self, levels: float | Sequence[float] = PERCENTILES) -> Table:
         """A row for each level, a column for each figure, over the seeds that did not fail."""
         levels = np.atleast_1d(levels).tolist()
+        if not all(0 <= level <= 100 for level in levels):
+            raise InputError(f"the levels are {levels}; give percentages from 0 to 100")
         good = self.table.rows(self.table.status == OK)
         columns = {
             name: np.percentile(values, levels)

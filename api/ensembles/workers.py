@@ -32,6 +32,15 @@ DIED = "its worker died, as by a crash in compiled code or for lack of memory"
 _unwanted = ctypes.c_bool(False)
 
 
+def check_executor(executor: Any) -> None:
+    """Refuse what cannot take tasks."""
+    if not (executor is None or hasattr(executor, "submit")):
+        raise InputError(
+            f"executor is {executor!r}; give a concurrent.futures executor, or for Dask a "
+            "distributed.Client(...)"
+        )
+
+
 def capacity(executor: Any) -> int:
     """How many tasks run at once: a Dask cluster's threads, a pool's workers, or else the cores."""
     if hasattr(executor, "nthreads"):

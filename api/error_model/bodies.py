@@ -93,6 +93,11 @@ class Girders(Magnets):
         start, counts = _spans(ring, first, last)
         girder, place = ragged(counts)
         rows = (start[girder] + place) % len(ring)
+        if not ring.length[rows].any():
+            raise InputError(
+                f"each girder from {first} to {last} ends where it starts; name its first and its "
+                "last element by two different choices"
+            )
         carried = np.isin(rows, Magnets.of(ring, where).rows) & (ring.kind[rows] != "drift")
         if not carried.any():
             raise InputError(f"no girder from {first} to {last} carries any of {where}")

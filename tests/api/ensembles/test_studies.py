@@ -100,6 +100,8 @@ def test_a_function_that_changes_the_elements_has_no_residuals():
     assert np.isnan(study.table.orbit_x).all()
     with pytest.raises(radint.InputError, match=r"radint\.Correction"):
         study.strengths(0)
+    with pytest.raises(radint.InputError, match="from 0 to 100"):
+        study.percentiles(150)
 
 
 @pytest.mark.parametrize(
@@ -107,6 +109,8 @@ def test_a_function_that_changes_the_elements_has_no_residuals():
     [
         ({"correct": studies.correction()}, "80 elements and the design 112"),
         ({"correct": "svd"}, "or a function"),
+        ({"executor": "dask"}, "for Dask a"),
+        ({"method": "envelope"}, "no RF cavity"),
         ({"workers": 0}, "workers is 0"),
         ({"resume": True}, "from its output file"),
         ({"out": "study.txt"}, "end the name"),

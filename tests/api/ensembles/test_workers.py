@@ -23,7 +23,7 @@ from support.cli import COMMAND
 
 SEEDS = 18
 HOOKS = """
-import os, signal, time
+import os, time
 
 def die_on(fatal, ring):
     if ring.field_scale[0] in fatal:
@@ -41,7 +41,7 @@ def interrupt_the_parent(folder, first, ring):
     open(folder / str(ring.field_scale[0]), "w").close()
     if ring.field_scale[0] == first:
         time.sleep(0.1)  # all tasks are handed out meanwhile
-        os.kill(os.getppid(), signal.SIGINT)
+        raise KeyboardInterrupt  # which the parent raises in turn
     time.sleep(0.3)
     return ring
 

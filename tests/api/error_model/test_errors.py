@@ -140,6 +140,8 @@ def test_the_variance_of_the_cut_gaussian(cut):
         ({"normal": [0, 1e-3], "radius": 0.01}, "order: sigma"),
         ({"normal": {-1: 1e-3}, "radius": 0.01}, "order: sigma"),
         ({"where": "d", "normal": {2: 1e-3}, "radius": 0.01}, "have none"),
+        ({"cut": None}, "the cut 0.1"),
+        ({"join_slices": "name"}, 'True, False or "names"'),
         ({"girder": "qf"}, "first and last"),
         ({"strength": 1e-3, "girder": ("qf", "sf")}, "only moves"),
         ({"dy": 1e-5, "girder": ("q?", "sd")}, "starts at qf .* meets no sd"),
@@ -155,3 +157,14 @@ def test_errors_can_be_compared_hashed_scaled_and_read_back():
     errors = radint.Errors("q?", dy=1e-5, gain=0.01, skew={3: 1e-4}, radius=0.01)
     assert {errors} == {eval(repr(errors), {"Errors": radint.Errors})}
     assert errors.scaled(2) == radint.Errors("q?", dy=2e-5, gain=0.02, skew={3: 2e-4}, radius=0.01)
+
+
+def test_indices_in_any_order_are_separate_magnets():
+    rows = rings.ring().select("qf")
+    drawn = [studies.machine(rings.ring(), radint.Errors(r, dy=1e-4)) for r in (rows[::-1], "qf")]
+    assert drawn[0].entry == close(drawn[1].entry)
+
+
+def test_girders_from_a_marker_to_itself_are_refused():
+    with pytest.raises(radint.InputError, match="ends where it starts"):
+        studies.machine(studies.ring(), radint.Errors("*", dy=1e-5, girder=("bpm", "bpm")))
