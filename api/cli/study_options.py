@@ -33,7 +33,7 @@ def _error_model_options(sub: Any) -> None:
         default=[],
         metavar="'WHERE KEY=SIGMA ...'",
         help="a family, as 'kind:quadrupole dy=6e-5 roll=1e-4'; keys: dx dy ds pitch yaw roll "
-        "strength gain, normal2 skew2 normal3 ... with radius, cut join_slices",
+        "strength gain, normal2 skew2 normal3 ... with radius, cut, join_slices (0, 1 or names)",
     )
     add(
         "--girder",

@@ -49,8 +49,10 @@ class TaperFit:
         variance = weights @ swing**2
         size = weights @ (swing * spread) / variance
         mean, error, correlation = weights @ (excess - energy), math.inf, 0.0
-        if len(rows) >= _FEWEST:
-            error = math.sqrt(weights @ (spread - size * swing) ** 2 / (len(rows) - 2))
+        # The slices of a magnet share its error, so they count once.
+        magnets = 1 + np.count_nonzero(np.abs(np.diff(excess)) > ROUNDING)
+        if magnets >= _FEWEST:
+            error = math.sqrt(weights @ (spread - size * swing) ** 2 / (magnets - 2))
             correlation = size * math.sqrt(variance / (weights @ spread**2))
         errors = (error, error / math.sqrt(variance))
         return cls(teeth, mean, size, *errors, correlation, *_bare(teeth, rows, excess))

@@ -8,6 +8,7 @@ from radint import elements as el
 from radint.engine.equilibrium import solve
 from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.radiation.taper import taper
+from radint.engine.radiation.written_taper import without_taper
 from support import madx, rings
 from support.checks import assert_same_ring, close, codes, notice
 from support.envelopes import envelope, radiating
@@ -184,3 +185,16 @@ def test_a_madx_taper_counts_in_the_envelope_and_not_in_the_integrals(madx_rings
     assert_same_ring(found, solve(plain), 2e-5)
     assert [code for code in codes(found) if "taper" in code] == ["tapered"]
     assert np.abs(envelope(tapered).optics().x).max() < 0.02 * envelope(plain).optics().x.max()
+
+
+def test_the_errors_of_sliced_bends_are_no_taper():
+    """The slices of a bend share its error, so they are not so many witnesses."""
+    bend = [el.bend("b", 1.2 / 20, np.pi / 160)] * 20
+    gap = el.drift("d", 0.4)
+    cell = [el.quadrupole("qf", 0.3, 1.95), gap, bend, gap, el.quadrupole("qd", 0.3, -1.4), gap]
+    ring = el.build([[*cell, bend, gap] * 8, el.cavity("rf", 2e6, 5e8)], 1.5e9)
+    for errors in np.random.default_rng(0).normal(0, 2e-4, (30, 16)):
+        scale = np.ones(len(ring))
+        scale[ring.select("b")] += np.repeat(errors, 20)
+        machine = ring.replace(field_scale=scale)
+        assert without_taper(machine) is machine
