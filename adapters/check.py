@@ -11,6 +11,7 @@ from radint.engine.lattice.bend_models import with_complete_bends
 from radint.engine.notices import Notice, name_list
 from radint.engine.radiation.assumptions import ENVELOPE_MENDS
 from radint.engine.radiation.sawtooth import is_tapered
+from radint.engine.radiation.written_taper import taper_mean
 from radint.engine.units import format_quantity
 
 from .framework_optics import Departure, FrameworkOptics
@@ -191,9 +192,12 @@ def _model_notices(found: Equilibrium) -> Iterator[Notice]:
     if found.solved.on_axis or found.emittance_b is None:
         return
     opening = "the model of the bends decides mode b: with complete bends (exact body and faces) "
+    delta = found.delta
+    if found.method == "envelope":  # its offset holds a taper's mean, from which a given one counts
+        delta = (1 + delta) / (1 + taper_mean(found.lattice)) - 1
     try:
         lattice = with_complete_bends(found.lattice)
-        complete = solve(lattice, found.delta, guess=found.solved, method=found.method)
+        complete = solve(lattice, delta, guess=found.solved, method=found.method)
     except RadintError as error:
         yield Notice("bend-model", opening + str(error))
         return

@@ -11,6 +11,7 @@ from radint.adapters.pyat.load import import_at
 from radint.adapters.solve import solve_source
 from radint.adapters.sources import read_source
 from radint.engine.arrays import Array
+from radint.engine.equilibrium import check_method
 from radint.engine.errors import ClosedOrbitError, MissingExtraError, UnstableError
 
 from .figure_table import check_figures
@@ -23,14 +24,14 @@ _OBSERVABLES_SINCE = (0, 9)
 class _RingFigures:
     """The evaluation function of an observable."""
 
-    def __init__(self, figures: str | Sequence[str]) -> None:
-        self.figures = figures
+    def __init__(self, figures: str | Sequence[str], method: str, taper: bool) -> None:
+        self.figures, self.method, self.taper = figures, method, taper
 
     def __call__(self, ring: Any, **conditions: Any) -> Array:
         delta, shift, path = (conditions.get(key) for key in ("dp", "df", "dct"))
         if path is not None:
             path *= ring.periodicity
-        found = solve_source(read_source(ring), delta, shift, path)
+        found = solve_source(read_source(ring, taper=self.taper), delta, shift, path, self.method)
         names = [self.figures] if isinstance(self.figures, str) else self.figures
         if missing := [name for name in names if getattr(found, name) is None]:
             raise UnstableError(
@@ -67,15 +68,25 @@ def __getattr__(name: str) -> Any:
     return _observable_class()
 
 
-def observable(figures: str | Sequence[str], name: str | None = None, **settings: Any) -> Any:
+def observable(
+    figures: str | Sequence[str],
+    name: str | None = None,
+    *,
+    method: str = "integrals",
+    taper: bool = False,
+    **settings: Any,
+) -> Any:
     """A pyAT observable of one ring figure, or of several that then share one solve.
 
     ``settings`` are those of any pyAT observable: ``target``, ``weight``, ``bounds``. The
-    ``dp``, ``df`` and ``dct`` of an ``at.ObservableList`` are honoured.
+    ``dp``, ``df`` and ``dct`` of an ``at.ObservableList`` are honoured. ``method`` and ``taper``
+    are those of ``equilibrium``.
     """
     names = [figures] if isinstance(figures, str) else list(figures)
     check_figures(names)
-    return _observable_class()(_RingFigures(figures), name=name or ", ".join(names), **settings)
+    check_method(method)
+    evaluation = _RingFigures(figures, method, taper)
+    return _observable_class()(evaluation, name=name or ", ".join(names), **settings)
 
 
 def register() -> None:
