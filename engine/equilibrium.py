@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .arrays import Array
-from .errors import InputError
+from .errors import ClosedOrbitError, InputError, UnstableError
 from .lattice import Lattice
 from .optics.tables import Beam, Moments, Places, places
 from .optics.transport import Transport, transport
@@ -101,8 +101,22 @@ def solve(
     """
     check_method(method)
     offset = ring_offset(lattice, delta, frequency_shift, path_change)
-    by_method = _by_envelope if method == "envelope" else _by_integrals
-    return by_method(lattice, offset, refine, guess)
+    if method == "integrals":
+        return _by_integrals(lattice, offset, refine, guess)
+    if delta is None and offset == 0:
+        offset, guess = _on_energy(lattice, refine, guess)
+    return _by_envelope(lattice, offset, refine, guess)
+
+
+def _on_energy(
+    lattice: Lattice, refine: int, guess: Transport | None
+) -> tuple[float | PathTarget, Transport | None]:
+    """For an RF that sets no offset: the time of a turn at the design energy, and that orbit."""
+    try:
+        solved = transport(without_taper(lattice), 0.0, refine=refine, guess=guess)
+    except (ClosedOrbitError, UnstableError):  # it may yet have an orbit with its sawtooth
+        return 0.0, guess
+    return PathTarget(solved.path.excess * lattice.periodicity, timed=True), solved
 
 
 def _by_integrals(

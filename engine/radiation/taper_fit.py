@@ -91,6 +91,28 @@ class TaperFit:
         return bool(smooth and np.abs(rest).max(initial=0.0) < offset)
 
 
+def lacks_taper(strength: Array, excess: Array) -> bool:
+    """Whether magnets of these positive strengths plainly do not have a taper's ``excess``.
+
+    Magnets of nearly one strength are taken as a family. Within the families the logarithm of the
+    strength rises with the excess by a slope of 1 if they are tapered, and of 0 if not.
+    """
+    if len(strength) < _FEWEST:
+        return False
+    order = np.argsort(strength)
+    logarithm, excess = np.log(strength[order]), excess[order]
+    family = np.append(0, np.cumsum(np.diff(logarithm) > 2 * np.ptp(excess)))
+    counts = np.bincount(family)
+    spread = logarithm - (np.bincount(family, logarithm) / counts)[family]
+    swing = excess - (np.bincount(family, excess) / counts)[family]
+    freedom, square = len(strength) - len(counts) - 1, swing @ swing
+    if freedom < _FEWEST - 2 or not square > ROUNDING**2:
+        return False
+    slope = swing @ spread / square
+    error = math.sqrt(np.sum((spread - slope * swing) ** 2) / freedom / square)
+    return bool(1 - slope > max(_SIGNIFICANT * error, 0.5))
+
+
 def _roughness(teeth: Sawtooth, rows: Array, rest: Array) -> float:
     """The largest step from one magnet to the next, but across a cavity."""
     no_cavity_between = np.diff(np.cumsum(teeth.gain != 0)[rows]) == 0

@@ -92,7 +92,7 @@ def closed_orbit(
         loss = np.add.reduceat(found.emission.losses.strength, line.slices.first)
         line = slicer.line(more)
         finer = search.start(line, loss, found.above_transition, found.solved)
-        return _converged(*finer) or search.from_constant_energy(line)
+        return _if_stable(*finer) or search.from_constant_energy(line)
 
 
 @dataclass(frozen=True)
@@ -126,9 +126,9 @@ class _Search:
         loss, rf = design_loss(lattice), RFSystem.of(lattice)
         if rf and rf.stable_delay(loss.sum() * lattice.energy * lattice.periodicity, True) is None:
             return None
-        found = _converged(*self.start(line, loss, True, guess))
+        found = _if_stable(*self.start(line, loss, True, guess))
         if found is not None and not found.above_transition:
-            found = _converged(*self.start(line, loss, False, found.solved))
+            found = _if_stable(*self.start(line, loss, False, found.solved))
         return found if found is not None and _is_focused(found) else None
 
     def from_constant_energy(self, line: Beamline) -> ClosedOrbit:
@@ -146,7 +146,10 @@ class _Search:
         problem, orbit, losses = self.start(line, loss * (1 + solved.delta) ** 2, above, solved)
         gaps = problem.gaps(orbit, problem.passed(orbit, losses), losses)
         for factor in RAMP:
-            found = _converged(problem, orbit, losses, (1 - factor) * gaps)
+            try:
+                found = _converged(problem, orbit, losses, (1 - factor) * gaps)
+            except UnstableError as error:
+                raise type(error)(_instability_message(orbit, error)) from None
             if found is None or not _is_focused(found):
                 raise ClosedOrbitError(_loss_message(lattice, a_turn, orbit))
             orbit, losses = found.states, found.emission.losses
@@ -164,9 +167,24 @@ def _loss_message(lattice: Lattice, loss: float, orbit: Array) -> str:
     )
 
 
+def _instability_message(orbit: Array, error: UnstableError) -> str:
+    return (
+        "the ring is stable at constant energy, but not with its energy sawtooth of "
+        f"+-{np.ptp(orbit[:, MOMENTUM]) / 2:.2g}; taper the magnets, the quadrupoles too. "
+        f"With the sawtooth, {error}"
+    )
+
+
 def _is_focused(found: ClosedOrbit) -> bool:
     """Whether the orbit is the centre of its RF bucket, and not the unstable point."""
     return bool(found.kicked.maps[:, MOMENTUM, PATH].sum() * found.form.slip[-1] < 0)
+
+
+def _if_stable(problem: Problem, orbit: Array, losses: Losses) -> ClosedOrbit | None:
+    try:
+        return _converged(problem, orbit, losses)
+    except UnstableError:
+        return None
 
 
 def _converged(
@@ -182,10 +200,7 @@ def _converged(
     for _ in range(_MOST_PASSES):
         turn, found = problem.passed(orbit, losses), None
         if settled:
-            try:
-                found = _around(problem, orbit, turn)
-            except UnstableError:
-                return None
+            found = _around(problem, orbit, turn)
             losses = found.emission.losses
         try:
             step = problem.step(turn, problem.gaps(orbit, turn, losses) - spared, losses)

@@ -105,7 +105,7 @@ def test_the_damping_rates_add_up_to_robinsons_sum(strong):
     assert strong.j_a + strong.j_b + strong.j_e == close(4, 1e-12)
     rates = 1 / strong.tau_a + 1 / strong.tau_b + 1 / strong.tau_e
     a_turn = rates * strong.circumference / SPEED_OF_LIGHT
-    assert a_turn == close(2 * strong.energy_loss / strong.energy, 1e-5)
+    assert a_turn == close(2 * strong.energy_loss / (strong.energy * (1 + strong.delta)), 1e-5)
 
 
 def test_the_beam_matrix_maps_onto_itself_over_a_turn(strong):
@@ -198,9 +198,13 @@ def test_what_the_envelope_cannot_solve_is_named(lattice, error, text):
         envelope(lattice)
 
 
-def test_a_sawtooth_that_leaves_no_orbit_is_named():
-    lattice = rings.with_rf(rings.ring(k2=60.0, energy=15e9), 2e9, 1)
-    with pytest.raises(radint.ClosedOrbitError, match="taper the magnets"):
+@pytest.mark.parametrize(
+    ("k2", "voltage", "error", "text"),
+    [(60.0, 2e9, radint.UnstableError, "half-integer"), (0.0, 1.175e9, radint.ClosedOrbitError, "RF voltage")],
+)
+def test_a_sawtooth_that_leaves_no_stable_orbit_is_named(k2, voltage, error, text):
+    lattice = rings.with_rf(rings.ring(k2=k2, energy=15e9), voltage, 1)
+    with pytest.raises(error, match=f"taper the magnets.*{text}"):
         envelope(lattice)
 
 

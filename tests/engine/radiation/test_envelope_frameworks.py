@@ -18,6 +18,7 @@ from support.envelopes import (
     coupled_ring,
     envelope,
     invariants,
+    radiating,
     sliced,
 )
 
@@ -61,6 +62,17 @@ def test_the_whole_beam_matrix_is_pyats_along_the_ring():
     assert np.abs((found.beam_matrix() - sigma) / sizes[:, None] / sizes[:, :, None]).max() < 1e-3
     optics = found.optics()
     assert np.column_stack([optics.x, optics.y]) == close(theirs.orbit6[:, [0, 2]], 0, 2e-6)
+
+
+def test_a_4d_ring_runs_as_it_does_with_its_cavities_on():
+    """A chicane holds much of the loss and no dispersion, so the mean offset in it is not zero."""
+    poles = [at.Dipole("pole", 0.1, angle, NumIntSteps=320) for angle in (0.04, -0.08, 0.04)]
+    ring = rings.pyat_ring(*poles, energy=5e9, voltage=3e7, steps=320)
+    found, on = envelope(radint.read_lattice(ring)), radiating(ring)
+    assert abs(found.delta) > 3e-5
+    # pyAT's offset is off by 6e-4 over its number of steps.
+    assert found.optics().delta[0] == close(on.find_orbit6()[0][4], 0, 3e-6)
+    assert found.j_a == close(envelope(radint.read_lattice(on)).j_a, 1e-6)
 
 
 def resonant_ring(voltage, focusing):

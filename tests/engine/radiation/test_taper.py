@@ -117,6 +117,22 @@ def test_magnets_that_a_taper_leaves_out_are_named():
     assert notice(found, "part-tapered").startswith("qf, qd: not tapered")
 
 
+@pytest.mark.parametrize("size", [1e-6, 3e-4])
+@pytest.mark.parametrize("written", [lambda ring: ring, in_strengths], ids=["scale", "strengths"])
+def test_errors_of_untapered_quadrupoles_are_not_taken_for_the_taper(size, written):
+    errors = np.where(FLAT.kind == "quadrupole", with_errors(FLAT, size).field_scale, 1.0)
+    tapered = FLAT.replace(field_scale=np.where(FLAT.angle != 0, taper(FLAT).field_scale, errors))
+    found = solve(written(tapered))
+    assert_same_ring(found, solve(FLAT.replace(field_scale=errors)))
+    assert notice(found, "part-tapered").startswith("qf, qd: not tapered")
+
+
+def test_lone_magnets_among_untapered_families_are_untapered_too():
+    lone = el.quadrupole("lone", 0.1, 0.5), el.corrector("steerer", 1e-4, 1e-4)
+    ring = rings.with_rf(rings.ring(*lone, energy=6e9), 3.2e7, 1)
+    assert_same_ring(solve(in_strengths(taper(ring), bends_only=True)), solve(ring))
+
+
 def test_a_taper_for_another_energy_is_named():
     found = solve(taper(FLAT).replace(energy=3e9))
     assert notice(found, "part-tapered").startswith("the taper is 8")
@@ -140,7 +156,23 @@ def test_an_offset_counts_from_the_mean_of_a_taper():
     raised = tapered.replace(
         field_scale=np.where(FLAT.kind == "drift", 1, 1.002) * tapered.field_scale
     )
-    assert envelope(raised).j_a == close(solve(raised).j_a, 0, 2e-3)
+    found, at_design_energy = envelope(raised), solve(raised)
+    assert found.j_a == close(at_design_energy.j_a, 0, 2e-3)
+    assert found.delta == close(0.002, 1e-2)
+    assert "its mean of +0.002" in notice(at_design_energy, "tapered")
+
+
+@pytest.mark.parametrize("bends_only", [False, True])
+@pytest.mark.parametrize("written", [lambda ring: ring, in_strengths], ids=["scale", "strengths"])
+def test_a_common_field_error_beyond_the_sawtooth_stays(written, bends_only):
+    """pyAT's ``tapering`` leaves one in a ring whose RF sets an offset."""
+    chosen = FLAT.angle != 0 if bends_only else FLAT.kind != "drift"
+    raised = FLAT.replace(field_scale=np.where(chosen, 1.01, 1.0), path_change=0.0)
+    scale = np.where(chosen, taper(FLAT).field_scale, 1.0) * raised.field_scale
+    found = solve(written(raised.replace(field_scale=scale)))
+    assert found.delta == close(0.01, 1e-4)  # the design path takes that momentum
+    assert_same_ring(found, solve(written(raised)), 1e-4)
+    assert "+0.01 that their fields have in common stays" in notice(found, "tapered")
 
 
 def test_a_pyat_taper_in_polynom_b():
