@@ -51,17 +51,28 @@ def taper_marks(lattice: Lattice, excess: Array, attribute: str) -> list[Notice]
     bends = np.flatnonzero(lattice.angle)
     if not excess[bends].any():
         return []
-    teeth = _sawtooth(lattice)
-    fit = TaperFit.of(teeth, bends, excess[bends], lattice.angle[bends])
+    fit = _best_fit(_sawteeth(lattice), bends, excess[bends], lattice.angle[bends])
     if fit is None or not (fit.is_taper or fit.has_the_shape):
         return []
     return [taper_mark(attribute, float(np.ptp(fit.excess[bends])) / 2)]
 
 
-def _sawtooth(lattice: Lattice) -> Sawtooth:
-    """The sawtooth to second order: in given fields, the loss goes as the square of the energy."""
+def _sawteeth(lattice: Lattice) -> list[Sawtooth]:
+    """The sawtooth above transition, and that below if the cavities share the loss otherwise there.
+
+    They are of second order: in given fields, the loss goes as the square of the energy.
+    """
     loss = design_loss(lattice)
-    return Sawtooth.of(lattice, loss * (1 + Sawtooth.of(lattice, loss).middle) ** 2)
+    first = {side: Sawtooth.of(lattice, loss, side) for side in (True, False)}
+    if np.abs(first[True].gain - first[False].gain).max() < ROUNDING:
+        del first[False]
+    return [Sawtooth.of(lattice, loss * (1 + first[side].middle) ** 2, side) for side in first]
+
+
+def _best_fit(teeth: list[Sawtooth], rows: Array, excess: Array, weights: Array) -> TaperFit | None:
+    """The fit to the sawtooth that the fields follow most closely."""
+    closest = min(teeth, key=lambda each: float(np.std(excess - each.middle[rows])))
+    return TaperFit.of(closest, rows, excess, weights)
 
 
 def _find(lattice: Lattice) -> _Found | None:
@@ -75,9 +86,9 @@ def _find(lattice: Lattice) -> _Found | None:
     if is_marked:  # with a cavity after each bend, only the other magnets show it
         scaled = np.flatnonzero(scale)
         places.append((scaled, scale[scaled], np.ones(len(scaled)), False))
-    teeth, likely = _sawtooth(lattice), None
+    teeth, likely = _sawteeth(lattice), None
     for rows, excess, weights, in_dipoles in places:
-        if not excess.any() or (fit := TaperFit.of(teeth, rows, excess, weights)) is None:
+        if not excess.any() or (fit := _best_fit(teeth, rows, excess, weights)) is None:
             continue
         if fit.is_taper or (fit.has_the_shape and (is_marked or fit.size < _LARGEST_UNMARKED)):
             return _Found.of(lattice, fit, in_dipoles)

@@ -83,6 +83,18 @@ def test_a_period_of_two_bends_is_tapered_too(cavities):
     assert "tapered" in codes(found)
 
 
+@pytest.mark.parametrize("written", [lambda ring: ring, in_strengths], ids=["scale", "strengths"])
+def test_a_taper_below_transition_with_cavities_out_of_phase(written):
+    """On the other side of the RF wave, they share the loss in another way."""
+    shortcut = np.eye(6)
+    shortcut[5, 4] = -20.0
+    second = el.cavity("second", 3e6, SPEED_OF_LIGHT / 43.2, phase=1.0)
+    ring = rings.with_rf(rings.ring(second, el.linear_map("r56", shortcut), energy=3e9), 3e6, 1)
+    expected = solve(ring)
+    assert expected.momentum_compaction < 0
+    assert_same_ring(solve(written(taper(ring))), expected, 1e-4)
+
+
 @pytest.mark.parametrize("size", [1e-5, 3e-4])
 @pytest.mark.parametrize("written", [lambda ring: ring, in_strengths], ids=["scale", "strengths"])
 def test_field_errors_on_top_of_a_taper_stay(size, written):
