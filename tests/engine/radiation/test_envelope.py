@@ -200,7 +200,10 @@ def test_what_the_envelope_cannot_solve_is_named(lattice, error, text):
 
 @pytest.mark.parametrize(
     ("k2", "voltage", "error", "text"),
-    [(60.0, 2e9, radint.UnstableError, "half-integer"), (0.0, 1.175e9, radint.ClosedOrbitError, "RF voltage")],
+    [
+        (60.0, 2e9, radint.UnstableError, "half-integer"),
+        (0.0, 1.175e9, radint.ClosedOrbitError, "RF voltage"),
+    ],
 )
 def test_a_sawtooth_that_leaves_no_stable_orbit_is_named(k2, voltage, error, text):
     lattice = rings.with_rf(rings.ring(k2=k2, energy=15e9), voltage, 1)
