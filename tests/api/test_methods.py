@@ -61,6 +61,13 @@ def test_scans_and_studies_take_the_method(ring):
         radint.error_study(ring, radint.Errors("qf", dy=1e-6), 1, method="ohmi")
 
 
+def test_an_observable_takes_the_method_and_the_taper(ring):
+    observable = radint.observable("emittance_a", method="envelope", taper=True)
+    at.ObservableList([observable]).evaluate(ring=ring)
+    expected = radint.equilibrium(radint.taper(ring), method="envelope").emittance_a
+    assert observable.value == close(expected)
+
+
 @pytest.mark.parametrize("taper", [False, True])
 def test_the_commands_take_the_method_and_the_taper(ring, path, tmp_path, taper):
     flags = ["--method", "envelope", "--taper"] if taper else ["--method", "envelope"]
