@@ -62,17 +62,25 @@ def without_delta_taper(lattice: Lattice) -> Lattice:
 
 def reference(line: Any, energy: float | None) -> tuple[Particle, float]:
     """The line's particle and total energy [eV]; an electron if only ``energy`` is given."""
-    given = line.particle_ref if line.particle_ref is not None else line.env.particle_ref
-    if given is None:
-        if energy is None:
-            raise InputError("the line has no particle_ref; give an energy, as in --energy 2.7GeV")
-        particle = ELECTRON
-    else:
-        particle = _particle(float(given.mass0), float(given.q0))
-        if energy is None:
-            energy = float(np.hypot(given._xobject.p0c[0], given.mass0))
+    given = _particle_ref(line)
+    particle = ELECTRON if given is None else _particle(float(given.mass0), float(given.q0))
+    if energy is None:
+        energy = stated_energy(line)
+    if energy is None:
+        raise InputError("the line has no particle_ref; give an energy, as in --energy 2.7GeV")
     check_energy(energy, particle)
     return particle, energy
+
+
+def stated_energy(line: Any) -> float | None:
+    """[eV] the total energy of the line's reference particle, if it has one."""
+    if (given := _particle_ref(line)) is None:
+        return None
+    return float(np.hypot(given._xobject.p0c[0], given.mass0))
+
+
+def _particle_ref(line: Any) -> Any:
+    return line.particle_ref if line.particle_ref is not None else line.env.particle_ref
 
 
 def _particle(mass: float, charge: float) -> Particle:

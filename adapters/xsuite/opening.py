@@ -15,7 +15,6 @@ from ..pyat.quiet import hushed
 from ..source import Source
 from .convert import to_lattice
 
-_COMPOSED = "line composed for radint"
 #: Xsuite's settings are those of the whole process, so one thread runs it at a time.
 _turn = threading.RLock()
 
@@ -63,11 +62,59 @@ def _chosen_line(source: Any, name: str | None) -> Any:
         raise InputError(f"this is the line {_name_of(source)!r}; for {name!r} give its env")
     if line.mode != "compose":
         return line
-    with running("end_compose, on a copy,", InputError):  # as it adds drifts
-        content = line.env.to_dict()
-        plan = line.to_dict(include_element_dict=False, include_var_management=False)
-        content["lines"][_COMPOSED] = plan
-        return _built(content, _COMPOSED)
+    with running("composing a copy of the line", InputError):  # as that adds drifts
+        return composed(independent_copy(line))
+
+
+def composed(line: Any) -> Any:
+    """The line; if it is in compose mode, with its elements placed by today's variables."""
+    if line.mode == "compose":
+        line._full_elements_from_composer()
+    return line
+
+
+def independent_copy(line: Any) -> Any:
+    """A copy in an environment of its own, with the expressions and particles of the original.
+
+    ``line.copy`` alone drops the environment's particles and the plan of a line in compose mode.
+    """
+    copy = line.copy()
+    for name, particle in line.env._particles.items():
+        copy.env._particles[name] = particle.copy()
+    if (inherited := line.env._particle_ref) is not None:
+        copy.env.particle_ref = inherited if isinstance(inherited, str) else inherited.copy()
+    if line.mode == "compose":
+        copy._mode, copy.composer = "compose", _plan_in(copy.env, line.composer, line.env)
+    return copy
+
+
+def _plan_in(env: Any, part: Any, original: Any) -> Any:
+    """A part of a composer's plan, moved from the ``original`` environment to its copy."""
+    xt = import_xtrack()
+    if isinstance(part, str):
+        return _plan_in(env, original.lines[part], original) if part in original.lines else part
+    if isinstance(part, xt.Line):
+        if part.mode != "compose":
+            return xt.Line(env=env, element_names=list(part.element_names))
+        moved = xt.Line(env=env, element_names=[])
+        moved._mode, moved.composer = "compose", _plan_in(env, part.composer, original)
+    elif isinstance(part, xt.Composer):
+        moved = part.copy()
+        moved.env, moved.length = env, _as_text(part.length)
+        moved.components = _plan_in(env, part.components, original)
+    elif isinstance(part, xt.Place):
+        moved = part.copy()
+        moved.env, moved.at = env, _as_text(part.at)
+        moved.name = _plan_in(env, part.name, original)
+    else:
+        moved = [_plan_in(env, member, original) for member in part]
+    return moved
+
+
+def _as_text(value: Any) -> Any:
+    """An expression as text, which is tied to no environment; any other value as it is."""
+    refs = require("xdeps.refs", "an Xsuite lattice")
+    return value._formatted(refs.CompactFormatter(scope=None)) if refs.is_ref(value) else value
 
 
 def _line_name(names: list[str], wanted: str | None) -> str:
@@ -89,7 +136,13 @@ def stored_content(file: InputFile) -> dict[str, Any]:
         content: dict[str, Any] = json.loads(file.text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON ({error}); check that the file is whole") from None
-    return content["line"] if isinstance(content.get("line"), dict) else content
+    if not isinstance(line := content.get("line"), dict):
+        return content
+    if isinstance(particle := content.get("particle"), dict):  # older files keep it beside the line
+        reference = {name: particle[name] for name in ("mass0", "q0", "p0c") if name in particle}
+        if "p0c" in reference:
+            line.setdefault("particle_ref", reference)
+    return line
 
 
 def _load(file: InputFile, name: str | None) -> Any:
@@ -113,9 +166,7 @@ def _built(content: dict[str, Any], name: str | None) -> Any:
         line = xt.Environment.from_dict(content).lines[name]
     else:
         line = xt.Line.from_dict(_loadable(content), verbose=False)
-    if line.mode == "compose":
-        line.end_compose()
-    return line
+    return composed(line)
 
 
 def _check_classes(xt: Any, content: dict[str, Any]) -> None:

@@ -8,8 +8,8 @@ from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 
 from ..source import Source
-from .convert import to_lattice
-from .opening import running, stored_content
+from .convert import stated_energy, to_lattice
+from .opening import composed, independent_copy, running, stored_content
 
 #: What a stored expression may call: Xsuite's table of functions, and two of Python's.
 _CALLABLE = ("f", "abs", "round")
@@ -23,9 +23,16 @@ class Variable:
     """One variable of a source's line, with the expressions that depend on it."""
 
     def __init__(self, source: Source, name: str) -> None:
-        self._name, self._energy = name, source.lattice.energy
+        self._name = name
+        if source.line.env._var_management is None:
+            raise InputError(
+                f"the line has no variable {name!r}; optimize_for_tracking drops them all"
+            )
+        # The energy may depend on the variable, unless another one than the line's was asked for.
+        asked = source.lattice.energy != stated_energy(source.line)
+        self._energy = source.lattice.energy if asked else None
         with running("copying the line"):
-            self._line = source.line.copy()
+            self._line = independent_copy(source.line)
             names = list(self._line.vars.keys())
         if name not in names:
             near = difflib.get_close_matches(name, names) or difflib.get_close_matches(
@@ -42,6 +49,7 @@ class Variable:
         """The element model with the variable at this value."""
         with running(f"setting {self._name}"):
             self._line.vars[self._name] = value
+            composed(self._line)
         return to_lattice(self._line, self._energy)
 
 

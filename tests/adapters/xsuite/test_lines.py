@@ -296,3 +296,60 @@ def test_the_lines_steering_elements_are_its_monitors_and_correctors():
     line.steering_monitors_y, line.steering_correctors_x = ["extra0"], ["sq"]
     lattice = radint.read_lattice(line)
     assert list(lattice.name[lattice.select("kind:corrector,kind:monitor")]) == ["sq", "extra0"]
+
+
+def test_a_variable_may_set_the_energy(tmp_path):
+    line = fodo_ring()
+    line["energy"] = 1e9
+    for name in ("beam", "other"):
+        line.env.new_particle(name, mass0=xt.ELECTRON_MASS_EV, q0=-1, energy0="energy")
+    line.particle_ref = "beam"
+    line.to_json(tmp_path / "ring.json")
+    for source in (line, tmp_path / "ring.json"):
+        low, high = radint.scan(source, "energy", [1e9, 2e9]).table["emittance_a"]
+        assert high / low == pytest.approx(4, rel=1e-5)
+    low, high = radint.scan(line, "energy", [1e9, 2e9], energy=3e9).table["emittance_a"]
+    assert high == pytest.approx(low, rel=1e-12, abs=0)
+    assert line.particle_ref.energy0[0] == pytest.approx(1e9)
+
+
+def test_a_scan_keeps_the_particle_of_the_environment():
+    line = fodo_ring()
+    line.particle_ref = None
+    line.env.particle_ref = xt.Particles(mass0=105.6583755e6, q0=-1, energy0=1e11)
+    scanned = radint.scan(line, "skew", [0.0]).table["energy_loss"][0]
+    assert scanned == pytest.approx(radint.equilibrium(line).energy_loss, rel=1e-9)
+
+
+def test_a_line_composed_of_lines_follows_the_variables_of_its_places():
+    env = fodo_ring().env
+    env["gap"] = 0.1
+    tail = env.new_line(name="tail", compose=True, length=2 * env.ref["gap"])
+    tail.place(env.new("lens", xt.Multipole, knl=[0, 0.05]), at=env.ref["gap"])
+    line = env.new_line(compose=True, components=[env["ring"], "tail"])
+    line.particle_ref = electron(1e9)
+    before = set(env.elements.keys())
+    tunes = radint.scan(line, "gap", [0.1, 0.2]).table["tune_a"]
+    assert (set(env.elements.keys()), env["gap"], line.mode) == (before, 0.1, "compose")
+    for gap, tune in zip((0.1, 0.2), tunes, strict=True):
+        env["gap"] = gap
+        line.discard_tracker()
+        assert tune == pytest.approx(line.twiss4d(chrom=False).qx, abs=1e-6)
+
+
+def test_an_older_file_has_its_particle_beside_the_line(tmp_path):
+    line = fodo_ring()
+    line.particle_ref = None
+    particle = {"mass0": xt.PROTON_MASS_EV, "q0": 1, "p0c": 7e12, "x": 1e-3, "partid": 0}
+    xt.json.dump({"line": line.to_dict(), "particle": particle}, tmp_path / "old.json")
+    line.set_particle_ref("proton", p0c=7e12)
+    found, wanted = radint.equilibrium(tmp_path / "old.json"), radint.equilibrium(line)
+    assert found.energy_loss == pytest.approx(wanted.energy_loss, rel=1e-9)
+
+
+def test_a_line_that_is_optimized_for_tracking_has_no_variables():
+    line = fodo_ring()
+    line.build_tracker()
+    line.optimize_for_tracking(compile=False, verbose=False)
+    with pytest.raises(radint.InputError, match="optimize_for_tracking drops them"):
+        radint.scan(line, "skew", [0.0])
