@@ -20,8 +20,9 @@ def to_pyat(
     Radiation is off. The cavities are on if the RF sets the lattice's momentum offset. An element
     whose model pyAT lacks is right up to the second order, if need be by a thin element
     ``NAME_rest`` behind it; a thin bend gets its radiation length between two negative drifts.
-    What is left out is named in ``RadintNotice`` warnings. The arguments are those of
-    ``equilibrium``.
+    ``RadintNotice`` warnings name what is left out, and say how far that moves the equilibrium.
+    Save the ring as ``.mat``: pyAT reads given maps back from no other format. The arguments are
+    those of ``equilibrium``.
     """
     found = read_source(source, energy, sequence, **options)
     lattice = found.lattice

@@ -1,13 +1,16 @@
 """Rings from everywhere, written out for pyAT, against pyAT's tracking of them."""
 
+import warnings
+
 import at
 import numpy as np
 import pytest
+import xtrack as xt
 
 import radint
 from radint.engine.lattice.bend_models import with_complete_bends
 from support import madx as mad
-from support import pyat, random_madx, random_pyat, rings
+from support import pyat, random_madx, random_pyat, rings, xsuite
 from support.checks import assert_same_ring, close
 
 
@@ -109,3 +112,46 @@ def test_a_wiggler_with_ideal_end_poles_keeps_its_vertical_dispersion():
     lattice = radint.add_wiggler(bare, middle, length=0.8, period=0.05, field=1.5)
     ring = radint.to_pyat(lattice).disable_6d(copy=True)
     assert radint.equilibrium(ring).i5b == close(radint.equilibrium(lattice).i5b, 1e-3)
+
+
+def test_the_full_edges_of_a_sliced_bend_keep_their_share_of_the_damping():
+    line = xsuite.fodo_ring()
+    for name in line.element_names:
+        if name.startswith("b"):
+            line.set(name, k1=-0.05, edge_entry_angle=0.1, edge_exit_angle=0.05)
+    line.configure_bend_model(edge="full")
+    lattice = radint.read_lattice(xsuite.sliced(line, 2, "thick", only=xt.Bend))
+    theirs = radint.to_pyat(lattice).radiation_parameters()
+    assert theirs.J[0] == close(radint.equilibrium(lattice).j_a, abs=0.01)
+
+
+def test_radiation_that_pyat_lacks_is_said_with_its_size():
+    poles = [xt.Multipole(knl=[kick], length=0.1) for kick in (0.02, -0.02)]
+    with pytest.warns(radint.RadintNotice) as said:
+        radint.to_pyat(xsuite.fodo_ring(*poles))
+    arcs, wiggler = 16 * (np.pi / 8) ** 2, 2 * 0.02**2 / 0.1
+    change = f"energy loss by {-wiggler / (arcs + wiggler):+.1%}"
+    assert any(change in str(warning.message) for warning in said)
+
+
+def test_the_slices_of_a_straight_body_keep_their_damping():
+    body = {"length_straight": 1.0, "angle": np.pi / 8, "rbend_model": "straight-body"}
+    line = xsuite.fodo_ring()
+    line["kd"] = -1.5
+    for name in line.element_names:
+        if name.startswith("b"):
+            line._element_dict[name] = xt.RBend(**body)
+    thick = radint.equilibrium(line)
+    theirs = radint.to_pyat(xsuite.sliced(line, 2, "thick", only=xt.RBend)).radiation_parameters()
+    assert theirs.emittances[0] == close(thick.emittance_a, 1e-3)
+
+
+def test_the_poles_of_a_wiggler_radiate_and_keep_their_fringes_in_a_file(tmp_path):
+    edges = {"edge_entry_model": "full", "edge_exit_model": "full"}
+    poles = [xt.Bend(length=0.1, k0=field, **edges) for field in (0.2, -0.2, -0.2, 0.2)]
+    line = xsuite.fodo_ring(*poles)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", radint.RadintNotice)
+        radint.to_pyat(line).save(tmp_path / "ring.mat")
+    tunes = at.load_lattice(tmp_path / "ring.mat").get_tune()
+    assert tunes[1] == close(radint.equilibrium(line).tune_b % 1, abs=1e-5)

@@ -18,6 +18,8 @@ _STEP_PHASE, _FEWEST_STEPS = 0.03, 10
 #: [m] the sliver of a bend that carries a pole face standing alone; pyAT's integrals pass
 #: over one that bends by under 0.1 urad.
 _SLIVER = 1e-5
+#: [m] below this, the length of a pole face is only there to state the field behind it.
+_NO_BODY = 1e-9
 _FRINGE_MODELS = {Face.WEAKENED: 2, Face.SLOPED: 3}
 _ENDS = ("Entrance", "Exit")
 
@@ -32,6 +34,13 @@ def frame_attributes(into: Array, out: Array) -> dict[str, Any]:
     return {name: np.array(value, order="F") for name, value in attributes.items()}
 
 
+def plain_steerers(lattice: Lattice) -> Array:
+    """A mask of the rows that ``CorrectorPass`` tracks."""
+    finer = lattice.multipoles[:, 1:].any(axis=1) | lattice.column("exact")
+    mask: Array = (lattice.kind == "corrector") & ~finer
+    return mask
+
+
 class Builder:
     """Makes the elements of one lattice."""
 
@@ -39,8 +48,10 @@ class Builder:
         self.at, self.lattice = at, lattice
         self._entry, self._exit = lattice.column("entry"), lattice.column("exit")
         self._faces, self._fringes = lattice.column("face_model"), lattice.column("end_fringe")
-        self._exact, self._straight = lattice.column("exact"), lattice.column("straight")
-        self._crab = lattice.column("crab_voltage")
+        self._exact, bodiless = lattice.column("exact"), np.abs(lattice.length) < _NO_BODY
+        self._straight = np.where(bodiless[:, None], 0.0, lattice.column("straight"))
+        self._in_straight_body = lattice.column("straight")[:, CHORD] != 0
+        self._crab, self._steerers = lattice.column("crab_voltage"), plain_steerers(lattice)
         self._radiating, self._curvature = radiating(lattice), lattice.curvature
 
     @cached_property
@@ -67,7 +78,7 @@ class Builder:
             return [self._cavity(row)]
         if not length and lattice.angle[row] and self._radiating[row]:
             return self._thin_bend(row, lattice.field_length[row], lattice.angle[row], frames)
-        if not (length or lattice.multipoles[row].any()) and lattice.edge_curvature[row].any():
+        if self._is_lone_face(row):
             step = lattice.edge_curvature[row, 0] or lattice.edge_curvature[row, 1]
             return self._thin_bend(row, _SLIVER, step * _SLIVER, frames)
         elements = [self._magnet(row, frames)]
@@ -75,6 +86,15 @@ class Builder:
             loss = at.EnergyLoss(name, lattice.energy_loss[row])
             return [loss] if isinstance(elements[0], at.Marker) else [loss, *elements]
         return elements
+
+    def _is_lone_face(self, row: int) -> bool:
+        """A pole face without a body, or with just enough of one to have its multipoles' fringe."""
+        lattice = self.lattice
+        if lattice.length[row]:
+            bodiless = abs(lattice.length[row]) < _NO_BODY and not lattice.angle[row]
+        else:
+            bodiless = not lattice.multipoles[row].any()
+        return bool(bodiless and lattice.edge_curvature[row].any())
 
     def _thin_bend(self, row: int, reach: float, angle: float, frames: dict[str, Any]) -> list[Any]:
         """Only a bend with a length radiates in pyAT; drifts step back over that length."""
@@ -94,7 +114,7 @@ class Builder:
             return at.Element(name, **settings, **frames)
         if length and lattice.angle[row]:
             return self._bend(row, length, lattice.angle[row], frames)
-        if lattice.kind[row] == "corrector" and not (strengths[1:].any() or self._exact[row]):
+        if self._steerers[row]:
             kick = strengths[0] * lattice.field_scale[row]
             return at.Corrector(name, length, [-kick.real, kick.imag], **frames)
         if strengths.any() or lattice.kind[row] in ("quadrupole", "sextupole", "multipole"):
@@ -135,17 +155,22 @@ class Builder:
             settings["PassMethod"] = "ExactMultipolePass"
         # These two are the classes whose radiation enable_6d switches on.
         focuses = lattice.multipoles[row, 1].real != 0 and lattice.kind[row] != "sextupole"
-        is_quadrupole = focuses or lattice.kind[row] == "quadrupole"
+        # From a .mat file a Sextupole gets its fringe flags as floats, which tracking ignores.
+        fringed_dipole = lattice.multipoles[row, 0] != 0 and self._fringes[row].any()
+        is_quadrupole = focuses or fringed_dipole or lattice.kind[row] == "quadrupole"
         return (at.Quadrupole if is_quadrupole else at.Sextupole)(name, length, **settings)
 
     def _bend(self, row: int, length: float, angle: float, frames: dict[str, Any]) -> Any:
         lattice, faces = self.lattice, self._faces[row]
-        settings = self._thick_settings(row, length) | frames
+        settings = self._thick_settings(row, lattice.length[row] or length) | frames
+        if self._is_lone_face(row):
+            settings["PolynomB"][0] = 0.0  # the sliver's angle gives it that field
         present = lattice.edge_curvature[row] != 0
         fringe = np.where(present, lattice.fringe[row], 0.0)
-        settings["EntranceAngle"], settings["ExitAngle"] = np.where(
-            present, lattice.edge_angle[row], 0.0
-        )
+        # Between the slices of a straight body the frame turns, though the field has no step.
+        turned = present | (self._in_straight_body[row] & (faces == Face.WEDGE))
+        angles = np.where(turned, lattice.edge_angle[row], 0.0)
+        settings["EntranceAngle"], settings["ExitAngle"] = angles
         if fringe.any():
             settings |= {"FullGap": 1.0, "FringeInt1": fringe[0], "FringeInt2": fringe[1]}
         if self._straight[row, CHORD] or np.isin(faces[present], EXACT_FACES).any():
