@@ -54,6 +54,8 @@ def test_the_analysis_of_a_sliced_line_runs_at_the_offset_given(mode, slices):
     )
     assert theirs["tune_b"] == close(found.tune_b, abs=1e-4)
     assert theirs["tune_b"] != close(radint.equilibrium(line).tune_b, abs=1e-3)
+    if mode == "thin":  # Xsuite's quanta come from a field that is too low by 1 + delta
+        assert theirs["emittance_a"] * 1.004**3 == close(found.emittance_a, 0.004)
 
 
 def test_without_enough_rf_there_is_no_analysis():
