@@ -54,8 +54,12 @@ def test_the_analysis_of_a_sliced_line_runs_at_the_offset_given(mode, slices):
     )
     assert theirs["tune_b"] == close(found.tune_b, abs=1e-4)
     assert theirs["tune_b"] != close(radint.equilibrium(line).tune_b, abs=1e-3)
-    if mode == "thin":  # Xsuite's quanta come from a field that is too low by 1 + delta
-        assert theirs["emittance_a"] * 1.004**3 == close(found.emittance_a, 0.004)
+    if mode == "thick":  # Xsuite's quanta come from a field that is too low by 1 + delta
+        copy = results.working_copy(line, found.lattice, slices)
+        at_zero = results.radiation_analysis(copy, found.lattice, 0.0)["emittance_a"]
+        growth = found.emittance_a / radint.equilibrium(line).emittance_a
+        # The rest, a quarter of that, is of the order of the orbit's extra path in the bends.
+        assert theirs["emittance_a"] / at_zero * 1.004**3 == close(growth, 0.004)
 
 
 def test_without_enough_rf_there_is_no_analysis():
