@@ -185,5 +185,6 @@ def _check_classes(xt: Any, content: dict[str, Any]) -> None:
 def _loadable(line: dict[str, Any]) -> dict[str, Any]:
     """A stored line with either its elements' names or the plan to compose it from."""
     if line.get("mode") == "compose":
-        return line | {"element_names": []}
+        settings = line.get("_extra_config", {}) | {"end_compose_on_reload": False}  # for scans
+        return line | {"element_names": [], "_extra_config": settings}
     return line | {"composer": None}

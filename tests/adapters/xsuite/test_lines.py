@@ -353,3 +353,14 @@ def test_a_line_that_is_optimized_for_tracking_has_no_variables():
     line.optimize_for_tracking(compile=False, verbose=False)
     with pytest.raises(radint.InputError, match="optimize_for_tracking drops them"):
         radint.scan(line, "skew", [0.0])
+
+
+def test_the_places_of_a_file_in_compose_mode_follow_their_variables(tmp_path):
+    env = fodo_ring().env
+    env["gap"] = 0.1
+    line = env.new_line(name="open", compose=True, components=list(env["ring"].element_names))
+    line.place(env.new("end", xt.Marker), at="gap", from_="rf")
+    env.to_json(tmp_path / "env.json")
+    scanned = radint.scan(tmp_path / "env.json", "gap", [0.3], sequence="open", energy=1e9)
+    longer = radint.equilibrium(fodo_ring(xt.Drift(length=0.3)))
+    assert scanned.table["tune_a"][0] == pytest.approx(longer.tune_a, abs=1e-9)
