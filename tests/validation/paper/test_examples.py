@@ -28,7 +28,7 @@ def test_the_built_in_examples_agree_with_both_frameworks(tmp_path):
     assert "examples 2 and 4 need" in ran.err
     page = (tmp_path / "report.html").read_text()
     assert "lattice is not published" in page
-    assert page.count("data:image/png") == 2
+    assert page.count("data:image/png") == 4
 
 
 def test_example_1_has_the_papers_rolls():
