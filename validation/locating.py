@@ -58,7 +58,7 @@ class OpticsCheck:
         found = self.departure
         x, y = (format_quantity(miss if miss > 1e-12 else 0.0, "m", 3) for miss in found.orbit)
         return (
-            f"{self.code} less radint, rms along the ring: {x} in x, {y} in y, "
+            f"{self.code} differs from radint along the ring (rms) by {x} in x, {y} in y, "
             f"{found.dispersion[0]:.2%} in Dx, {found.dispersion[1]:.2%} in Dy and "
             f"{found.coupling:.2%} in the coupling."
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from radint.adapters.added_rf import AddedRF
 from radint.engine.equilibrium import Equilibrium, solve
-from radint.engine.errors import RadintError
+from radint.engine.errors import RadintError, UnstableError
 from radint.engine.lattice import Lattice
 from radint.engine.radiation.figures import ring_figures
 from radint.engine.radiation.rf import RFSystem
@@ -29,11 +29,11 @@ def existing(found: Equilibrium) -> dict[str, float]:
 class Methods:
     """The integrals of a lattice, and its envelope with the same length of a turn."""
 
-    def __init__(self, lattice: Lattice, integrals: Equilibrium) -> None:
+    def __init__(self, lattice: Lattice, integrals: Equilibrium, rf: AddedRF | None = None) -> None:
         self.integrals = integrals
         #: For a ring whose own RF holds no bunch: one of twice the energy loss.
-        self.rf: AddedRF | None = None
-        if integrals.synchrotron_tune is None:
+        self.rf = rf
+        if rf is None and integrals.synchrotron_tune is None:
             voltage = max(2 * integrals.energy_loss, 1e-5 * integrals.energy) / integrals.periods
             harmonic = max(1, round(lattice.length.sum() / _ADDED_RF_WAVELENGTH))
             self.rf = AddedRF(voltage / abs(lattice.particle.charge), harmonic)
@@ -67,25 +67,35 @@ class Methods:
         path = self.integrals.integrals.path.excess * self.integrals.periods
         return solve(lattice, path_change=path, method="envelope")
 
-    @cached_property
-    def weak(self) -> tuple[Equilibrium, Equilibrium]:
-        """Integrals and envelope of the ring where the assumptions of the integrals hold.
+    def at_loss(self, loss: float, tune: float) -> "Methods":
+        """The same orbit and optics, with this relative loss a turn and synchrotron tune.
 
-        A heavier particle of the same energy radiates less, on the same orbit.
+        A particle of another mass and the same energy radiates differently on the same orbit.
         """
         found, lattice = self.integrals, self.integrals.lattice
-        factor = min(1.0, _WEAK_LOSS * found.energy / found.energy_loss)
-        heavy = replace(lattice.particle, mass=lattice.particle.mass / factor**0.25)
-        loss = factor * found.energy_loss / found.energy
-        slip = abs(found.momentum_compaction - (heavy.mass / found.energy) ** 2)
-        harmonic = 2 * math.pi * _WEAK_TUNE**2 / (slip * loss * math.sqrt(3) * found.periods)
-        voltage = 2 * loss * found.energy / abs(heavy.charge) / found.periods
-        lattice = AddedRF(voltage, max(1, round(harmonic))).put_in(
-            lattice.replace(
-                particle=heavy, energy_loss=lattice.energy_loss * factor, crab_voltage=None
-            )
+        factor = loss * found.energy / found.energy_loss
+        particle = replace(lattice.particle, mass=lattice.particle.mass / factor**0.25)
+        slip = abs(found.momentum_compaction - (particle.mass / found.energy) ** 2)
+        harmonic = 2 * math.pi * tune**2 / (slip * loss * math.sqrt(3) * found.periods)
+        voltage = 2 * loss * found.energy / abs(particle.charge) / found.periods
+        lattice = lattice.replace(
+            particle=particle, energy_loss=lattice.energy_loss * factor, crab_voltage=None
         )
-        return solve(lattice, found.delta), self._envelope_of(lattice)
+        rf = AddedRF(voltage, max(1, round(harmonic)))
+        return Methods(lattice, solve(rf.put_in(lattice), found.delta), rf)
+
+    @cached_property
+    def weak(self) -> "Methods":
+        """The ring where the assumptions of the integrals hold."""
+        own = self.integrals.energy_loss / self.integrals.energy
+        return self.at_loss(min(own, _WEAK_LOSS), _WEAK_TUNE)
+
+    def result(self, method: str) -> dict[str, float]:
+        """The figures by one method."""
+        found = self.envelope if method == "envelope" else self.integrals
+        if isinstance(found, str):
+            raise UnstableError(found)
+        return existing(found)
 
     def claims(self, for_envelope: bool) -> tuple[str, dict[str, float], list[str]]:
         """The method that a code is held against, its figures, and notes on them.
@@ -115,15 +125,17 @@ class Methods:
         if isinstance(self.envelope, str):
             return f"radint finds no envelope: {self.envelope}"
         try:
-            if self._apart(self.integrals, self.envelope) and (names := self._apart(*self.weak)):
+            if self.apart() and (names := self.weak.apart()):
                 return f"radint's two methods differ in {', '.join(names)} even at a small loss"
         except RadintError as error:
             return f"radint's two methods differ, and cannot be tried at a small loss: {error}"
         return None
 
-    def _apart(self, integrals: Equilibrium, envelope: Equilibrium) -> list[str]:
-        ours = existing(integrals)
-        other, allowed = paired(existing(envelope), ours, integrals.periods), self.tolerances(ours)
+    def apart(self) -> list[str]:
+        """The figures in which the two methods differ."""
+        ours = self.result("integrals")
+        other = paired(self.result("envelope"), ours, self.integrals.periods)
+        allowed = self.tolerances(ours)
         return [n for n in allowed if n in other and abs(other[n] - ours[n]) > allowed[n]]
 
 

@@ -15,7 +15,7 @@ from radint.engine.radiation.field import radiating
 from radint.engine.radiation.sawtooth import is_tapered
 
 from ..explanation import Active, Kind, Trial
-from ..methods import existing, stable_delay
+from ..methods import stable_delay
 from ..pairing import Pairing
 from ..quantities import RELATIVE, Values, moved
 from . import variants
@@ -131,7 +131,7 @@ class Emit(MadxStudy):
     def _exported_anew(self, changes: Active, slices: float) -> Values:
         lattice, found = self.methods.bunched, self.found
         if _WEAK.key in changes:
-            found = self.methods.weak[0]
+            found = self.methods.weak.integrals
             lattice = found.lattice
         lattice = on_its_orbit(self._changed(lattice, changes), found)
         if _SOLENOIDS.key in changes:
@@ -143,11 +143,7 @@ class Emit(MadxStudy):
             results.zero_kicker_errors(process)
             figures = self.paired(results.emit(process, lattice, 0.0, stable_delay(lattice, found)))
         if _WEAK.key in changes:  # back to this ring, by radint's ratios
-            return moved(
-                figures,
-                existing(self.methods.weak[1 if self.method == "envelope" else 0]),
-                self.claimed,
-            )
+            return moved(figures, self.methods.weak.result(self.method), self.claimed)
         return figures
 
     def ours(self, active: Active) -> Values:

@@ -1,5 +1,6 @@
 """radint beside Xsuite's ``radiation_integrals`` and ``radiation_analysis``."""
 
+import math
 from abc import ABC
 from collections.abc import Iterator
 from functools import cache, cached_property, partial
@@ -18,12 +19,15 @@ from radint.engine.radiation.figures import classical_figures
 from radint.engine.radiation.sawtooth import is_tapered
 
 from ..explanation import Active, Kind, Study, Trial
+from ..methods import Methods
 from ..pairing import Pairing
-from ..quantities import Values, modes_swapped
+from ..quantities import Values, modes_swapped, moved
 from . import variants
 from .flat_integrals import check_flat_limit, summed
 
-_LEVELS = (1, 2, 4, 8, 16, 32, 64)
+#: Xsuite is given no more slices than so many in all.
+_MOST_SLICES = 12_000
+_ANGLE_A_STEP = 0.01  # rad
 _KICKS = Trial(
     "steps",
     Kind.MENDS,
@@ -36,6 +40,14 @@ _SLICED = Trial(
     "Xsuite again with each bend in more and more thick slices, to the limit",
     "Xsuite samples a thick bend at its ends",
 )
+_STRONG = Trial(
+    "strong",
+    Kind.SIMPLIFIES,
+    "both again with a lighter particle, which radiates more",
+    "the damping of a turn is so weak that it drowns in the errors of Xsuite's differences",
+)
+#: The relative loss a turn below which that happens, and the loss and tune that are then tried.
+_FAINT_LOSS, _STRONG_LOSS, _STRONG_TUNE = 3e-6, 3e-5, 2e-3
 _MOMENTUM = Trial(
     "momentum",
     Kind.IMITATES,
@@ -59,8 +71,18 @@ _PLANES = Trial(
 class XsuiteStudy(Study, ABC):
     """What both studies do: copy the line, and solve it with its own bends."""
 
-    def _copy(self, slices: int = 1, kick_steps: int = 0) -> Any:
-        return results.working_copy(self.source.line, self.found.lattice, slices, kick_steps)
+    def _copy(self, kick_steps: int = 0) -> Any:
+        return results.working_copy(self.source.line, self.found.lattice, kick_steps=kick_steps)
+
+    def _steps(self, level: float) -> int:
+        """Steps a magnet that double with the level, from about Xsuite's own choice."""
+        largest = np.abs(self.found.lattice.angle).max()
+        return int(level) * max(1, math.ceil(largest / _ANGLE_A_STEP))
+
+    def _levels(self, more_kicks: bool) -> list[int]:
+        bends = np.count_nonzero(self.found.lattice.angle)
+        levels = [n for n in (1, 2, 4, 8, 16, 32, 64) if n <= 4 or n * bends <= _MOST_SLICES]
+        return levels[:4] if more_kicks else levels
 
     def _solved(self, active: Active) -> Equilibrium:
         if "curved" not in active:
@@ -81,8 +103,8 @@ class RadiationIntegrals(XsuiteStudy):
             yield variants.TAPER
         yield from (_SAMPLED, _PLANES, _KICKS)
 
-    def _run(self, kick_steps: float) -> Values:
-        copy = self._copy(kick_steps=int(kick_steps))
+    def _run(self, level: float) -> Values:
+        copy = self._copy(self._steps(level))
         return results.radiation_integrals(copy, self.found.lattice, self.found.delta)
 
     @cached_property
@@ -91,7 +113,7 @@ class RadiationIntegrals(XsuiteStudy):
 
     def theirs(self, active: Active) -> Values:
         if _KICKS.key in active:
-            return self.converged(_KICKS, self._run, _LEVELS[1:], "steps a magnet")
+            return self.converged(_KICKS, self._run, self._levels(True), "times the steps")
         return self._given
 
     @cached_property
@@ -171,22 +193,31 @@ class RadiationAnalysis(XsuiteStudy):
         yield from variants.own_bends(self.source.curvature_terms)
         if self.found.delta:
             yield _MOMENTUM
+        if self.found.energy_loss < _FAINT_LOSS * self.found.energy * self.found.periods:
+            yield _STRONG
         yield _SLICED
         yield variants.no_edge_term("Xsuite does not radiate in the wedge of a turned pole face")
         yield from (_KICKS, variants.SUM_RULE, variants.SLANT)
 
-    def _run_anew(self, more_kicks: bool, slices: float) -> Values:
-        copy, found = self._copy(int(slices), int(slices) if more_kicks else 0), self.found
-        return results.radiation_analysis(
-            copy, found.lattice, found.delta, self.methods.rf, self._tapers
+    @cached_property
+    def _strong(self) -> Methods:
+        return self.methods.at_loss(_STRONG_LOSS * self.found.periods, _STRONG_TUNE)
+
+    def _run_anew(self, more_kicks: bool, strong: bool, slices: float) -> Values:
+        methods = self._strong if strong else self.methods
+        lattice, kick_steps = methods.integrals.lattice, self._steps(slices) if more_kicks else 0
+        copy = results.working_copy(self.source.line, lattice, int(slices), kick_steps)
+        figures = self.paired(
+            results.radiation_analysis(copy, lattice, self.found.delta, methods.rf, self._tapers)
         )
+        return moved(figures, methods.result(self.method), self.claimed) if strong else figures
 
     def theirs(self, active: Active) -> Values:
-        run = partial(self._run, _KICKS.key in active)
+        run = partial(self._run, _KICKS.key in active, _STRONG.key in active)
         if not active & {_SLICED.key, _KICKS.key}:
             return run(1)
         trial = _KICKS if _KICKS.key in active else _SLICED
-        figures = self.converged(trial, run, _LEVELS, "slices a bend")
+        figures = self.converged(trial, run, self._levels(trial is _KICKS), "slices a bend")
         return variants.with_sum_rule(figures) if variants.SUM_RULE.key in active else figures
 
     def ours(self, active: Active) -> Values:
