@@ -23,7 +23,8 @@ from .methods import Methods
 from .pairing import Pairing, framework_of
 from .studies.madx_emit import Emit
 from .studies.madx_twiss import TwissIntegrals
-from .studies.pyat_studies import OhmiEnvelope, RadiationParameters
+from .studies.pyat_envelope import OhmiEnvelope
+from .studies.pyat_integrals import RadiationParameters
 from .studies.xsuite_studies import RadiationAnalysis, RadiationIntegrals
 
 _PACKAGES = ("radint", "numpy", "accelerator-toolbox", "cpymad", "xtrack", "tfs-pandas")

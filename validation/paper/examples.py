@@ -18,7 +18,7 @@ from ..comparison import Comparison
 from ..explanation import Progress
 from ..methods import Methods
 from ..pairing import Pairing
-from ..studies.pyat_studies import OhmiEnvelope
+from ..studies.pyat_envelope import OhmiEnvelope
 from . import sls2
 from .claims import Claim, Example
 

@@ -36,7 +36,7 @@ def test_random_pyat_rings(seed):
     assert_settled(radint.compare(ring))
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, 1])
 def test_random_madx_rings(seed):
     cavity = "rf: rfcavity, volt=0.5, harmon=30, lag=0.5; ring: line=(rf, "
     with mad.session(random_madx.random_script(seed).replace("ring: line=(", cavity)) as madx:

@@ -1,52 +1,30 @@
-"""radint beside pyAT's ``radiation_parameters`` and ``ohmi_envelope``."""
+"""radint beside pyAT's ``ohmi_envelope``."""
 
 import math
-from abc import ABC
 from collections.abc import Iterator
 from functools import cache, cached_property, partial
-from typing import Any
 
 import numpy as np
 
-from radint.adapters.pyat import results, ring
+from radint.adapters.pyat import results
 from radint.adapters.pyat.attributes import Attributes
 from radint.adapters.pyat.pass_methods import Tracks
-from radint.adapters.pyat.quiet import import_at
 from radint.engine.arrays import Array
-from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.notices import name_list
 from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.radiation.field import radiating
-from radint.engine.radiation.figures import classical_figures
 
 from ..convergence import plateau
-from ..explanation import Active, Kind, Study, Trial
+from ..explanation import Active, Kind, Trial
 from ..pairing import Pairing
-from ..quantities import Values, modes_swapped, with_modes_swapped
+from ..quantities import Values
 from . import variants
-from .flat_integrals import (
-    FLAT,
-    FlatMagnets,
-    check_flat_limit,
-    flat_shares,
-    projected_twiss,
-    summed,
-)
+from .pyat_study import STEPS, PyatStudy
 
 #: [T] No magnet of a ring has more.
 _STRONGEST_FIELD = 20.0
-_STEPS = Trial(
-    "steps",
-    Kind.MENDS,
-    "pyAT again with more integration steps, to the limit",
-    "pyAT has too few integration steps",
-)
-_CAVITIES = Trial(
-    "cavities",
-    Kind.IMITATES,
-    "radint again with only the cavities of the lowest frequency, all in phase",
-    "pyAT's formula for the synchrotron tune knows one voltage and one harmonic number",
-)
+#: The experiments that change the ring which ``ohmi_envelope`` is given.
+_OTHER_RING = frozenset({"unmodelled", "thin"})
 _VELOCITY = Trial(
     "velocity",
     Kind.IMITATES,
@@ -77,104 +55,6 @@ _WIGGLERS = Trial(
     "both again with photons in the wigglers that change the energy alone, at the beam's momentum",
     "pyAT's diffusion matrix of a wiggler does not converge, and is that of the design momentum",
 )
-
-
-class PyatStudy(Study, ABC):
-    """What both studies do: copy the ring, and refine its integration."""
-
-    def _copy(self, more_steps: float = 1) -> Any:
-        return results.working_copy(self.source.ring, self.found.lattice, more_steps)
-
-    def _levels(self) -> list[float]:
-        """Half the steps show the trend at less cost than four times as many."""
-        levels = [0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0]
-        return levels if results.can_halve_steps(self.source.ring) else levels[1:]
-
-    def _guess(self, found: Equilibrium) -> Array:
-        """radint's orbit at the start, in pyAT's coordinates."""
-        momentum = 1 + found.delta
-        orbit = found.solved.between.orbit[0] * [1, momentum, 1, momentum]
-        return np.append(orbit, [found.delta, 0.0])
-
-    def _solved(self, active: Active) -> Equilibrium:
-        if "curved" not in active:
-            return self.found
-        lattice = ring.to_lattice(self.source.ring, self.found.energy, self.found.delta)
-        return solve(lattice.replace(periodicity=self.found.periods), self.found.delta)
-
-    def _of_class(self, *names: str) -> Array:
-        classes = tuple(getattr(import_at(), name) for name in names)
-        return np.array([isinstance(element, classes) for element in self.source.ring])
-
-
-class RadiationParameters(PyatStudy):
-    """pyAT's classical integrals."""
-
-    code = "pyAT radiation_parameters"
-
-    def __init__(self, pairing: Pairing) -> None:
-        super().__init__(pairing)
-        self._counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
-        self._run = cache(self._run_anew)
-
-    def trials(self) -> Iterator[Trial]:
-        yield from variants.own_bends(self.source.curvature_terms)
-        if self.open.keys() & {"synchrotron_tune", "bunch_length"}:
-            yield _CAVITIES
-        cause = "pyAT's integrals count only dipoles, quadrupoles and wigglers"
-        yield from variants.left_out(self.found, self._counted, cause)
-        yield FLAT
-        yield _STEPS
-
-    def _copy(self, more_steps: float = 1) -> Any:
-        return results.working_copy(self.pairing.still.ring, self.found.lattice, more_steps)
-
-    def _run_anew(self, more_steps: float, tunes_only: bool) -> Values:
-        if tunes_only and more_steps != 1:
-            return results.tunes(self._copy(more_steps), self.found.delta, self._guess(self.found))
-        if tunes_only:
-            return self._run(1, False)
-        return results.radiation_parameters(self._copy(more_steps), self.found.delta)
-
-    def theirs(self, active: Active) -> Values:
-        if _STEPS.key not in active:
-            return self._run(1, False)
-        tunes_only = self.open.keys() <= {"tune_a", "tune_b"} and self.found.periods == 1
-        return self.converged(
-            _STEPS, lambda level: self._run(level, tunes_only), self._levels(), "times the steps"
-        )
-
-    def ours(self, active: Active) -> Values:
-        found, lattice = self._solved(active), self.found.lattice
-        if _CAVITIES.key in active:
-            lattice = results.formula_rf(self._copy()).put_in(lattice)
-        if FLAT.key not in active:
-            totals = variants.totals_of(found, self._counted if "left-out" in active else True)
-            return self.methods.figures(totals, lattice) | variants.tunes_of(found)
-        check_flat_limit(found)
-        swapped = modes_swapped(self._run(1, False), self.claimed, found.periods)
-        twiss = projected_twiss(found, "b" if swapped else "a")
-        shares = flat_shares(found, self._magnets(found), twiss, 1 + found.delta, from_ends=True)
-        shares["i2"] += found.lattice.energy_loss / lattice.loss_per_i2
-        if (wigglers := np.flatnonzero(found.lattice.column("wiggler"))).size:
-            estimates = results.element_integrals(self._copy(), found.delta, wigglers)
-            shares = {name: share + estimates[name] for name, share in shares.items()}
-        figures = classical_figures(lattice, summed(shares, found.periods))
-        return (with_modes_swapped(figures) if swapped else figures) | variants.tunes_of(found)
-
-    def _magnets(self, found: Equilibrium) -> FlatMagnets:
-        """Dipoles by their design angle, and quadrupoles by the horizontal kick of the orbit."""
-        lattice, dipole = found.lattice, self._of_class("Dipole")
-        angle = np.where(dipole, lattice.angle, -np.diff(found.optics().xp))
-        rows = np.flatnonzero((dipole | self._of_class("Quadrupole")) & (np.abs(angle) >= 1e-7))
-        length, angle = lattice.length[rows], angle[rows]
-        gradient = lattice.multipoles[rows, 1].real / length
-        focusing = gradient + (angle / length) ** 2
-        return FlatMagnets(rows, length, angle, gradient, focusing, lattice.edge_angle[rows])
-
-    def shares(self) -> dict[str, Array]:
-        rows = np.flatnonzero(self._counted)
-        return results.element_integrals(self._copy(), self.found.delta, rows)
 
 
 class OhmiEnvelope(PyatStudy):
@@ -222,12 +102,12 @@ class OhmiEnvelope(PyatStudy):
         yield _DIFFERENCES
         if self.open.keys() & {"j_a", "j_b"}:
             yield _SYMPLECTIC
-        yield from (_STEPS, variants.SLANT)
+        yield from (STEPS, variants.SLANT)
 
     def theirs(self, active: Active) -> Values:
-        if _STEPS.key in active:
+        if STEPS.key in active:
             run = partial(self._figures, active, self._difference_factor)
-            return self.converged(_STEPS, run, self._levels(), "times the steps")
+            return self.converged(STEPS, run, self._levels(), "times the steps")
         if _SYMPLECTIC.key in active:
             return self._figures(active, self._difference_factor)
         if _DIFFERENCES.key in active:
@@ -301,7 +181,3 @@ class OhmiEnvelope(PyatStudy):
         if _VELOCITY.key in active:
             totals["i1"] += lattice.circumference * (lattice.particle.mass / lattice.energy) ** 2
         return self.methods.figures(totals) | variants.tunes_of(found)
-
-
-#: The experiments that change the ring which ``ohmi_envelope`` is given.
-_OTHER_RING = frozenset({"unmodelled", "thin"})

@@ -1,0 +1,103 @@
+"""radint beside pyAT's ``radiation_parameters``."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from radint.adapters.pyat import results
+from radint.engine.arrays import Array
+from radint.engine.equilibrium import Equilibrium
+from radint.engine.radiation.figures import classical_figures
+
+from ..explanation import Active, Kind, Trial
+from ..pairing import Pairing
+from ..quantities import Values, modes_swapped, with_modes_swapped
+from . import variants
+from .flat_integrals import (
+    FLAT,
+    FlatMagnets,
+    check_flat_limit,
+    flat_shares,
+    projected_twiss,
+    summed,
+)
+from .pyat_study import STEPS, PyatStudy
+
+_CAVITIES = Trial(
+    "cavities",
+    Kind.IMITATES,
+    "radint again with only the cavities of the lowest frequency, all in phase",
+    "pyAT's formula for the synchrotron tune knows one voltage and one harmonic number",
+)
+
+
+class RadiationParameters(PyatStudy):
+    """pyAT's classical integrals."""
+
+    code = "pyAT radiation_parameters"
+
+    def __init__(self, pairing: Pairing) -> None:
+        super().__init__(pairing)
+        self._counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
+        self._run = cache(self._run_anew)
+
+    def trials(self) -> Iterator[Trial]:
+        yield from variants.own_bends(self.source.curvature_terms)
+        if self.open.keys() & {"synchrotron_tune", "bunch_length"}:
+            yield _CAVITIES
+        cause = "pyAT's integrals count only dipoles, quadrupoles and wigglers"
+        yield from variants.left_out(self.found, self._counted, cause)
+        yield FLAT
+        yield STEPS
+
+    def _copy(self, more_steps: float = 1) -> Any:
+        return results.working_copy(self.pairing.still.ring, self.found.lattice, more_steps)
+
+    def _run_anew(self, more_steps: float, tunes_only: bool) -> Values:
+        if tunes_only and more_steps != 1:
+            return results.tunes(self._copy(more_steps), self.found.delta, self._guess(self.found))
+        if tunes_only:
+            return self._run(1, False)
+        return results.radiation_parameters(self._copy(more_steps), self.found.delta)
+
+    def theirs(self, active: Active) -> Values:
+        if STEPS.key not in active:
+            return self._run(1, False)
+        tunes_only = self.open.keys() <= {"tune_a", "tune_b"} and self.found.periods == 1
+        return self.converged(
+            STEPS, lambda level: self._run(level, tunes_only), self._levels(), "times the steps"
+        )
+
+    def ours(self, active: Active) -> Values:
+        found, lattice = self._solved(active), self.found.lattice
+        if _CAVITIES.key in active:
+            lattice = results.formula_rf(self._copy()).put_in(lattice)
+        if FLAT.key not in active:
+            totals = variants.totals_of(found, self._counted if "left-out" in active else True)
+            return self.methods.figures(totals, lattice) | variants.tunes_of(found)
+        check_flat_limit(found)
+        swapped = modes_swapped(self._run(1, False), self.claimed, found.periods)
+        twiss = projected_twiss(found, "b" if swapped else "a")
+        shares = flat_shares(found, self._magnets(found), twiss, 1 + found.delta, from_ends=True)
+        shares["i2"] += found.lattice.energy_loss / lattice.loss_per_i2
+        if (wigglers := np.flatnonzero(found.lattice.column("wiggler"))).size:
+            estimates = results.element_integrals(self._copy(), found.delta, wigglers)
+            shares = {name: share + estimates[name] for name, share in shares.items()}
+        figures = classical_figures(lattice, summed(shares, found.periods))
+        return (with_modes_swapped(figures) if swapped else figures) | variants.tunes_of(found)
+
+    def _magnets(self, found: Equilibrium) -> FlatMagnets:
+        """Dipoles by their design angle, and quadrupoles by the horizontal kick of the orbit."""
+        lattice, dipole = found.lattice, self._of_class("Dipole")
+        angle = np.where(dipole, lattice.angle, -np.diff(found.optics().xp))
+        rows = np.flatnonzero((dipole | self._of_class("Quadrupole")) & (np.abs(angle) >= 1e-7))
+        length, angle = lattice.length[rows], angle[rows]
+        gradient = lattice.multipoles[rows, 1].real / length
+        focusing = gradient + (angle / length) ** 2
+        return FlatMagnets(rows, length, angle, gradient, focusing, lattice.edge_angle[rows])
+
+    def shares(self) -> dict[str, Array]:
+        rows = np.flatnonzero(self._counted)
+        return results.element_integrals(self._copy(), self.found.delta, rows)
