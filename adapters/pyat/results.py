@@ -22,6 +22,7 @@ _INTEGRALS = ("i1", "i2", "i3", "i4a", "i5a")
 _ABOVE_ROUNDING = 1e-6
 #: At this share of its energy a magnet gives 3e-5 of its radiation damping.
 _FAINT = 0.03
+_SMALL_ROLL = 1e-3  # rad
 
 
 @contextlib.contextmanager
@@ -253,6 +254,32 @@ class Envelope:
             onward = turn @ np.linalg.inv(to_exit)
             change -= onward @ excess @ onward.T
         return self._again(self.turn, change)
+
+    def with_turned_diffusion(self, rows: Array) -> "Envelope":
+        """With the diffusion of these magnets taken out of their own frame, by their R2."""
+        change = np.zeros((6, 6))
+        with _running("diffusion_matrix") as at:
+            orbits = self.ring.track(self.orbit.copy(), refpts=rows)[0][:, 0, :, 0].T
+            turn, to_exits = self.ring.find_m66(rows + 1, orbit=self.orbit)
+            for row, orbit, to_exit in zip(rows.tolist(), orbits, to_exits, strict=True):
+                magnet = copying.copy(self.ring[row])
+                if magnet.PassMethod not in ("StrMPoleSymplectic4RadPass", "ExactMultipoleRadPass"):
+                    magnet.PassMethod = "BndMPoleSymplectic4RadPass"  # as ohmi_envelope does
+                own = at.diffusion_matrix(magnet, orbit.copy(), energy=self.ring.energy)
+                onward = turn @ np.linalg.inv(to_exit)
+                change += onward @ (magnet.R2 @ own @ magnet.R2.T - own) @ onward.T
+        return self._again(self.turn, change)
+
+    def turned_magnets(self) -> Array:
+        """The radiating magnets that are rolled by more than an error of alignment."""
+        rows = [
+            row
+            for row, each in enumerate(self.ring)
+            if each.PassMethod.endswith("RadPass")
+            and vars(each).keys() >= {"PolynomB", "R2"}
+            and np.abs(each.R2[:4, :4] - np.eye(4)).max() > _SMALL_ROLL
+        ]
+        return np.array(rows, int)
 
     def figures(self, delta: float, from_eigenvalues: bool = False) -> dict[str, float]:
         """The figures for a beam at this mean momentum offset.

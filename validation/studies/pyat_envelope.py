@@ -49,6 +49,12 @@ _SYMPLECTIC = Trial(
     "pyAT again without the damping that its map has even when nothing radiates",
     "some of pyAT's maps are not symplectic on this orbit, and damp or drive a mode",
 )
+_TILTS = Trial(
+    "tilts",
+    Kind.MENDS,
+    "pyAT again with the diffusion of each tilted magnet turned back out of its frame",
+    "pyAT leaves the diffusion matrix of a magnet in that magnet's frame",
+)
 _WIGGLERS = Trial(
     "wigglers",
     Kind.SIMPLIFIES,
@@ -99,6 +105,8 @@ class OhmiEnvelope(PyatStudy):
         yield from (_VELOCITY, _EIGENVALUES)
         if found.lattice.column("wiggler").any():
             yield _WIGGLERS
+        if self._envelope(frozenset(), 1).turned_magnets().size:
+            yield _TILTS
         yield _DIFFERENCES
         if self.open.keys() & {"j_a", "j_b"}:
             yield _SYMPLECTIC
@@ -144,6 +152,8 @@ class OhmiEnvelope(PyatStudy):
         envelope = self._envelope(active & _OTHER_RING, more_steps)
         if _WIGGLERS.key in active:
             envelope = envelope.with_plain_wigglers()
+        if _TILTS.key in active:
+            envelope = envelope.with_turned_diffusion(envelope.turned_magnets())
         if difference_factor > 1:  # the rounding that it is to outweigh grows with the steps
             difference_factor *= more_steps
         envelope = envelope.with_difference_steps(difference_factor)

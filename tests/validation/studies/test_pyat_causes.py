@@ -64,16 +64,17 @@ def test_off_energy_pyat_has_the_slant_of_the_orbit_that_the_paper_lacks(delta):
     )
 
 
-def test_figures_that_are_rightly_zero_agree():
+def test_a_figure_that_is_rightly_zero_is_reached_once_the_diffusion_is_turned():
     """With all bends vertical, mode a has neither I5 nor an emittance."""
     ring = fodo()
     turn = np.eye(6)[[2, 3, 0, 1, 4, 5]] * np.array([1, 1, -1, -1, 1, 1])[:, None]
     for magnet in ring[at.Multipole]:
         magnet.R1, magnet.R2 = np.asfortranarray(turn), np.asfortranarray(turn.T)
     comparison = radint.compare(ring)
-    assert_settled(comparison)
+    assert [check.verdict for check in comparison.checks] == ["failed", "explained"]
+    assert "NaN" in comparison.checks[0].failure  # the horizontal formulas have nothing to go by
     assert comparison.equilibrium.emittance_a < 1e-20 * comparison.equilibrium.emittance_b
-    assert row(comparison.checks[1], "emittance_a").verdict == "agrees"
+    assert causes(comparison.checks[1], "emittance_a")[-1] == "tilts"
 
 
 @pytest.mark.parametrize("written", ["FieldScaling", "PolynomB", "option"])
