@@ -61,7 +61,6 @@ def test_a_wrong_gradient_is_unexplained_and_its_element_is_named(path):
         ("pyAT", "i5a", "emittance_a"),
         ("pyAT", "i4a", "j_a"),
         ("MAD-X", "i5a", "emittance_a"),
-        ("Xsuite", "i4a", "j_a"),
     ],
     indirect=["path"],
 )

@@ -7,7 +7,7 @@ import radint
 from radint.adapters.xsuite.export import to_line
 from support import madx as mad
 from support import random_madx, random_pyat, rings
-from support.compared import assert_settled, causes, row
+from support.compared import assert_settled, causes
 
 FUNCTIONS = {
     "pyAT": ["radiation_parameters", "ohmi_envelope"],
@@ -75,4 +75,5 @@ def test_across_from_madx_with_errors():
         comparison = radint.compare(madx, across=True)
     assert [check.code for check in comparison.checks] == codes("MAD-X", "pyAT", "Xsuite")
     assert_settled(comparison)
-    assert row(comparison.checks[3], "emittance_b").verdict == "agrees"
+    # With radiation on, pyAT's E2 bends are not symplectic on a vertical orbit.
+    assert causes(comparison.checks[3], "j_b") == ["symplectic"]
