@@ -11,7 +11,7 @@ import pytest
 
 from radint.adapters.madx.tables.twiss_table import SELECT_LINE
 from support.cli import cli
-from support.lattices import MACHINE_DATA, shared
+from support.lattices import MACHINE_DATA
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,8 +46,7 @@ def test_python_examples(page, folder, capsys):
 
 @pytest.mark.parametrize("command", [command for page in PAGES for command in commands(page)])
 def test_commands(command, folder):
-    arguments = shlex.split(command, comments=True)
-    ran = cli(*(shared(word) if word == "sls2.madx" else word for word in arguments))
+    ran = cli(*shlex.split(command, comments=True))
     assert ran.status == 0, ran.err
 
 
