@@ -4,6 +4,7 @@ import warnings
 from typing import Any, Unpack
 
 from radint.adapters.pyat import export, ring
+from radint.adapters.pyat.export.radiation import radiating_otherwise
 from radint.adapters.pyat.quiet import quietly
 from radint.adapters.sources import Options, read_source
 from radint.engine.notices import RadintNotice
@@ -31,7 +32,7 @@ def to_pyat(
     read_back = ring.to_lattice(written)
     lost = [
         *export.not_carried(lattice, read_back),
-        *export.radiating_otherwise(lattice, read_back),
+        *radiating_otherwise(lattice, read_back),
     ]
     for notice in (*lattice.notices, *lost):
         warnings.warn(notice.text, RadintNotice, stacklevel=2)

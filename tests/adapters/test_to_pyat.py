@@ -155,3 +155,10 @@ def test_the_poles_of_a_wiggler_radiate_and_keep_their_fringes_in_a_file(tmp_pat
         radint.to_pyat(line).save(tmp_path / "ring.mat")
     tunes = at.load_lattice(tmp_path / "ring.mat").get_tune()
     assert tunes[1] == close(radint.equilibrium(line).tune_b % 1, abs=1e-5)
+
+
+def test_the_false_damping_of_e2_bends_is_named_only_on_a_vertical_orbit(recwarn):
+    radint.to_pyat(from_madx(mad.RING, mad.BEAM, mad.USE))
+    assert not any("E2 bends" in str(warning.message) for warning in recwarn)
+    with pytest.warns(radint.RadintNotice, match="^b: with radiation on, pyAT's E2 bends"):
+        radint.to_pyat(from_madx(mad.RING, mad.BEAM, mad.USE, mad.ERRORS))

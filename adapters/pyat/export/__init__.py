@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from radint.engine.arrays import Array
-from radint.engine.equilibrium import solve
-from radint.engine.errors import RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import FINER_MODELS
 from radint.engine.notices import Notice, about
@@ -19,7 +17,7 @@ from radint.engine.radiation.field import radiating
 
 from ..quiet import import_at, quietly
 from ..ring import to_lattice
-from .elements import Builder, plain_steerers
+from .elements import Builder
 from .remainders import Remainders, with_remainder
 
 #: The columns that decide how an element moves a particle.
@@ -27,15 +25,6 @@ _TRACKED = (
     *("length", "angle", "field_scale", "edge_angle", "edge_curvature", "fringe", "solenoid"),
     *("curvature_terms", "straight_multipoles", "entry", "exit", "matrix", *FINER_MODELS),
 )
-#: The relative change of each figure that goes unsaid. Mode b feels the terms of third order.
-_SAME_FIGURE = {
-    "emittance_a": 1e-3,
-    "emittance_b": 1e-2,
-    "energy_spread": 1e-3,
-    "energy_loss": 1e-3,
-}
-#: [m] an emittance below this is rounding.
-_NO_FIGURE = 1e-18
 
 
 def to_ring(lattice: Lattice) -> Any:
@@ -79,43 +68,6 @@ def not_carried(lattice: Lattice, written: Lattice) -> list[Notice]:
         text = f"a pyAT ring has no momentum offset of its own; give dp={lattice.delta:g}"
         notices.append(Notice("not-carried", text))
     return notices
-
-
-def radiating_otherwise(lattice: Lattice, written: Lattice) -> list[Notice]:
-    """Elements that track alike in the ring read back as ``written``, and radiate otherwise."""
-    steering = plain_steerers(lattice) & (lattice.length != 0) & (lattice.multipoles[:, 0] != 0)
-    notices = about(
-        "not-carried",
-        lattice.name[steering],
-        "these steerers radiate over their length; CorrectorPass does not",
-    )
-    if not (changes := _changed_figures(lattice, written)):
-        return notices
-    text = f"the ring written for pyAT radiates otherwise, which moves {' and '.join(changes)}"
-    thin_bends = (lattice.length == 0) & (lattice.angle != 0) & radiating(lattice)
-    reason = "in pyAT these thin bends radiate along their lrad, not at one point"
-    return [
-        *notices,
-        *about("not-carried", lattice.name[thin_bends], reason),
-        Notice("not-carried", text),
-    ]
-
-
-def _changed_figures(lattice: Lattice, written: Lattice) -> list[str]:
-    """Each figure of the equilibrium that is another in ``written``, with its change."""
-    try:
-        ours = solve(lattice)
-        theirs = solve(written, ours.delta)
-    except RadintError:  # a line, or a ring without an equilibrium
-        return []
-    changes = []
-    for figure, tolerance in _SAME_FIGURE.items():
-        before, after = getattr(ours, figure), getattr(theirs, figure)
-        if before is None or after is None or before < _NO_FIGURE:
-            continue
-        if abs(after / before - 1) > tolerance:
-            changes.append(f"{figure.replace('_', ' ')} by {after / before - 1:+.1%}")
-    return changes
 
 
 def carried(lattice: Lattice) -> tuple[Lattice, list[Notice]]:
