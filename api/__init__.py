@@ -40,6 +40,7 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 _SUBMODULES = {"elements": "engine.elements", "rings": "validation.rings"}
 
 if TYPE_CHECKING:
+    from radint.engine import elements
     from radint.engine.equilibrium import Equilibrium
     from radint.engine.errors import (
         ClosedOrbitError,
@@ -65,7 +66,6 @@ if TYPE_CHECKING:
     from .comparing import compare, write_report
     from .converting import to_pyat
     from .correction import Correction
-    from .engine import elements
     from .ensembles import ErrorStudy, error_study
     from .error_model import Errors
     from .exports import load_json, save, to_dataframe, to_madx
