@@ -1,9 +1,12 @@
 import os
+import signal
 
 import pytest
 
 # The tests run in parallel, and each MAD-X process would start a thread pool of its own.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A job in the background inherits an ignored Ctrl-C, and would hand that to the commands it tests.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -22,7 +22,9 @@ def blocks(page, language):
 
 
 def commands(page):
-    return re.findall(r"^radint (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
+    """All but ``validate``: its examples have their own tests, and the trial installs run it."""
+    found = re.findall(r"^radint (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
+    return [command for command in found if command != "validate"]
 
 
 @pytest.fixture
