@@ -9,15 +9,12 @@ from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import ClosedOrbitError, RadintError, UnstableError
 from radint.engine.lattice.bend_models import with_complete_bends
 from radint.engine.notices import Notice, name_list
-from radint.engine.radiation.assumptions import ENVELOPE_MENDS
-from radint.engine.radiation.sawtooth import is_tapered
-from radint.engine.radiation.written_taper import taper_mean
+from radint.engine.radiation.written_taper import taper_mean, with_taper_kept
 from radint.engine.units import format_quantity
 
 from .framework_optics import Departure, FrameworkOptics
 from .madx.optics import twiss_optics
 from .pyat.optics import tracked_optics
-from .solve import solve_source
 from .source import Source
 from .xsuite import optics as xsuite_optics
 from .xsuite.convert import without_delta_taper
@@ -30,38 +27,10 @@ _MORE_STEPS = 4
 _OFF_ENERGY = 1e-3
 
 
-def checked(
-    source: Source,
-    found: Equilibrium,
-    delta: float | None = None,
-    frequency_shift: float | None = None,
-    path_change: float | None = None,
-) -> Equilibrium:
-    """The result of a source at these arguments of ``solve``, with the notices of all checks."""
-    notices = found.notices
-    if found.method == "integrals" and any(notice.code in ENVELOPE_MENDS for notice in notices):
-        figures = _envelope_figures(source, delta, frequency_shift, path_change)
-        notices = tuple(
-            Notice(n.code, f"{n.text}. {figures}") if n.code in ENVELOPE_MENDS else n
-            for n in notices
-        )
-    notices += (*_departure_notices(source, found), *_model_notices(found))
-    return replace(found, notices=notices)
-
-
-def _envelope_figures(source: Source, *offsets: float | None) -> str:
-    delta, frequency_shift, path_change = offsets
-    try:
-        found = solve_source(source, delta, frequency_shift, path_change, "envelope")
-    except RadintError as error:
-        return f"The envelope, which needs no such assumption, has no answer: {error}"
-    a, b = (format_quantity(value, "m", 4) for value in (found.emittance_a, found.emittance_b))
-    if (found.emittance_b or 0.0) < 1e-12 * (found.emittance_a or 0.0):
-        b = format_quantity(0.0 if found.emittance_b is not None else None, "m")
-    return (
-        f"For the ring as it stands, use the envelope (--method envelope): emittance a {a}, "
-        f"emittance b {b}, energy spread {format_quantity(found.energy_spread, digits=4)}"
-    )
+def checked(source: Source, found: Equilibrium) -> Equilibrium:
+    """The result of a source, with the notices of all checks."""
+    notices = (*_departure_notices(source, found), *_model_notices(found))
+    return replace(found, notices=found.notices + notices)
 
 
 def as_tracked(source: Source, found: Equilibrium) -> Equilibrium:
@@ -70,14 +39,13 @@ def as_tracked(source: Source, found: Equilibrium) -> Equilibrium:
     That is the result itself, unless it is an envelope's or a taper was put in or taken out.
     """
     has_delta_taper = source.line is not None and bool((source.lattice.field_scale != 1).any())
-    tapered = source.taper or has_delta_taper or is_tapered(found.lattice)
+    tapered = source.taper or has_delta_taper or found.lattice.taper_removed
     if found.method == "integrals" and not tapered:
         return found
     lattice = replace(source, taper=False).with_options(source.as_read or source.lattice)
     if has_delta_taper:
         lattice = without_delta_taper(lattice)
-    settled = Notice("tapered", "any taper stays in")  # so that the integrals do not look for one
-    return solve(lattice.replace(notices=(settled,)), found.delta)
+    return solve(with_taper_kept(lattice), found.delta)
 
 
 def framework_optics(
@@ -192,12 +160,12 @@ def _model_notices(found: Equilibrium) -> Iterator[Notice]:
     if found.solved.on_axis or found.emittance_b is None:
         return
     opening = "the model of the bends decides mode b: with complete bends (exact body and faces) "
-    delta = found.delta
-    if found.method == "envelope":  # its offset holds a taper's mean, from which a given one counts
-        delta = (1 + delta) / (1 + taper_mean(found.lattice)) - 1
+    # A 6D orbit's offset holds a taper's mean, from which a given one counts.
+    delta = (1 + found.delta) / (1 + taper_mean(found.lattice)) - 1
+    method = "auto" if found.method_reason else found.method
     try:
         lattice = with_complete_bends(found.lattice)
-        complete = solve(lattice, delta, guess=found.solved, method=found.method)
+        complete = solve(lattice, delta, guess=found.solved, method=method)
     except RadintError as error:
         yield Notice("bend-model", opening + str(error))
         return

@@ -27,7 +27,7 @@ def compare(
     *,
     frequency_shift: float | None = None,
     path_change: float | None = None,
-    method: str = "integrals",
+    method: str = "auto",
     across: bool = False,
     progress: bool | None = None,
     **options: Unpack[Options],
@@ -50,7 +50,8 @@ def compare(
             if method != "integrals":
                 shown = solve_source(found, delta, frequency_shift, path_change, method)
         comparison = compare_source(found, solved, across, step)
-    return replace(comparison, equilibrium=shown, methods=comparison.methods | {method: shown})
+    asked = {} if method == "auto" else {method: shown}
+    return replace(comparison, equilibrium=shown, methods=comparison.methods | asked)
 
 
 def comparison_section(comparison: Comparison) -> report.Section:

@@ -72,7 +72,7 @@ def observable(
     figures: str | Sequence[str],
     name: str | None = None,
     *,
-    method: str = "integrals",
+    method: str = "auto",
     taper: bool = False,
     **settings: Any,
 ) -> Any:

@@ -48,7 +48,7 @@ def equilibrium(
     *,
     frequency_shift: float | None = None,
     path_change: float | None = None,
-    method: str = "integrals",
+    method: str = "auto",
     check: bool = False,
     **options: Unpack[Options],
 ) -> Equilibrium:
@@ -64,11 +64,12 @@ def equilibrium(
         frequency_shift: instead of ``delta``, a change of the RF frequency [Hz] from the one
             that suits the design path.
         path_change: instead of ``delta``, a change of the path a turn [m].
-        method: "integrals", or "envelope" for the 6D beam matrix, which has the energy sawtooth
-            and synchro-betatron coupling, and needs RF.
+        method: "auto" takes the integrals where they hold, and else the envelope of the ring as
+            the source tracks it; the result's ``method`` and ``method_reason`` say which and why.
+            "integrals" are those at constant energy. "envelope" is the 6D beam matrix with the
+            energy sawtooth and synchro-betatron coupling, and needs RF.
         check: whether to hold the optics against the framework's own (notice "departs") and
-            mode b against that of complete bends ("bend-model"), and to give the envelope's
-            figures where an assumption of the integrals fails.
+            mode b against that of complete bends ("bend-model").
         **options: ``periodicity``, ``errors``, ``curvature_terms``, ``taper`` and ``timeout``.
 
     Notices are kept in the result, and repeated as ``RadintNotice`` warnings.
@@ -80,7 +81,7 @@ def equilibrium(
     with naming(found.files, found.lattice.notices):
         solved = solve_source(found, delta, frequency_shift, path_change, method)
     if check:
-        solved = checked(found, solved, delta, frequency_shift, path_change)
+        solved = checked(found, solved)
     return announced(solved)
 
 

@@ -21,7 +21,7 @@ def targets(
     *,
     rtol: float = 1e-6,
     delta: float | None = None,
-    method: str = "integrals",
+    method: str = "auto",
     **options: Unpack[Options],
 ) -> list[Any]:
     """Targets for Xsuite's ``line.match``, one for each ring figure; they share one solve.

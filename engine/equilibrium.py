@@ -1,25 +1,31 @@
 """The equilibrium beam of a ring."""
 
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .arrays import Array
 from .errors import ClosedOrbitError, InputError, UnstableError
 from .lattice import Lattice
+from .notices import Notice
 from .optics.tables import Beam, Moments, Places, places
 from .optics.transport import Transport, transport
+from .radiation import validity
 from .radiation.assumptions import envelope_notices, line_notices, ring_notices
+from .radiation.bunch import Bunch
 from .radiation.envelope.beam import Envelope
 from .radiation.envelope.search import closed_orbit
-from .radiation.field import NOTHING_RADIATES
+from .radiation.envelope.steady import Arcs
+from .radiation.field import NOTHING_RADIATES, sample_fields
 from .radiation.figures import RingFigures, ring_figures
 from .radiation.integrals import Integrals, integrate
-from .radiation.rf import ring_offset
+from .radiation.offset import rf_mismatch, ring_offset
+from .radiation.taper import tapered_at
 from .radiation.written_taper import taper_mean, without_taper
 from .result import Result
 from .tracking.energy_offset import PathTarget
 
-METHODS = ("integrals", "envelope")
+METHODS = ("auto", "integrals", "envelope")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,6 +36,8 @@ class Equilibrium(RingFigures, Result):
     emittance_c: float | None = field(default=None, metadata={"label": "Emittance c", "unit": "m"})
     method: str = "integrals"  #: or "envelope"
     envelope: Envelope | None = None  #: the second moments along the ring, if by that method
+    method_reason: str = ""  #: why that method was taken, if the choice was left to radint
+    bunch: Bunch | None = None  #: its shape in the whole RF potential
 
     BY_MODE = ("emittance_", "tune_", "j_", "tau_", "i4", "i5", "emittance_limit_")
     SINGLE = (
@@ -50,6 +58,13 @@ class Equilibrium(RingFigures, Result):
             return None
         return Beam(self.emittance_a, self.emittance_b, self.energy_spread, self.bunch_length)
 
+    @property
+    def linear_bunch_length(self) -> float | None:
+        """[m] the length in an RF wave that is linear around the synchronous phase."""
+        if self.bunch is None or self.bunch_length is None:
+            return self.bunch_length
+        return self.bunch_length * self.bunch.linear_length(self.lattice) / self.bunch.length
+
     def beam_matrix(self, step: float | None = None) -> Array:
         """The 6x6 second moments of ``(x, x', y, y', delta, path)`` at the rows of ``optics``.
 
@@ -62,9 +77,8 @@ class Equilibrium(RingFigures, Result):
     def summary_cells(self) -> tuple[list[list[str]], list[list[str]]]:
         """The summary as text cells: a table by mode, and pairs of label and value."""
         by_mode, single = super().summary_cells()
-        if self.method != "integrals":
-            single.insert(0, ["Method", self.method])
-        return by_mode, single
+        method = ": ".join(filter(None, [self.method, self.method_reason]))
+        return by_mode, [["Method", method], *single]
 
     def _delta_at(self, where: Places) -> Array:
         return super()._delta_at(where) if self.envelope is None else self.envelope.delta_at(where)
@@ -72,7 +86,7 @@ class Equilibrium(RingFigures, Result):
     def _moments_at(self, where: Places) -> Moments | None:
         if self.envelope is None or self.beam is None:
             return super()._moments_at(where)
-        return self.envelope.moments_at(where)
+        return self.envelope.moments_at(where, self.beam)
 
 
 def check_method(method: str) -> None:
@@ -93,7 +107,8 @@ def solve(
 ) -> Equilibrium:
     """The equilibrium of a lattice, by the "integrals" of Ziemann and Streun or the 6D "envelope".
 
-    The momentum offset is ``delta``, or follows from an RF ``frequency_shift`` [Hz] or a
+    "auto" takes the integrals where they hold, and else the envelope of the ring as its source
+    tracks it. The momentum offset is ``delta``, or follows from an RF ``frequency_shift`` [Hz] or a
     ``path_change`` a turn [m]; with none of them it is the lattice's own. For the envelope,
     ``delta`` is the mean offset in the bends. ``refine`` multiplies the number of slices, to check
     convergence. The search for the orbit starts from that of ``guess``, a solution for a lattice
@@ -101,56 +116,133 @@ def solve(
     """
     check_method(method)
     offset = ring_offset(lattice, delta, frequency_shift, path_change)
-    if method == "integrals":
-        return _by_integrals(lattice, offset, refine, guess)
-    if delta is None and offset == 0:
-        offset, guess = _on_energy(lattice, refine, guess)
-    return _by_envelope(lattice, offset, refine, guess)
-
-
-def _on_energy(
-    lattice: Lattice, refine: int, guess: Transport | None
-) -> tuple[float | PathTarget, Transport | None]:
-    """For an RF that sets no offset: the time of a turn at the design energy, and that orbit."""
+    ring = _Ring(lattice, offset, delta is None and offset == 0, refine, guess)
+    ways = {"auto": ring.by_choice, "integrals": ring.by_integrals, "envelope": ring.by_envelope}
+    if (delta, frequency_shift, path_change) != (None, None, None) or not lattice.path_change:
+        return ways[method]()
     try:
-        solved = transport(without_taper(lattice), 0.0, refine=refine, guess=guess)
-    except (ClosedOrbitError, UnstableError):  # it may yet have an orbit with its sawtooth
-        return 0.0, guess
-    return PathTarget(solved.path.excess * lattice.periodicity, timed=True), solved
+        found = ways[method]()
+    except (UnstableError, ClosedOrbitError) as error:
+        if (text := ring.rf_mismatch()) is None:
+            raise
+        raise type(error)(f"{error}. The ring is stable on energy, but {text}") from None
+    if (text := rf_mismatch(lattice, found.delta)) is None:
+        return found
+    return replace(found, notices=(Notice("rf-frequency", text), *found.notices))
 
 
-def _by_integrals(
-    lattice: Lattice, offset: float | PathTarget, refine: int, guess: Transport | None
-) -> Equilibrium:
-    lattice = without_taper(lattice)
-    solved = transport(lattice, offset, refine=refine, guess=guess)
-    integrals = integrate(solved)
-    figures = _figures(solved, integrals)
-    notices = (*lattice.notices, *line_notices(solved), *ring_notices(solved, integrals, figures))
-    return Equilibrium(solved=solved, integrals=integrals, notices=notices, **figures)
+@dataclass(frozen=True)
+class _Ring:
+    """A lattice at one offset, and the ways to solve it."""
+
+    lattice: Lattice
+    offset: float | PathTarget
+    on_energy: bool  #: whether nothing sets an offset, so that a turn is that of the design energy
+    refine: int
+    guess: Transport | None
+
+    def by_integrals(self) -> Equilibrium:
+        found, arcs = self._at_constant_energy()
+        try:
+            miss = validity.steady_miss(found.solved, arcs, found.to_dict(), found.bunch)[0]
+        except UnstableError as error:
+            doubts = [Notice("synchro-betatron", f"the integrals do not hold here: {error}")]
+        else:
+            doubts = miss.notices()
+        doubts += self._sawtooth_miss(found).notices()
+        return replace(found, notices=(*found.notices, *doubts)) if doubts else found
+
+    def by_choice(self) -> Equilibrium:
+        lattice, has_sawtooth = self.lattice, validity.has_sawtooth(self.lattice)
+        try:
+            found, arcs = self._at_constant_energy()
+        except (UnstableError, ClosedOrbitError):
+            if not has_sawtooth:
+                raise
+            return self.by_envelope("the ring has no stable orbit at constant energy")
+        near = replace(self, guess=found.solved)
+        rf_holds = found.synchrotron_tune is not None or lattice.rf is None
+        if rf_holds and (reason := validity.needs_6d_orbit(lattice)):
+            if not lattice.radiates:  # an ideal taper takes the sawtooth's orbit away
+                near = replace(near, lattice=tapered_at(lattice, self.offset))
+            return near.by_envelope(reason)
+
+        sawtooth = self._sawtooth_miss(found)
+        if sawtooth.matters:
+            return near.by_envelope(str(sawtooth))
+        miss, envelope = validity.steady_miss(found.solved, arcs, found.to_dict(), found.bunch)
+        if not miss.matters:
+            size = max(100 * miss.size, 100 * sawtooth.size, 0.001)
+            return replace(found, method_reason=f"they hold to {size:.1g} % or better")
+        if has_sawtooth and rf_holds:
+            return near.by_envelope(str(miss))
+        assert envelope is not None
+        figures = _with_envelope(found.to_dict(), envelope)
+        notices = (*line_notices(found.solved), *ring_notices(found.lattice, figures, found.bunch))
+        figures |= {"method": "envelope", "method_reason": str(miss), "envelope": envelope}
+        return replace(found, notices=notices, **figures)
+
+    def by_envelope(self, reason: str = "") -> Equilibrium:
+        lattice, (offset, guess) = self.lattice, self._offset_of_6d_orbit()
+        orbit = closed_orbit(lattice, offset, self.refine, guess)
+        solved, integrals = orbit.solved, integrate(orbit.solved, orbit.fields)
+        figures, bunch = _figures(solved, integrals)
+        envelope = Envelope.of(orbit, bunch)
+        figures = _with_envelope(figures, envelope)
+        figures["energy_loss"] = orbit.emission.energy_loss * lattice.periodicity
+        return Equilibrium(
+            solved=solved,
+            integrals=integrals,
+            notices=(*envelope_notices(solved, figures), *ring_notices(lattice, figures, bunch)),
+            method="envelope",
+            method_reason=reason,
+            envelope=envelope,
+            bunch=bunch,
+            **figures,
+        )
+
+    def rf_mismatch(self) -> str | None:
+        """What to tell if the ring has a solution on energy, and its RF puts it far from there."""
+        try:
+            path = transport(without_taper(self.lattice), 0.0).path
+        except (ClosedOrbitError, UnstableError):
+            return None
+        extra = (self.lattice.path_change or 0.0) / self.lattice.periodicity - path.excess
+        return rf_mismatch(self.lattice, extra / (float(path.i1.sum()) or 1.0))
+
+    def _at_constant_energy(self) -> tuple[Equilibrium, Arcs | None]:
+        lattice = without_taper(self.lattice)
+        solved = transport(lattice, self.offset, refine=self.refine, guess=self.guess)
+        arcs = Arcs(solved) if lattice.rf_on and lattice.rf else None
+        integrals = integrate(solved, arcs.summing(sample_fields(solved)) if arcs else None)
+        figures, bunch = _figures(solved, integrals)
+        notices = (*line_notices(solved), *ring_notices(lattice, figures, bunch))
+        found = Equilibrium(
+            solved=solved, integrals=integrals, notices=notices, bunch=bunch, **figures
+        )
+        return found, arcs
+
+    def _sawtooth_miss(self, found: Equilibrium) -> validity.Miss:
+        if not validity.has_sawtooth(self.lattice) or found.synchrotron_tune is None:
+            return validity.Miss()
+        fixed_path = self.on_energy or isinstance(self.offset, PathTarget)
+        return validity.sawtooth_miss(found.solved, found.integrals, fixed_path)
+
+    def _offset_of_6d_orbit(self) -> tuple[float | PathTarget, Transport | None]:
+        lattice, offset = self.lattice, self.offset
+        if isinstance(offset, PathTarget):
+            return offset, self.guess
+        if self.on_energy:
+            with suppress(ClosedOrbitError, UnstableError):  # it may have one with its sawtooth
+                plain = without_taper(lattice)
+                solved = transport(plain, 0.0, refine=self.refine, guess=self.guess)
+                return PathTarget(solved.path.excess * lattice.periodicity, timed=True), solved
+        # As in the integrals, the offset counts from a taper's mean.
+        return offset + taper_mean(lattice) * (1 + offset), self.guess
 
 
-def _by_envelope(
-    lattice: Lattice, offset: float | PathTarget, refine: int, guess: Transport | None
-) -> Equilibrium:
-    if not isinstance(offset, PathTarget):  # as in the integrals, it counts from a taper's mean
-        offset += taper_mean(lattice) * (1 + offset)
-    orbit = closed_orbit(lattice, offset, refine, guess)
-    solved, integrals = orbit.solved, integrate(orbit.solved, orbit.fields)
-    figures, envelope = _figures(solved, integrals), Envelope.of(orbit)
-    figures |= envelope.figures(figures)
-    return Equilibrium(
-        solved=solved,
-        integrals=integrals,
-        notices=tuple(envelope_notices(solved, figures)),
-        method="envelope",
-        envelope=envelope,
-        **figures,
-    )
-
-
-def _figures(solved: Transport, integrals: Integrals) -> dict[str, Any]:
-    """All the figures that follow from the integrals along an orbit."""
+def _figures(solved: Transport, integrals: Integrals) -> tuple[dict[str, Any], Bunch | None]:
+    """All the figures that follow from the integrals along an orbit, and the bunch."""
     lattice = solved.line.lattice
     totals = integrals.totals(lattice.periodicity)
     if not totals["i2"] > 0:
@@ -158,4 +250,13 @@ def _figures(solved: Transport, integrals: Integrals) -> dict[str, Any]:
     figures = ring_figures(lattice, solved.delta, totals)
     assert solved.tunes is not None
     figures["tune_a"], figures["tune_b"] = map(float, solved.tunes * lattice.periodicity)
-    return figures
+    if bunch := Bunch.of(lattice, figures):
+        figures["bunch_length"] = bunch.length
+        figures["emittance_c"] = bunch.length * figures["energy_spread"]
+    return figures, bunch
+
+
+def _with_envelope(integrals: dict[str, Any], envelope: Envelope) -> dict[str, Any]:
+    """The figures of the integrals, with the envelope's in place of those that it has."""
+    a, b = (envelope.tunes() * envelope.form.solved.line.lattice.periodicity).tolist()
+    return integrals | envelope.figures(integrals) | {"tune_a": a, "tune_b": b}

@@ -42,7 +42,7 @@ def solve_forward(lattice: Lattice, initial: Initial, refine: int = 1) -> Single
     return SinglePass(
         solved=solved,
         integrals=integrals,
-        notices=(*lattice.notices, *line_notices(solved)),
+        notices=tuple(line_notices(solved)),
         length=lattice.circumference,
         added_emittance_a=heating * totals["i5a"],
         added_emittance_b=heating * totals["i5b"],

@@ -11,6 +11,7 @@ from .lattice import Lattice
 from .notices import Notice
 from .optics.tables import Beam, Moments, Places, moments_of, optics_table, places
 from .optics.transport import Transport
+from .particle import ELECTRON
 from .radiation import integrals as table_one
 from .radiation.figures import PassFigures
 from .radiation.integrals import Integrals
@@ -77,6 +78,10 @@ class Result(PassFigures):
         """The summary as text cells: a table by mode, and pairs of label and value."""
         labels, values = self.labels(), self.to_dict()
         single = [[labels[n][0], format_quantity(values[n], labels[n][1])] for n in self.SINGLE]
+        particle = self.lattice.particle
+        if abs(particle.mass / ELECTRON.mass - 1) > 1e-3 or abs(particle.charge) != 1:
+            mass = format_quantity(particle.mass, "eV")
+            single.insert(0, ["Particle", f"{particle.name} ({mass}, charge {particle.charge:g})"])
         modes = [mode for mode in "abe" if any(stem + mode in values for stem in self.BY_MODE)]
         by_mode = [["", *(f"mode {mode}" for mode in modes)]]
         for stem in self.BY_MODE:

@@ -13,7 +13,6 @@ from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import ALL_COLUMNS
-from radint.engine.radiation.sawtooth import is_tapered
 
 from .checks import EXPORTED, UNEXPLAINED, Check
 from .comparison import Comparison
@@ -47,7 +46,7 @@ def compare_source(
 
     A lattice that no framework holds is always written out for pyAT and MAD-X.
     """
-    if not is_tapered(found.lattice):  # it may have maps that were taken again at the offset
+    if not found.lattice.taper_removed:  # it may have maps that were taken again at the offset
         source = replace(source, lattice=found.lattice)
     methods = Methods(source.lattice, found)
     pairings, failed = _pairings(source, methods, across, progress)

@@ -11,10 +11,9 @@ from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import RadintError, UnstableError
 from radint.engine.lattice import Lattice
 from radint.engine.radiation.figures import ring_figures
-from radint.engine.radiation.rf import RFSystem
 from radint.engine.units import format_quantity
 
-from .quantities import Values, paired, tolerances
+from .quantities import RELATIVE, Values, paired, tolerances
 
 _ADDED_RF_WAVELENGTH = 0.6  # m
 #: The relative loss a turn and the synchrotron tune at which integrals count as exact.
@@ -22,8 +21,9 @@ _WEAK_LOSS, _WEAK_TUNE = 1e-6, 2e-4
 
 
 def existing(found: Equilibrium) -> dict[str, float]:
-    """The figures that a result has."""
-    return {name: value for name, value in found.to_dict().items() if value is not None}
+    """The figures that a result has; the bunch length is for a linear RF, as in the codes."""
+    figures = found.to_dict() | {"bunch_length": found.linear_bunch_length}
+    return {name: value for name, value in figures.items() if value is not None}
 
 
 class Methods:
@@ -103,10 +103,15 @@ class Methods:
         The envelope stands for the integrals only if it comes to them where they are exact.
         Otherwise a fault of the integrals would pass for a limit of theirs.
         """
-        own = existing(self.integrals)
+        own, notes = existing(self.integrals), []
+        whole = self.integrals.bunch_length
+        if whole and abs(own["bunch_length"] / whole - 1) > RELATIVE["bunch_length"]:
+            notes.append(
+                "the bunch length is compared for a linear RF wave, as the codes take it; in the "
+                f"whole RF potential it is {format_quantity(whole, 'm', 4)}"
+            )
         if not for_envelope:
-            return "integrals", own, []
-        notes = []
+            return "integrals", own, notes
         if self.rf:
             cells = self.integrals.periods
             notes.append(
@@ -141,7 +146,7 @@ class Methods:
 
 def stable_delay(lattice: Lattice, found: Equilibrium) -> float:
     """[s] when a bunch with the loss and compaction of ``found`` is stable in a lattice's RF."""
-    rf, speed = RFSystem.of(lattice), (lattice.particle.mass / lattice.energy) ** 2
+    rf, speed = lattice.rf, (lattice.particle.mass / lattice.energy) ** 2
     return (
         rf.stable_delay(found.energy_loss, found.momentum_compaction > speed) if rf else None
     ) or 0.0

@@ -17,7 +17,6 @@ from radint.adapters.xsuite import export as xsuite_export
 from radint.adapters.xsuite import optics as xsuite_optics
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.lattice import Lattice
-from radint.engine.radiation.sawtooth import is_tapered
 
 from .checks import EXPORTED
 from .methods import Methods
@@ -59,7 +58,7 @@ class Pairing:
     def own(cls, source: Source, methods: Methods) -> "Pairing":
         """The ring in the framework that it came from."""
         still, plain, read = source, methods.integrals.lattice, source.as_read or source.lattice
-        if source.ring is not None and is_tapered(plain):
+        if source.ring is not None and plain.taper_removed:
             still = replace(source, ring=pyat_results.with_fields_of(source.ring, read, plain))
         if source.ring is not None and source.taper:
             source = replace(
@@ -83,7 +82,7 @@ class Pairing:
             pairing = cls.own(replace(copy, line=xsuite_export.to_line(plain)), methods)
         else:
             pairing = cls.own(_in_madx(copy, lattice), methods)
-            if is_tapered(plain):
+            if plain.taper_removed:
                 pairing.still = _in_madx(copy, methods.integrals.lattice)
         pairing.prefix = EXPORTED
         pairing.notes = tuple(f"not carried over: {notice}" for notice in lost)
@@ -95,8 +94,8 @@ class Pairing:
         source = self.source
         if source.ring is not None or source.taper or self.prefix:
             return False
-        marked = any(notice.code == "taper" for notice in source.lattice.notices)
-        return is_tapered(self.methods.integrals.lattice) and not marked
+        marked = source.lattice.taper is not None
+        return self.methods.integrals.lattice.taper_removed and not marked
 
     @cached_property
     def tracked(self) -> Equilibrium:
@@ -120,6 +119,6 @@ class Pairing:
         if source.sequence is None:
             return madx_export.exported_optics(found.lattice, found.delta, source.timeout)
         with source.open_madx() as process:
-            if is_tapered(found.lattice):
+            if found.lattice.taper_removed:
                 madx_results.remove_ktap(process)
             return twiss_optics(process, source.lattice, found.delta)

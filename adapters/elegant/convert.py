@@ -67,7 +67,12 @@ def to_lattice(deck: Deck, energy: float | None, sequence: str | None = None) ->
         models.append(_model(definitions[number], setting))
     used = [definitions[number] for number in np.unique(index)]
     notices += [*deck.notices, *notices_of(used, ())]
-    return assembled(models, order, energy).replace(notices=tuple(notices))
+    radiates = any(given.type in _BENDING and _radiates(given) for given in used)
+    return assembled(models, order, energy).replace(notices=tuple(notices), radiates=radiates)
+
+
+def _radiates(given: Definition) -> bool:
+    return "SYNCH_RAD" in given.values and any(given.values["SYNCH_RAD"].numbers)
 
 
 def _horizontal_angle(given: Definition) -> float:

@@ -7,7 +7,7 @@ from radint.engine.arrays import Array, identities
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.bend_models import with_curvature_terms
 from radint.engine.lattice.models import SecondOrder
-from radint.engine.radiation.written_taper import taper_marks
+from radint.engine.radiation.written_taper import marked
 
 from . import fields
 from .remarks import remarks
@@ -46,6 +46,7 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
         energy=energy,
         particle=sequence.particle,
         delta=sequence.delta,
+        radiates=sequence.radiates,
         notices=tuple(notices),
         **fields.edges(sequence),
         **fields.curved_frames(sequence, angle),
@@ -67,14 +68,16 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
 
 def _with_taper_marked(lattice: Lattice, ktap: Array) -> Lattice:
     """If KTAP is a taper, hold it apart from the strengths where it scales the whole magnet."""
-    if not (marks := taper_marks(lattice, ktap, "KTAP")):
+    if not ktap.any():
         return lattice
-    scale = np.where((lattice.angle == 0) & lattice.multipoles.any(axis=1), 1 + ktap, 1.0)
-    return lattice.replace(
-        multipoles=lattice.multipoles / scale[:, None],
-        field_scale=scale,
-        notices=(*lattice.notices, *marks),
-    )
+    bends = lattice.angle != 0
+    in_scale = np.where(~bends & lattice.multipoles.any(axis=1), ktap, 0.0)
+    lattice = marked(lattice, in_scale, np.where(bends, ktap, 0.0))
+    if lattice.taper is None:
+        return lattice
+    scale = 1 + in_scale
+    multipoles = lattice.multipoles / scale[:, None]
+    return lattice.replace(multipoles=multipoles, field_scale=scale, taper=lattice.taper)
 
 
 def as_twiss_tracks(lattice: Lattice) -> Lattice:

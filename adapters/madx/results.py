@@ -10,7 +10,6 @@ from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.radiation.figures import classical_figures
-from radint.engine.radiation.sawtooth import is_tapered
 
 from ..added_rf import AddedRF
 from .sequence import ATTRIBUTES, KICKERS, Sequence
@@ -98,7 +97,7 @@ def twiss(
     """TWISS of the active sequence without RF or radiation, at a momentum offset."""
     set_beam(process, lattice, radiate=False)
     switch_off_rf(process, _named(process, "rfcavity"))
-    if is_tapered(lattice):
+    if lattice.taper_removed:
         remove_ktap(process)
     return header_figures(twiss_summary(process, delta, ", chrom" if integrals else ""), lattice)
 

@@ -89,6 +89,7 @@ class Sequence:
     wires: tuple[int, ...] = ()  #: the rows of collimators that carry a CURRENT
     corrected: bool = False  #: whether any kick comes from CORRECT, and so lives in a node
     is_range: bool = False  #: whether it is in use with a RANGE
+    radiates: bool = False  #: the beam's RADIATE
     delta: float = 0.0
     notices: tuple[Notice, ...] = ()
 

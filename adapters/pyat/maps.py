@@ -14,7 +14,7 @@ from .pass_methods import Tracks
 from .quiet import import_at, quietly
 
 
-def frame_changes(ring: Attributes, notices: list[Notice]) -> dict[str, Array]:
+def frame_changes(ring: Attributes) -> dict[str, Array]:
     """The columns ``entry`` and ``exit``: T1 then R1, and R2 then T2."""
     solenoids = ring.rows(Tracks.SOLENOID)
     unpowered = solenoids[ring.values("K", solenoids) == 0]  # a bare drift to its pass method
@@ -38,7 +38,6 @@ def frame_changes(ring: Attributes, notices: list[Notice]) -> dict[str, Array]:
         if number == 1:
             maps[:, :6, 6] = times(maps[:, :6, :6], maps[:, :6, 6])
         maps[stiff] = kicks @ maps[stiff] if number == 1 else maps[stiff] @ kicks
-        notices += about("energy-step", ring.names[maps[:, 4, 6] != 0], f"T{number}[4] is left out")
         columns[column] = maps
     return columns
 

@@ -1,6 +1,7 @@
 """A pyAT ring as the element model."""
 
 from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
 from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT, Particle
-from radint.engine.radiation.written_taper import taper_marks
 
 from . import magnets, maps
 from .attributes import Attributes
@@ -49,12 +49,12 @@ def to_lattice(
     )
     strengths = magnets.multipoles(ring, notices)
     columns = bend_columns(ring, strengths) | fringe_columns(ring, strengths)
-    columns |= maps.frame_changes(ring, notices) | _scalar_columns(ring) | _cavities(ring)
+    columns |= maps.frame_changes(ring) | _scalar_columns(ring) | _cavities(ring)
     kind = np.array([_kind(element_type) for element_type in ring.types], object)[ring.type_index]
     kind[(kind == "bend") & (columns["angle"] == 0)] = "multipole"
     kind[(kind == "other") & (columns["angle"] != 0)] = "bend"
     kind[ring.rows(Tracks.SOLENOID)] = "solenoid"
-    lattice = Lattice.from_columns(
+    return Lattice.from_columns(
         ring.names,
         ring.length,
         kind=kind,
@@ -66,12 +66,20 @@ def to_lattice(
         particle=_particle(source.particle),
         periodicity=int(source.periodicity),
         path_change=_path_change(source, ring),
+        rf_on=bool(ring.rows(Tracks.CAVITY, Tracks.CRAB_CAVITY).size) or not _has_rf(columns),
+        radiates=_radiates(ring, np.flatnonzero(columns["angle"])),
         notices=tuple(notices),
         **columns,
     )
-    if marks := taper_marks(lattice, lattice.field_scale - 1, "FieldScaling"):
-        return lattice.replace(notices=(*notices, *marks))
-    return lattice
+
+
+def _has_rf(columns: dict[str, Array]) -> bool:
+    return bool(columns["rf_voltage"].any()) or "crab_voltage" in columns
+
+
+def _radiates(ring: Attributes, bends: Array) -> bool:
+    methods = set(map(attrgetter("PassMethod"), map(ring.elements.__getitem__, bends.tolist())))
+    return any(method.endswith(("RadPass", "QuantPass")) for method in methods)
 
 
 def _kind(element_type: type) -> str:

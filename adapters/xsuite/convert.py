@@ -9,7 +9,7 @@ from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import OPTIONAL_COLUMNS
 from radint.engine.particle import ELECTRON, MUON, POSITRON, PROTON, SPEED_OF_LIGHT, Particle
-from radint.engine.radiation.written_taper import taper_marks
+from radint.engine.radiation.written_taper import marked
 from radint.engine.units import check_energy
 
 from . import cavities, faces, magnets
@@ -41,12 +41,14 @@ def to_lattice(source: Any, energy: float | None = None) -> Lattice:
         energy=energy,
         particle=particle,
         path_change=cavities.path_change(line, columns, beta * SPEED_OF_LIGHT),
+        radiates=source._radiation_model is not None,
         notices=tuple(remarks(line)),
         **{name: v for name, v in columns.items() if name not in OPTIONAL_COLUMNS or v.any()},
     )
-    if marks := taper_marks(lattice, line.taper, "delta_taper"):
-        return lattice.replace(notices=(*lattice.notices, *marks))
-    if line.taper.any() and source.config.get("XTRACK_MULTIPOLE_NO_SYNRAD", False):
+    if not line.taper.any():
+        return lattice
+    lattice = marked(lattice, np.where(lattice.solenoid == 0, line.taper, 0.0))
+    if lattice.taper is None and source.config.get("XTRACK_MULTIPOLE_NO_SYNRAD", False):
         return without_delta_taper(lattice)  # it is no taper, and Xsuite does not track it
     return lattice
 
@@ -56,7 +58,9 @@ def without_delta_taper(lattice: Lattice) -> Lattice:
     scale = lattice.field_scale
     slope = None if lattice.solenoid_slope is None else lattice.solenoid_slope * scale
     return lattice.replace(
-        field_scale=np.ones(len(lattice)), solenoid=lattice.solenoid * scale, solenoid_slope=slope
+        field_scale=np.ones(len(lattice)),
+        solenoid=lattice.solenoid * scale,
+        solenoid_slope=slope,
     )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
-from radint.engine.radiation.rf import RFSystem
 
 from ..added_rf import AddedRF
 from .classes import APERTURES, BENDS, DELAYS, DRIFTS, MONITORS, Part
@@ -171,7 +170,7 @@ def _set_rf(xt: Any, copy: Any, delta: float, rf: AddedRF | None) -> None:
         own, cavities = rf.put_in(own), {0: xt.Cavity(voltage=rf.voltage)}
         copy.env.elements["added_rf"] = cavities[0]
         copy.element_names = ["added_rf", *copy.element_names]
-    if (system := RFSystem.of(own)) is None:
+    if (system := own.rf) is None:
         raise FrameworkError("radiation_analysis needs a powered cavity")
     still = copy.twiss4d(delta0=delta, radiation_integrals=True)
     slip = still.zeta[-1] - still.zeta[0]

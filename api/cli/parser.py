@@ -110,9 +110,10 @@ def _method_options(sub: Any) -> None:
     add = sub.add_argument_group("the solution").add_argument
     add(
         "--method",
-        choices=("integrals", "envelope"),
-        default="integrals",
-        help="the envelope is 6D, with the energy sawtooth, and needs RF (default: integrals)",
+        choices=("auto", "integrals", "envelope"),
+        default="auto",
+        help="auto, the default, takes the integrals where they hold and else the envelope; "
+        "envelope is always 6D, with the energy sawtooth, and needs RF",
     )
     add("--taper", action="store_true", help="first scale the magnets to the energy sawtooth")
 

@@ -48,7 +48,7 @@ def error_study(
     energy: float | str | None = None,
     sequence: str | None = None,
     delta: float | None = None,
-    method: str = "integrals",
+    method: str = "auto",
     progress: bool | None = None,
     out: PathLike | None = None,
     resume: bool = False,
@@ -87,7 +87,7 @@ def error_study(
     for notice in job.model.notices():
         warnings.warn(notice.text, RadintNotice, stacklevel=2)
 
-    tally = _Tally(job, seeds, stored_seeds(path, job, seeds) if path and resume else Stored())
+    tally = _Tally(seeds, stored_seeds(path, job, seeds) if path and resume else Stored(job))
     try:
         _run(tally, executor, workers, progress, path)
     except KeyboardInterrupt:
@@ -104,10 +104,10 @@ def error_study(
 class _Tally:
     """The seeds of a study as they come in."""
 
-    def __init__(self, job: Job, seeds: int, stored: Stored) -> None:
-        self.job, self.seeds, self._stored = job, seeds, stored
+    def __init__(self, seeds: int, stored: Stored) -> None:
+        self.job, self.seeds, self._stored = stored.job, seeds, stored
         self.done: dict[int, Outcome] = dict(stored.outcomes)
-        self._notices = [*job.model.notices(), *stored.notices]
+        self._notices = [*self.job.model.notices(), *stored.notices]
         self.ending = "stopped"  #: why seeds are missing, if any are
 
     def study(self) -> ErrorStudy:

@@ -3,8 +3,10 @@
 import csv
 import io
 import json
+import math
 import tempfile
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +23,15 @@ from .job import Job
 #: A seed solved again agrees with its stored figures this well, on any machine: the correction
 #: may stop a step sooner or later.
 _SAME = 1e-3
-_COMPARED = ("energy", "circumference", "i2", "emittance_a", "emittance_b", "tune_a", "tune_b")
+#: What tells rings apart. The emittances would also tell versions of radint apart.
+_COMPARED = ("energy", "circumference", "i2", "i5a", "i5b", "tune_a", "tune_b")
 
 
 @dataclass(frozen=True)
 class Stored:
     """The seeds of a study that need no solving, and what was said of them."""
 
+    job: Job  #: the one that made them
     outcomes: dict[int, Outcome] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
 
@@ -35,7 +39,7 @@ class Stored:
 def stored_seeds(path: Path, job: Job, seeds: int) -> Stored:
     """The good seeds in a study's file, once it is shown to be of this study. Others run again."""
     if not path.exists():
-        return Stored()
+        return Stored(job)
     mend = "write to another file, or do not resume"
     try:
         columns, notices = _read(path)
@@ -48,6 +52,11 @@ def stored_seeds(path: Path, job: Job, seeds: int) -> Stored:
     except (OSError, KeyError, ValueError, TypeError, csv.Error) as error:
         reason = f"it has no column {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path}: no study to resume ({reason}); {mend}") from None
+    by_integrals = replace(job, method="integrals")
+    if job.method == "auto" and checksums.size and (checksums == by_integrals.checksum).all():
+        job = by_integrals
+        text = f"{path.name} holds a study by the integrals, so the further seeds take them too"
+        notices.append(Notice("resumed-method", text))
     if (checksums != job.checksum).any():
         raise InputError(f"{path}: its study has other errors or settings; {mend}")
     if (numbers >= seeds).any():
@@ -58,22 +67,31 @@ def stored_seeds(path: Path, job: Job, seeds: int) -> Stored:
     if rows:
         first = min(rows)
         again = job([first])[first]
-        if difference := _difference(rows[first], again):
+        if difference := _difference(rows[first], again, _COMPARED):
             raise InputError(
                 f"{path}: its study is of another ring or correction, for seed {first} "
                 f"{difference}; {mend}"
             )
-        outcomes[first] = rows[first], again[1] if isinstance(again, tuple) else ()
-    return Stored(outcomes, tuple(notice for notice in notices if notice.code != "interrupted"))
+        assert not isinstance(again, str)
+        outcomes[first] = rows[first], again[1]
+        if difference := _difference(rows[first], again, ("emittance_a", "emittance_b")):
+            text = f"the stored seeds are of another version of radint: seed {first} {difference}"
+            notices.append(Notice("resumed-figures", text))
+    kept = tuple(notice for notice in notices if notice.code != "interrupted")
+    return Stored(job, outcomes, kept)
 
 
-def _difference(stored: dict[str, float], again: Outcome) -> str:
+def _difference(stored: dict[str, float], again: Outcome, names: Sequence[str]) -> str:
     if isinstance(again, str):
         return f"now fails ({again})"
-    for name in _COMPARED:
+    for name in names:
         old, new = stored.get(name, np.nan), again[0][name] or 0.0
-        rounding = 1e-12 * (again[0]["emittance_a"] or 0.0)
-        if not abs(new - old) <= _SAME * (1.0 if name.startswith("tune") else abs(new)) + rounding:
+        if name.startswith("tune"):  # the integer part is a convention where the planes mix
+            miss, allowed = math.remainder(new - old, 1), _SAME
+        else:  # mode b may be the rounding of mode a
+            floor = 1e-12 * (again[0].get(name.removesuffix("b") + "a") or 0.0)
+            miss, allowed = new - old, _SAME * abs(new) + floor
+        if not abs(miss) <= allowed:
             return f"has {name} {old:.6g} there and {new:.6g} here"
     return ""
 

@@ -10,6 +10,7 @@ from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
+from radint.engine.radiation.written_taper import with_taper_marked
 
 from .bodies import Girders, Magnets
 from .family import MOVES, QUANTITIES, Errors, as_families
@@ -84,7 +85,7 @@ class Family:
             if name == "strength":
                 scale = ring.field_scale.copy()
                 scale[rows] *= 1 + values[number]
-                ring = ring.replace(field_scale=scale)
+                ring = ring.replace(field_scale=scale, taper=ring.taper)
             elif name.startswith("gain"):
                 gain = ring.column("monitor_gain").copy()
                 gain[rows, "xy".index(name[-1])] *= 1 + values[number]
@@ -125,7 +126,8 @@ class ErrorModel:
     """A whole ring and its error families, from which each seed's machine is drawn."""
 
     def __init__(self, lattice: Lattice, errors: Sequence[Errors], seed: int) -> None:
-        self.ring, self.seed = lattice.unrolled(), seed
+        # A taper is marked first, as the errors may hide it.
+        self.ring, self.seed = with_taper_marked(lattice).unrolled(), seed
         self.families = [Family(self.ring, family) for family in errors]
 
     def notices(self) -> list[Notice]:

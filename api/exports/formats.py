@@ -86,7 +86,7 @@ def _write_json(path: Path, table: Table, what: Any) -> None:
         "columns": {name: _plain(values) for name, values in table.items()},
     }
     if hasattr(what, "method"):
-        content["method"] = what.method
+        content |= {"method": what.method, "method_reason": what.method_reason}
     path.write_text(json.dumps(content, allow_nan=False), encoding="utf-8")
 
 

@@ -1,6 +1,7 @@
 """The equilibrium along a knob, the energy offset or the RF frequency."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -22,11 +23,16 @@ from ..progress import bar
 from . import knobs
 
 _SHOWN = ("tune_a", "tune_b", "emittance_a", "emittance_b", "j_a", "j_b", "energy_spread")
+#: Tunes so many times the loss a turn apart [rad] leave the two emittances within some percent.
+_RESOLVED = 20.0
 
 
 @dataclass(frozen=True, repr=False)
 class Scan:
-    """A row for each value of ``knob``. A ``status`` other than "ok" says why figures are NaN."""
+    """A row for each value of ``knob``. A ``status`` other than "ok" says why figures are NaN.
+
+    The column ``method`` has the method of each point.
+    """
 
     knob: str
     table: Table
@@ -60,7 +66,7 @@ def scan(
     energy: float | str | None = None,
     sequence: str | None = None,
     delta: float | None = None,
-    method: str = "integrals",
+    method: str = "auto",
     progress: bool | None = None,
     **options: Unpack[Options],
 ) -> Scan:
@@ -89,17 +95,19 @@ def scan(
             at_value = stack.enter_context(knobs.solver(found, knob, delta, method))
         counter, follower = stack.enter_context(bar(len(points), "point", progress)), _Follower()
         outcomes: list[Outcome] = []
-        for value in points:
+        methods = np.full(len(points), "", object)
+        for row, value in enumerate(points):
             try:
                 solved = at_value(value)
                 outcomes.append((follower.figures(solved), solved.notices))
+                methods[row] = solved.method
             except (UnstableError, ClosedOrbitError) as error:
                 outcomes.append(str(error))
             counter.update()
     notices = merged_notices([f"{value:g}" for value in points], outcomes)
     if len(set(points)) > 1 and outcomes.count(outcomes[0]) == len(points):
         notices += (Notice("flat-scan", f"{knob} changes nothing; does the lattice use it?"),)
-    return Scan(knob, figure_table({knob: points}, outcomes), notices)
+    return Scan(knob, figure_table({knob: points}, outcomes, last={"method": methods}), notices)
 
 
 class _Follower:
@@ -107,18 +115,27 @@ class _Follower:
 
     def __init__(self) -> None:
         self._vectors: Array | None = None
-        self._tunes = np.zeros(2)
+        self._tunes, self._swapped, self._unresolved = np.zeros(2), False, False
 
     def figures(self, solved: Equilibrium) -> dict[str, Any]:
         figures: dict[str, Any] = solved.to_dict()
         vectors = mode_vectors(solved.solved.between.optics[:1])[0].copy()
         if self._vectors is not None:
             overlap = np.abs(self._vectors.conj().T @ J4 @ vectors)
-            if overlap[0, 1] + overlap[1, 0] > overlap[0, 0] + overlap[1, 1]:
+            if not (self._unresolved or _are_unresolved(solved)):
+                self._swapped = overlap[0, 1] + overlap[1, 0] > overlap[0, 0] + overlap[1, 1]
+            if self._swapped:
                 figures, vectors = with_modes_swapped(figures), vectors[:, ::-1]
             # Where the planes are thoroughly mixed, the integer part of a tune is a convention.
             if 0.1 < (vectors[0, 0].conj() * vectors[1, 0]).imag < 0.9:
                 for name, last in zip(("tune_a", "tune_b"), self._tunes, strict=True):
                     figures[name] += solved.periods * round((last - figures[name]) / solved.periods)
         self._vectors, self._tunes = vectors, np.array([figures["tune_a"], figures["tune_b"]])
+        self._unresolved = _are_unresolved(solved)
         return figures
+
+
+def _are_unresolved(solved: Equilibrium) -> bool:
+    """Whether the damping keeps the beam's modes in their planes, whatever the eigenvectors do."""
+    split = 2 * math.pi * abs(math.remainder(solved.tune_a - solved.tune_b, solved.periods))
+    return solved.method == "envelope" and split < _RESOLVED * solved.energy_loss / solved.energy

@@ -101,4 +101,5 @@ def _scaled(lattice: Lattice, chosen: Array, value: float) -> Lattice:
         solenoid=lattice.solenoid * factor,
         solenoid_slope=None if lattice.solenoid_slope is None else lattice.solenoid_slope * factor,
         field_scale=lattice.field_scale * np.where(chosen & ~straight, value, 1.0),
+        taper=lattice.taper,
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..notices import Notice, name_list
 from ..particle import ELECTRON, Particle
 from .checks import MAX_ELEMENTS, check_lattice
 from .columns import ALL_COLUMNS, COLUMNS, OPTIONAL_COLUMNS
+from .rf import RFSystem
 from .selection import Where, selected_rows
 
 __all__ = ["MAX_ELEMENTS", "InputError", "Lattice", "Where", "name_list"]
@@ -78,6 +80,15 @@ class Lattice:
     #: [1/m^2] the rise of a solenoid's ``B_s / (B rho)`` along it. Its radial field radiates.
     solenoid_slope: Array | None = None
     monitor_gain: Array | None = None  #: (n, 2) what a monitor reads in x and y, over the truth
+    #: (n, 2) the relative field that a taper adds: in ``field_scale``, and as a dipole error.
+    taper: Array | None = None
+    taper_removed: bool = False  #: whether that has been taken out of the fields
+    #: Whether the source tracks with its cavities on. If not, they only give the bunch's length.
+    rf_on: bool = True
+    #: Whether the source tracks with the energy loss in its magnets, and so has a sawtooth.
+    radiates: bool = False
+    #: Whether the damping counts the path that the orbit's slope adds, which the paper neglects.
+    slope_terms: bool = True
 
     def __post_init__(self) -> None:
         for column in ALL_COLUMNS:
@@ -130,6 +141,11 @@ class Lattice:
         mixed[mixed] = self.multipoles[mixed].any(axis=1)
         return mixed
 
+    @cached_property
+    def rf(self) -> RFSystem | None:
+        """The cavities added up by frequency; None if there is no RF wave."""
+        return RFSystem.of(self)
+
     @property
     def loss_per_i2(self) -> float:
         """[eV m] the energy loss of the design particle for each unit of I2."""
@@ -160,7 +176,12 @@ class Lattice:
         return selected_rows(self.name, self.kind, where)
 
     def replace(self, **changes: Any) -> Lattice:
-        """A copy with other columns or ring figures."""
+        """A copy with other columns or ring figures.
+
+        A new ``field_scale`` may no longer hold the taper, so its mark goes unless it is given too.
+        """
+        if "field_scale" in changes and not self.taper_removed:
+            changes.setdefault("taper", None)
         return dataclasses.replace(self, **changes)
 
     def __getitem__(self, rows: slice | Sequence[int] | Array) -> Lattice:

@@ -32,6 +32,7 @@ def with_plain_bends(lattice: Lattice) -> Lattice:
     moved = was_straight[:, None] & (lattice.edge_curvature != 0)
     return plain.replace(
         curvature_terms=np.zeros(len(lattice), bool),
+        slope_terms=False,
         edge_curvature=np.where(moved, lattice.curvature[:, None], lattice.edge_curvature),
     )
 
@@ -40,7 +41,7 @@ def with_curvature_terms(lattice: Lattice) -> Lattice:
     """Every thick bend with the second-order terms of a small radius, if it lacks them."""
     exact_faces = np.isin(lattice.column("face_model"), EXACT_FACES).any(axis=1)
     lacking = (lattice.angle != 0) & (lattice.length != 0) & ~lattice.curvature_terms & ~exact_faces
-    curved = lattice.replace(curvature_terms=lattice.curvature_terms | lacking)
+    curved = lattice.replace(curvature_terms=lattice.curvature_terms | lacking, slope_terms=True)
     is_straight = lattice.column("straight")[:, CHORD] != 0
     linear = (lattice.column("face_model") == Face.LINEAR) & ~is_straight[:, None]
     curved = _with(curved, linear, face_model=Face.FIXED_FRINGE) if linear.any() else curved
@@ -54,7 +55,7 @@ def with_complete_bends(lattice: Lattice) -> Lattice:
     """
     bends = (lattice.angle != 0) & (lattice.length != 0)
     complete = _with(
-        lattice.replace(curvature_terms=lattice.curvature_terms | bends),
+        lattice.replace(curvature_terms=lattice.curvature_terms | bends, slope_terms=True),
         bends,
         exact=True,
         arc_fields=ArcFields.DIPOLE_AND_GRADIENT,

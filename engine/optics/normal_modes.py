@@ -15,6 +15,9 @@ from ..errors import SumResonanceError, UnstableError
 _DEGENERATE = 1e-9
 #: Growth a turn that counts as instability; given maps are often rounded to about this.
 _GROWTH = 1e-7
+#: A mode with half its area in x, to within this, is fully mixed. Designs aim at exactly one half,
+#: so no choice may hang on which side of that it falls.
+_MIXED = 0.01
 
 
 @dataclass(frozen=True)
@@ -79,13 +82,16 @@ def planar_basis(vectors: Array, horizontal: Array) -> Array:
 
 
 def normal_modes(values: Array, vectors: Array) -> NormalModes:
-    """Normalise and order eigenvectors; mode a is the one that is mostly horizontal."""
+    """Normalise and order eigenvectors; mode a is the one that is mostly horizontal.
+
+    Of two that are fully mixed, it is the one with the lower fractional tune.
+    """
     areas = (vectors[0::2].conj() * vectors[1::2]).imag  # (plane, mode)
     norm = areas.sum(axis=0)
     vectors = np.where(norm > 0, vectors, vectors.conj()) / np.sqrt(np.abs(norm))
     tunes = (np.sign(norm) * np.angle(values) / (2 * np.pi)) % 1
     lead = areas[0, 0] / norm[0] - areas[0, 1] / norm[1]
-    in_order = lead > 0 if abs(lead) > 1e-9 else tunes[0] <= tunes[1]
+    in_order = lead > 0 if abs(lead) > 2 * _MIXED else tunes[0] <= tunes[1]
     order = [0, 1] if in_order else [1, 0]
     return NormalModes(vectors[:, order], tunes[order])
 
@@ -98,18 +104,23 @@ def mode_vectors(optics: Array) -> Array:
 def whole_tunes(fractional: Array, between: Array, before: Array, after: Array) -> Array:
     """Tunes with their integer part, from the optics between the slices and at each body's ends.
 
-    A mode's phase is that of its position in the plane where it has the most area. Its steps are
-    known up to a sign of that axis, which a roll or a flip may reverse. The angle between the
-    position vectors at a body's two ends, the same in any orientation, settles them.
+    The angle between a mode's position vectors at a body's two ends is the same in any orientation,
+    and is nearly its phase advance. The sum of the tunes is exact: it is the winding of the
+    determinant of the two position vectors. How it is split is a convention if the planes mix: mode
+    a's phase is that of x, or of y where it is mostly vertical.
     """
-    first, second = mode_vectors(before), mode_vectors(after)
-    overlap = first[:, 0].conj() * second[:, 0] + first[:, 2].conj() * second[:, 2]
+    first, second = mode_vectors(before)[:, 0::2], mode_vectors(after)[:, 0::2]
+    overlap = first[:, 0].conj() * second[:, 0] + first[:, 1].conj() * second[:, 1]
     advance = np.angle(overlap)
     total = advance.sum(axis=0) + 2 * np.pi * (advance < -np.pi / 2).sum(axis=0)
-    vectors = mode_vectors(between)
-    if vectors[:, 2, 0].any():
-        horizontal = (vectors[:, 0].conj() * vectors[:, 1]).imag > 0.5
+    both, vectors = total.sum(), mode_vectors(between)[:, :, 0]
+    if vectors[:, 2].any():
+        start, end = (z[:, 0, 0] * z[:, 1, 1] - z[:, 0, 1] * z[:, 1, 0] for z in (first, second))
+        both += np.angle(end * (start * overlap[:, 0] * overlap[:, 1]).conj()).sum()
+        horizontal = (vectors[:, 0].conj() * vectors[:, 1]).imag > 0.5 - 2 * _MIXED
         position = np.where(horizontal, vectors[:, 0], vectors[:, 2])
-        total += np.angle((position[1:] * (position[:-1] * overlap).conj()) ** 2).sum(axis=0) / 2
-    tunes: Array = fractional + np.floor(total / (2 * np.pi) - fractional + 0.501)
-    return tunes
+        # A roll or a flip may reverse the axis, so a step is known up to its sign.
+        total[0] += np.angle((position[1:] * (position[:-1] * overlap[:, 0]).conj()) ** 2).sum() / 2
+    tune_a = fractional[0] + np.floor(total[0] / (2 * np.pi) - fractional[0] + 0.501)
+    rest = both / (2 * np.pi) - tune_a
+    return np.array([tune_a, fractional[1] + np.floor(rest - fractional[1] + 0.501)])

@@ -153,17 +153,15 @@ def _beam_columns(sigma: Array, betatron: Array) -> dict[str, Array]:
     }
 
 
-def _betatron_matrix(states: States, beam: Beam) -> Array:
-    """The paper's S diag(emittances) S^T."""
-    s_matrix = states.optics[:, :4, :4]
-    emittances = np.repeat([beam.emittance_a, beam.emittance_b], 2)
-    matrix: Array = (s_matrix * emittances) @ s_matrix.transpose(0, 2, 1)
-    return matrix
+def moments_of(states: States, beam: Beam, normalised: Array | None = None) -> Moments:
+    """The second moments of a beam with these invariants: the paper's S diag(emittances) S^T.
 
-
-def moments_of(states: States, beam: Beam) -> Moments:
-    """The second moments of a beam with these invariants."""
-    betatron, dispersion = _betatron_matrix(states, beam), states.dispersion
+    Where the two modes are correlated, ``normalised`` has the 4x4 matrices in place of that diag.
+    """
+    if normalised is None:
+        normalised = np.diag(np.repeat([beam.emittance_a, beam.emittance_b], 2))
+    s_matrix, dispersion = states.optics[:, :4, :4], states.dispersion
+    betatron = s_matrix @ normalised @ s_matrix.transpose(0, 2, 1)
     energy_mode = states.optics[:, :, 4]
     sigma = np.zeros((len(betatron), 6, 6))
     sigma[:, :5, :5] = beam.energy_spread**2 * energy_mode[:, :, None] * energy_mode[:, None, :]

@@ -7,40 +7,51 @@ from typing import Any
 import numpy as np
 
 from .. import frames
-from ..arrays import Array
 from ..lattice import Lattice
 from ..lattice.models import UNBALANCED_FACES
 from ..notices import Notice, about
 from ..optics.transport import Transport
-from ..tracking.given_maps import unbalanced_maps
+from ..tracking.given_maps import energy_steps, timed_maps, unbalanced_maps
 from ..tracking.straight_bends import is_straight
+from .bunch import Bunch
 from .envelope.normal_form import area_gain
 from .field import THIN_LENS_LENGTH, radiating
-from .integrals import Integrals
-from .rf import RFSystem
-from .sawtooth import is_tapered, sawtooth_of
-from .written_taper import TAPER_CODES
+from .written_taper import taper_notices
 
-#: The smooth formula for the synchrotron tune is off by (pi Qs)^2 / 6: here 0.4 %.
-_LARGE_SYNCHROTRON_TUNE = 0.05
-#: Dispersion is static to about (Qs / distance of a tune from the integer)^2: here 1 %.
-_NEAR_SIDEBAND = 0.1
 _STEEP_ORBIT = 0.02  # rad
 _LOW_GAMMA = 20.0
 #: A shift of a partition number that moves an emittance by about 0.3 %.
 _FALSE_DAMPING = 0.003
-
-#: The notices of the integrals for which the envelope's figure is the one to use.
-ENVELOPE_MENDS = frozenset(
-    {
-        *("unresolved-modes", "large-synchrotron-tune", "synchro-betatron", "sawtooth"),
-        *("part-tapered", "crab-cavity", "synchro-betatron-map", "energy-step"),
-    }
-)
+#: An RF bucket of fewer energy spreads than this loses the bunch within 100 damping times.
+_SHALLOW_BUCKET = 4.0
 
 
 def line_notices(solved: Transport) -> Iterator[Notice]:
-    """What limits the integrals of any lattice, open or closed."""
+    """All the notices of a lattice at constant energy, open or closed."""
+    lattice = solved.line.lattice
+    yield from lattice.notices
+    yield from taper_notices(lattice)
+    yield from _orbit_notices(solved)
+    if lattice.crab_voltage is not None and lattice.rf_on:
+        kick = np.abs(lattice.crab_voltage).max() / lattice.energy
+        yield from about(
+            "crab-cavity",
+            lattice.name[lattice.crab_voltage != 0],
+            f"a crab cavity's kick, of up to {kick:.2g} rad, depends on the arrival time, so the "
+            "integrals leave it out",
+        )
+    yield from _unbalanced_map_notices(lattice, "the modes assume it is")
+    yield from about(
+        "synchro-betatron-map",
+        lattice.name[timed_maps(lattice)],
+        "the given map depends on the arrival time or changes the energy; that part is left out",
+    )
+    reason = "its fixed step in the energy is left out"
+    yield from about("energy-step", lattice.name[energy_steps(lattice)], reason)
+
+
+def _orbit_notices(solved: Transport) -> Iterator[Notice]:
+    """What limits both methods."""
     lattice = solved.line.lattice
     silent = ~radiating(lattice)
     if (dark := silent & (lattice.angle != 0)).any():
@@ -67,17 +78,6 @@ def line_notices(solved: Transport) -> Iterator[Notice]:
                 f"the orbit's slope reaches {slopes.max():.3g} rad; the maps hold for small "
                 f"angles, and are off by {50 * slopes.max() ** 2:.2g} % there",
             )
-    if lattice.crab_voltage is not None:
-        kick = np.abs(lattice.crab_voltage).max() / lattice.energy
-        yield from about(
-            "crab-cavity",
-            lattice.name[lattice.crab_voltage != 0],
-            f"a crab cavity's kick, of up to {kick:.2g} rad, depends on the arrival time, so the "
-            "integrals leave it out",
-        )
-    if lattice.matrix is not None:
-        yield from _unbalanced_map_notices(lattice, "the modes assume it is")
-        yield from _timed_map_notices(lattice.name, lattice.matrix)
     if (gamma := lattice.energy / lattice.particle.mass) < _LOW_GAMMA:
         yield Notice(
             "low-gamma", f"gamma is {gamma:.3g}; the radiation formulas hold for gamma >> 1"
@@ -90,47 +90,27 @@ def _unbalanced_map_notices(lattice: Lattice, consequence: str) -> list[Notice]:
     return about("not-symplectic", lattice.name[rows], reason)
 
 
-def _timed_map_notices(names: Array, matrices: Array) -> Iterator[Notice]:
-    rows = np.flatnonzero(matrices[:, 6, 6])
-    yield from about(
-        "synchro-betatron-map",
-        names[rows[matrices[rows, :5, 5].any(axis=1) | matrices[rows, 4, :4].any(axis=1)]],
-        "the given map depends on the arrival time or changes the energy; that part is left out",
-    )
-
-
 def ring_notices(
-    solved: Transport, integrals: Integrals, ring: Mapping[str, Any]
+    lattice: Lattice, ring: Mapping[str, Any], bunch: Bunch | None
 ) -> Iterator[Notice]:
-    """What limits the equilibrium of a ring with the figures ``ring``."""
-    lattice = solved.line.lattice
+    """What limits the equilibrium of a ring with the figures ``ring``, by either method."""
     yield from _turn_notices(lattice)
     yield from _damping_notices(ring)
-    damping = ring["energy_loss"] / (2 * lattice.energy) * max(ring["j_a"], ring["j_b"])
-    split = _from_integer(ring["tune_a"] - ring["tune_b"], lattice.periodicity)
-    if 2 * math.pi * split < 5 * damping:
+    if ring["synchrotron_tune"] is None and lattice.rf:
+        yield Notice("rf-too-low", lattice.rf.shortfall(ring["energy_loss"]))
+    if bunch and (height := math.sqrt(2 * bunch.depth)) < _SHALLOW_BUCKET:
         yield Notice(
-            "unresolved-modes",
-            f"the mode tunes are {split:.2g} apart and the damping rate is "
-            f"{damping / 2 / math.pi:.2g} in tune units: with any coupling the modes mix, and "
-            "their emittances differ from these",
-        )
-    yield from _rf_notices(lattice, ring)
-    swing = sawtooth_of(solved, integrals).swing
-    if swing > (ring["energy_spread"] or math.inf) and not is_tapered(lattice):
-        yield Notice(
-            "sawtooth",
-            f"the energy swings by +-{swing:.2g} between cavities, more than the energy spread "
-            f"({ring['energy_spread']:.2g}); the figures hold for magnets tapered to it",
+            "rf-acceptance",
+            f"the RF bucket is only {height:.2g} energy spreads high, so the beam is soon lost; "
+            "the bunch length is that of the part inside the bucket",
         )
 
 
 def envelope_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Notice]:
-    """All the notices of a ring that the envelope has solved."""
+    """The notices of a lattice on its 6D closed orbit."""
     lattice = solved.line.lattice
-    for notice in (*lattice.notices, *line_notices(solved)):
-        if notice.code not in ENVELOPE_MENDS | TAPER_CODES | {"not-symplectic"}:
-            yield notice
+    yield from lattice.notices
+    yield from _orbit_notices(solved)
     yield from _unbalanced_map_notices(lattice, "that counts as damping, as it does in tracking")
     rows = np.flatnonzero(lattice.column("second_order"))
     terms = [given.terms for given in lattice.column("second_order")[rows]]
@@ -142,8 +122,6 @@ def envelope_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Not
         "those are left out",
     )
     yield from _false_damping_notices(solved, ring)
-    yield from _turn_notices(lattice)
-    yield from _damping_notices(ring)
 
 
 def _false_damping_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Notice]:
@@ -171,11 +149,6 @@ def _damping_notices(ring: Mapping[str, Any]) -> Iterator[Notice]:
             )
 
 
-def _from_integer(tune: float, periodicity: int) -> float:
-    """How far a tune is from the resonances that the ring's symmetry allows."""
-    return abs(math.remainder(tune, periodicity))
-
-
 def _turn_notices(lattice: Lattice) -> Iterator[Notice]:
     turns = abs(float(lattice.angle.sum())) * lattice.periodicity / (2 * math.pi)
     if abs(turns - 1) > 1e-3 and lattice.entry is not None:
@@ -189,27 +162,3 @@ def _turn_notices(lattice: Lattice) -> Iterator[Notice]:
         if cells > 1.5 and abs(cells - round(cells)) < 0.01 * cells:
             text += f"; for a whole ring give periodicity {round(cells) * lattice.periodicity}"
         yield Notice("total-bend", text)
-
-
-def _rf_notices(lattice: Lattice, ring: Mapping[str, Any]) -> Iterator[Notice]:
-    tune = ring["synchrotron_tune"]
-    if tune is None:
-        if rf := RFSystem.of(lattice):
-            yield Notice("rf-too-low", rf.shortfall(ring["energy_loss"]))
-        return
-    if (per_period := tune / lattice.periodicity) > _LARGE_SYNCHROTRON_TUNE:
-        yield Notice(
-            "large-synchrotron-tune",
-            f"the synchrotron tune is {tune:.3g}; the method takes the energy as constant over a "
-            f"turn, so that tune is up to {100 * (math.pi * per_period) ** 2 / 6:.2g} % low",
-        )
-    for mode in "ab":
-        distance = _from_integer(ring[f"tune_{mode}"], lattice.periodicity)
-        excited = ring[f"i5{mode}"] > 1e-9 * (ring["i5a"] + ring["i5b"])
-        if excited and tune > _NEAR_SIDEBAND * distance:
-            yield Notice(
-                "synchro-betatron",
-                f"tune {mode} is {distance:.3g} from an integer and the synchrotron tune is "
-                f"{tune:.3g}; with dispersion at the cavities, emittance {mode} may differ from "
-                "this",
-            )

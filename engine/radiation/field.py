@@ -36,7 +36,7 @@ class LocalField:
     path: Array  #: [m] of orbit that radiates
     curvature: Array  #: [1/m] h_X + i h_Y
     by_position: Array  #: [1/m^2] (C_x + i C_y) times the path: how the loss varies with x + iy
-    by_slope: Array | None  #: [1/m] the same for x' + iy', outside the curved frame
+    by_slope: Array | None  #: [1/m] the same for x' + iy'
     optics: Array  #: (n, 5, 5)
     dispersion: Array  #: (n, 4): how far the orbit jumps from a particle that emits
     slope: Array  #: the orbit's true slope
@@ -86,16 +86,41 @@ def _magnet_field(solved: Transport, element: Array, z: Array, scale: Array) -> 
     return (lattice.angle[element] + field.conj()) * scale, gradient * scale
 
 
+def _loss_by_position(h: Array, gradient: Array, path: Array) -> Array:
+    """How ``h^2 path`` varies with x + iy through the field alone."""
+    derivative: Array = 2 * (h * gradient).conj() * path
+    return derivative
+
+
 def _in_magnets(solved: Transport, nodes: Nodes, to_curvature: Array) -> LocalField:
+    """A neighbour of the orbit runs the path ``(1 + h0 x) (1 + (x'^2 + y'^2) / 2) ds``.
+
+    The paper integrates the slopes' part by parts, and drops what that leaves at the ends.
+    """
     lattice, element = solved.line.lattice, solved.line.slices.element[nodes.slice]
     states = solved.inside(nodes.slice, nodes.place)
     z, slope = position_and_slope(states.orbit)
     h, gradient = _magnet_field(solved, element, z, to_curvature[nodes.slice])
-    path = nodes.weight * (lattice.field_length[element] + lattice.angle[element] * z.real)
-    c = h * dot(h, h) + 2 * (h * gradient).conj()
-    dispersion = np.ascontiguousarray(states.dispersion)
+    angle = nodes.weight * lattice.angle[element]
+    path = nodes.weight * lattice.field_length[element] + angle * z.real
+    h_squared, by_slope = dot(h, h), None
+    if solved.on_axis or not lattice.slope_terms:
+        by_position = h_squared * h * path
+    else:
+        by_slope, slant = h_squared * path * slope, 1 + dot(slope, slope) / 2
+        by_position, path = h_squared * angle * slant, path * slant
+    by_position = by_position + _loss_by_position(h, gradient, path)
     return LocalField(
-        element, nodes.slice, nodes.place, path, h, c * path, None, states.optics, dispersion, slope
+        element,
+        nodes.slice,
+        nodes.place,
+        path,
+        h,
+        by_position,
+        by_slope,
+        states.optics,
+        np.ascontiguousarray(states.dispersion),
+        slope,
     )
 
 
@@ -109,7 +134,7 @@ def _in_straight_magnets(
     h, gradient = _magnet_field(solved, element, z, to_curvature[nodes.slice])
     forward_squared = 1 - dot(slope, slope)
     path = nodes.weight * lattice.column("straight")[element, CHORD] / np.sqrt(forward_squared)
-    by_position = 2 * (h * gradient).conj() * path
+    by_position = _loss_by_position(h, gradient, path)
     by_slope = dot(h, h) * slope / forward_squared * path
     yield LocalField(
         element,
@@ -136,7 +161,7 @@ def _at_edges(solved: Transport, to_curvature: Array) -> LocalField:
     entering, leaving = solved.body_start.at(first), solved.body_end.at(last)
     states = States(*map(np.concatenate, zip(entering, leaving, strict=True)))
     z, slope = position_and_slope(states.orbit)
-    h, _ = _magnet_field(solved, element, z, to_curvature[rows])
+    h, gradient = _magnet_field(solved, element, z, to_curvature[rows])
     # An edge that stands alone, as beside a thin bend, states its own field.
     alone = lattice.field_length[element] == 0
     h[alone] += (lattice.edge_curvature[element, side] / solved.momentum[rows])[alone]
@@ -144,13 +169,14 @@ def _at_edges(solved: Transport, to_curvature: Array) -> LocalField:
     turn = geometry[element, TURN.start + side]
     tan = np.sin(angle[element, side]) / np.cos(angle[element, side] + turn)
     x = z.real - geometry[element, CROSSING.start + side]
+    path = -tan * x
     return LocalField(
         element,
         rows,
         side.astype(float),
-        -tan * x,
+        path,
         h,
-        -tan * dot(h, h),
+        _loss_by_position(h, gradient, path) - tan * dot(h, h),
         None,
         states.optics,
         states.dispersion,
@@ -174,9 +200,10 @@ def _in_solenoids(solved: Transport, nodes: Nodes, to_curvature: Array) -> Itera
     potential = 1j * half_ks * z
     slope, ks, radial = canonical - potential, turn * scale, 0.5j * rise * scale
     across, gradient = _magnet_field(solved, element, z, scale)
-    h, path = 1j * ks * slope + radial * z + across, nodes.weight * length
-    by_slope = -2j * ks * h * path
-    by_position = (h * dot(h, h) + 2 * (h * gradient).conj() - 2 * radial * h) * path
+    h = 1j * ks * slope + radial * z + across
+    path = nodes.weight * length * (1 + dot(slope, slope) / 2)
+    by_slope = (dot(h, h) * slope - 2j * ks * h) * path
+    by_position = _loss_by_position(h, gradient, path) - 2 * radial * h * path
     by_position += 1j * half_ks * by_slope
     dispersion = as_state(offset, slant + potential)
     yield LocalField(

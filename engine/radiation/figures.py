@@ -7,7 +7,6 @@ from typing import Any
 
 from ..lattice import Lattice
 from ..particle import FINE_STRUCTURE, SPEED_OF_LIGHT
-from .rf import RFSystem
 
 
 def figure(label: str, unit: str = "") -> Any:
@@ -98,7 +97,10 @@ def opening_angle_limit(
 
 
 def ring_figures(lattice: Lattice, delta: float, integrals: Mapping[str, float]) -> dict[str, Any]:
-    """The figures of an ``Equilibrium`` but the tunes. A mode that is not damped has None."""
+    """The figures of an ``Equilibrium`` but the tunes. A mode that is not damped has None.
+
+    The bunch length is that of a linear RF wave; ``Bunch`` has the whole potential.
+    """
     found = pass_figures(lattice, delta, integrals)
     particle, circumference = lattice.particle, lattice.circumference
     energy, i2 = particle.energy_at(lattice.energy, delta), integrals["i2"]
@@ -126,7 +128,7 @@ def ring_figures(lattice: Lattice, delta: float, integrals: Mapping[str, float])
 
     compaction = integrals["i1"] / circumference
     slip = compaction - 1 / gamma**2
-    rf, tune, length = RFSystem.of(lattice), None, None
+    rf, tune, length = lattice.rf, None, None
     if rf and (slope := rf.slope(found["energy_loss"], slip > 0)):
         tune = math.sqrt(abs(slip) * turn_time * slope / energy) / (2 * math.pi * beta)
         if spread is not None and tune > 0:

@@ -9,7 +9,6 @@ from ..lattice import Lattice
 from ..optics.transport import Transport
 from .field import radiating
 from .integrals import Integrals
-from .rf import RFSystem
 
 
 @dataclass(frozen=True)
@@ -28,14 +27,14 @@ class Sawtooth:
         If the RF cannot hold a bunch, the cavities share the loss by their voltages. With no
         cavities, each period has one at its start.
         """
-        rf, delay = RFSystem.of(lattice), None
+        rf, delay = lattice.rf, None
         if rf:
             a_turn = float(loss.sum()) * lattice.energy * lattice.periodicity
             delay = rf.stable_delay(a_turn, above_transition)
         shares = np.abs(lattice.rf_voltage)
         if delay is not None and loss.any():
             phase = lattice.rf_phase - 2 * np.pi * lattice.rf_frequency * delay
-            shares = np.where(lattice.rf_frequency != 0, lattice.rf_voltage * np.sin(phase), 0.0)
+            shares = lattice.rf_voltage * np.sin(phase)
         if not shares.sum():
             shares = np.append(1.0, np.zeros(len(lattice) - 1))
         gain = shares / shares.sum() * loss.sum()
@@ -93,8 +92,3 @@ def sawtooth_of(solved: Transport, integrals: Integrals) -> Sawtooth:
     compaction = integrals.shares["i1"].sum() / lattice.length.sum()
     above_transition = compaction > (lattice.particle.mass / lattice.energy) ** 2
     return Sawtooth.of(lattice, integrals.shares["i2"] * per_i2, bool(above_transition))
-
-
-def is_tapered(lattice: Lattice) -> bool:
-    """Whether a taper was taken out of this lattice."""
-    return any(notice.code == "tapered" for notice in lattice.notices)

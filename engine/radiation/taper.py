@@ -5,11 +5,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ClosedOrbitError
 from ..lattice import Lattice
+from ..tracking.energy_offset import PathTarget
 from ..tracking.stages import MOMENTUM
 from .envelope.search import ClosedOrbit, closed_orbit
-from .rf import ring_offset
+from .offset import ring_offset
 from .sawtooth import Sawtooth, design_loss
-from .written_taper import TAPER_CODES, taper_mark, without_taper
+from .written_taper import without_taper
 
 #: Each pass leaves of the last one's error about the share of the energy that a turn takes.
 _TOLERANCE, _MOST_PASSES = 1e-9, 20
@@ -25,18 +26,22 @@ def taper(
     """A copy in which each magnet follows the beam's momentum, so that the sawtooth moves no orbit.
 
     The factors go into ``field_scale``, beside any field errors and in place of an earlier taper.
-    Their mean in the bends is 1. Wigglers keep their field. The arguments are those of
-    ``equilibrium.solve``: the tapered ring has the orbit that the integrals find with them.
+    Their mean in the bends is 1. Wigglers keep their field. The copy radiates and has its RF on.
+    The arguments are those of ``equilibrium.solve``: the tapered ring has the orbit that the
+    integrals find with them.
     """
-    offset = ring_offset(lattice, delta, frequency_shift, path_change)
-    plain = without_taper(lattice)
-    notices = tuple(notice for notice in plain.notices if notice.code not in TAPER_CODES)
+    return tapered_at(lattice, ring_offset(lattice, delta, frequency_shift, path_change))
+
+
+def tapered_at(lattice: Lattice, offset: float | PathTarget) -> Lattice:
+    """The same for a momentum offset or a length of the orbit."""
+    plain = without_taper(lattice).replace(taper_removed=False, rf_on=True, radiates=True)
     scaled = _has_field(plain)
     factor, guess = 1 + Sawtooth.of(plain, design_loss(plain)).middle, None
     for _ in range(_MOST_PASSES):
-        scale = plain.field_scale * np.where(scaled, factor, 1.0)
-        mark = taper_mark("the magnets' field", float(np.ptp(factor[scaled])) / 2)
-        tapered = plain.replace(field_scale=scale, notices=(*notices, mark))
+        excess = np.where(scaled, factor - 1, 0.0)
+        mark = np.outer(excess, [1.0, 0.0])
+        tapered = plain.replace(field_scale=plain.field_scale * (1 + excess), taper=mark)
         orbit = closed_orbit(tapered, offset, guess=guess)
         last, factor, guess = factor, _momenta(orbit) / (1 + orbit.solved.delta), orbit.solved
         if np.abs(factor - last)[scaled].max() < _TOLERANCE:

@@ -17,6 +17,8 @@ from .stages import MOMENTUM, PATH, Passage
 _SLOPES = slice(1, 4, 2)
 #: A given map that is symplectic to this is so but for the rounding of its numbers.
 _ROUNDING = 1e-6
+#: A map from finite differences has steps of the momentum up to this, by rounding.
+_NO_STEP = 1e-10
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,22 @@ def unbalanced_maps(lattice: Lattice) -> tuple[Array, Array]:
     transverse = lattice.matrix[rows, :4, :4]
     defect = np.abs(transverse.transpose(0, 2, 1) @ J4 @ transverse - J4).max(axis=(1, 2))
     return rows[defect > _ROUNDING], defect[defect > _ROUNDING]
+
+
+def timed_maps(lattice: Lattice) -> Array:
+    """A mask of the elements whose given map depends on the arrival time or changes the energy."""
+    if (maps := lattice.matrix) is None:
+        return np.zeros(len(lattice), bool)
+    return np.asarray(maps[:, :PATH, PATH].any(axis=1) | maps[:, MOMENTUM, :4].any(axis=1))
+
+
+def energy_steps(lattice: Lattice) -> Array:
+    """A mask of the elements whose frame change or given map adds a fixed step to the momentum."""
+    mask = np.zeros(len(lattice), bool)
+    for maps in (lattice.entry, lattice.exit, lattice.matrix):
+        if maps is not None:
+            mask |= np.abs(maps[:, MOMENTUM, 6]) > _NO_STEP
+    return mask
 
 
 def longitudinal_part(lattice: Lattice) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ class PathLength:
 
     excess: float  #: [m] over the design path
     i1: Array  #: [m] each element's integral of h_X D_x + h_Y D_y, thin kicks included
+    in_slices: Array  #: [m] the same for each slice
 
 
 def path_length(line: Beamline, passed: Traversal, orbit: Array, dispersion: Array) -> PathLength:
@@ -23,9 +24,7 @@ def path_length(line: Beamline, passed: Traversal, orbit: Array, dispersion: Arr
     Taking ``x' D_x + y' D_y`` at an element's ends off the derivative of its path leaves the
     paper's I1, by partial integration. Around a ring the two have the same sum.
     """
-    slices = line.slices
     slip = np.einsum("ni,ni->n", passed.maps[:, PATH, :5], dispersion[:-1])
-    ends = np.append(slices.first, len(line))
-    boundary = orbit[ends, 1] * dispersion[ends, 0] + orbit[ends, 3] * dispersion[ends, 2]
-    i1 = np.add.reduceat(slip, slices.first) - np.diff(boundary)
-    return PathLength(float(passed.leaving[:, PATH].sum()), i1)
+    slip -= np.diff(orbit[:, 1] * dispersion[:, 0] + orbit[:, 3] * dispersion[:, 2])
+    i1 = np.add.reduceat(slip, line.slices.first)
+    return PathLength(float(passed.leaving[:, PATH].sum()), i1, slip)

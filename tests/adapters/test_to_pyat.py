@@ -39,7 +39,7 @@ LATTICES = {
 def test_pyat_tracks_the_orbit_tunes_and_each_dispersion(name):
     lattice = LATTICES[name]()
     ring, delta = radint.to_pyat(lattice).disable_6d(copy=True), 0.001
-    found = radint.equilibrium(lattice, delta=delta)
+    found = radint.equilibrium(lattice, delta=delta, method="integrals")
     optics = found.optics()
     assert ring.circumference == close(lattice.circumference)
     places = [row for row, element in enumerate(ring) if element.FamName.startswith("q")]

@@ -1,4 +1,4 @@
-"""``method`` and ``taper`` wherever a ring is solved, and the envelope's figure in the notices."""
+"""``method`` and ``taper`` wherever a ring is solved."""
 
 import json
 
@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import radint
-from radint.engine.units import format_quantity
 from support import madx as mad
 from support import pyat, rings
-from support.checks import close, codes, notice
+from support.checks import close, codes
 from support.cli import cli
 
 
@@ -27,17 +26,28 @@ def path(ring, tmp_path_factory):
     return saved
 
 
-def test_the_check_tells_the_number_to_use(ring):
-    envelope = radint.equilibrium(ring, method="envelope")
+def test_the_default_is_the_number_to_use(ring):
+    found = radint.equilibrium(ring.enable_6d(multipole_pass="auto", copy=True), check=True)
     # Under such damping pyAT's mode_emittances are off; the beam matrix holds the invariants.
     invariants = np.abs(np.linalg.eigvals(pyat.envelope(ring, 60)[0]["beam_matrix"] @ at.jmat(3)))
-    assert envelope.emittance_a == close(np.sort(invariants)[2], 3e-3)
-    figure = format_quantity(envelope.emittance_a, "m", 4)
-    assert figure in notice(radint.equilibrium(ring, check=True), "sawtooth")
-    assert figure not in notice(radint.equilibrium(ring), "sawtooth")
-    assert not {"departs", "unchecked"} & set(
-        codes(radint.equilibrium(ring, method="envelope", check=True))
-    )
+    assert found.emittance_a == close(np.sort(invariants)[2], 3e-3)
+    assert (found.method, codes(found)) == ("envelope", [])
+    assert f"envelope: {found.method_reason}" in found.summary()
+
+
+def test_everything_takes_the_default(ring, tmp_path):
+    ring = ring.enable_6d(copy=True)
+    expected = radint.equilibrium(ring, method="envelope").emittance_a
+    assert expected != close(radint.equilibrium(ring, method="integrals").emittance_a, 3e-3)
+    scan = radint.scan(ring, "qf:k1", [1.8])
+    study = radint.error_study(ring, radint.Errors("qf", dy=1e-12), 1, workers=1)
+    observable = radint.observable("emittance_a")
+    at.ObservableList([observable]).evaluate(ring=ring)
+    at.save_lattice(ring, tmp_path / "ring.mat")
+    printed = json.loads(cli("summary", tmp_path / "ring.mat", "--json").out)["emittance_a"]
+    found = [scan.table.emittance_a[0], study.table.emittance_a[0], observable.value, printed]
+    assert found == close([expected] * 4, 1e-5)
+    assert scan.table.method.tolist() == ["envelope"]
 
 
 def test_a_taper_restores_the_orbit_and_is_no_departure(ring):

@@ -8,7 +8,6 @@ from radint import elements as el
 from radint.engine.arrays import J4
 from radint.engine.equilibrium import solve
 from radint.engine.optics.transport import line_map
-from radint.engine.radiation.field import sample_fields
 from support import rings
 from support.checks import close
 
@@ -64,21 +63,13 @@ def test_finer_slices_do_not_matter(seed):
     assert invariants(solve(lattice)) == close(invariants(solve(lattice, refine=12)), CONVERGED)
 
 
-def test_i4_of_the_modes_adds_up_to_i4(seed):
-    found = solve(rings.random_ring(seed))
-    i4 = sum(
-        (f.by_position.real * f.dispersion[:, 0] + f.by_position.imag * f.dispersion[:, 2]).sum()
-        for f in sample_fields(found.solved)
-    )
-    assert found.i4a + found.i4b == close(i4)
-
-
-def test_i4_is_how_the_loss_changes_with_the_energy(seed):
+@pytest.mark.parametrize("delta", [0.0, 0.003])
+def test_i4_is_how_the_loss_changes_with_the_energy(seed, delta):
     """Robinson: J_e is the logarithmic derivative of the loss along the closed orbits."""
-    lattice, step = rings.random_ring(seed, distorted=False), 1e-6
-    above, below = (solve(lattice, delta).energy_loss for delta in (step, -step))
+    lattice, step = rings.random_ring(seed), 1e-6
+    above, below = (solve(lattice, delta + s * (1 + delta)).energy_loss for s in (step, -step))
     # The energy is not quite the momentum: 1 / gamma^2 is 1e-7.
-    assert solve(lattice).j_e == close(np.log(above / below) / (2 * step), 1e-6)
+    assert solve(lattice, delta).j_e == close(np.log(above / below) / (2 * step), 1e-6)
 
 
 def test_maps_are_symplectic_and_are_the_jacobian_of_the_orbit(seed):

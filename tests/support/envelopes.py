@@ -46,15 +46,20 @@ def invariants(sigma):
     return np.sort(np.abs(np.linalg.eigvals(sigma @ at.jmat(3))))[::2]
 
 
+def linear_emittance_c(found):
+    """The frameworks take the RF wave as linear."""
+    return found.emittance_c * found.linear_bunch_length / found.bunch_length
+
+
 def assert_meets_pyat(ring, rel=1e-3):
     """radint's envelope of a radiating ring is ``ohmi_envelope``'s; returns it."""
     found = envelope(to_lattice(ring))
     start, beam, _ = ring.ohmi_envelope()
     mean = 1 + found.delta  # pyAT counts momenta in the design one
-    emittances = np.sort([found.emittance_a, found.emittance_b, found.emittance_c]) * mean
+    emittances = np.sort([found.emittance_a, found.emittance_b, linear_emittance_c(found)]) * mean
     assert emittances == close(invariants(start.r66), rel, 1e-20)
     assert found.energy_spread * mean == close(np.sqrt(start.r66[4, 4]), rel)
-    assert found.bunch_length == close(np.sqrt(start.r66[5, 5]), rel)
+    assert found.linear_bunch_length == close(np.sqrt(start.r66[5, 5]), rel)
     assert found.optics().delta[0] == close(
         start.orbit6[4], 0, 1e-2 * found.energy_loss / found.energy
     )

@@ -92,7 +92,7 @@ def test_a_kick_that_radint_drops_is_not_explained_by_dropping_it_from_the_copy(
         comparison = compare_source(dataclasses.replace(source, lattice=blind), solve(blind))
     emit = comparison.checks[1]
     assert emit.verdict == "unexplained"
-    assert "does not have the ring's orbit" in emit.notes[0]
+    assert "does not have the ring's orbit" in emit.notes[-1]
     assert emit.origin[0].startswith("The orbits part first in cv")
 
 

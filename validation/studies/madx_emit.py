@@ -9,10 +9,9 @@ from radint.adapters.madx import export, results
 from radint.adapters.madx.sequence import KICKERS, Sequence
 from radint.adapters.madx.splitting import design_tilts, solenoids_as_maps
 from radint.engine.arrays import Array, position_and_slope, ratio
-from radint.engine.equilibrium import Equilibrium
+from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.lattice import Lattice
 from radint.engine.radiation.field import radiating
-from radint.engine.radiation.sawtooth import is_tapered
 
 from ..explanation import Active, Kind, Trial
 from ..methods import stable_delay
@@ -49,8 +48,8 @@ _THIN = Trial(
 _ARC = Trial(
     "arc",
     Kind.IMITATES,
-    "radint again with photons along the design path of a bend, in place of the orbit",
-    "EMIT's excitation leaves out that an orbit off the axis has another length",
+    "radint again with photons along the design path of a bend, and with the paper's I4",
+    "EMIT leaves out that an orbit has another length off the axis, and at a slope",
 )
 _WEAK = Trial(
     "weak",
@@ -125,7 +124,7 @@ class Emit(MadxStudy):
                 results.install_rf(process, sequence, self.methods.rf)
             if zero_errors:
                 results.zero_kicker_errors(process)
-            delay, tapered = sequence.bv * self.methods.delay, is_tapered(self.found.lattice)
+            delay, tapered = sequence.bv * self.methods.delay, self.found.lattice.taper_removed
             return results.emit(process, self.methods.bunched, self.found.delta, delay, tapered)
 
     def _exported_anew(self, changes: Active, slices: float) -> Values:
@@ -148,6 +147,8 @@ class Emit(MadxStudy):
 
     def ours(self, active: Active) -> Values:
         found = self._solved(active & MODELS)
+        if _ARC.key in active:
+            found = solve(found.lattice.replace(slope_terms=False), found.delta)
         lattice = found.lattice
         everywhere = np.full(len(lattice), variants.CANONICAL.key in active)
         totals = variants.totals_of(

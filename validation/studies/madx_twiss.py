@@ -11,7 +11,6 @@ from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
-from radint.engine.radiation.sawtooth import is_tapered
 
 from ..explanation import Active, Kind, Trial
 from ..pairing import Pairing
@@ -163,7 +162,7 @@ def _as_given(lattice: Lattice, sequence: Sequence, chord: bool) -> flat.FlatMag
     # TWISS counts a misaligned bend at its two frame changes as well as in its body.
     misaligned = rows[sequence.alignment[rows].any(axis=1)]
     places, rows = np.r_[rows, misaligned, misaligned + 1], np.r_[rows, misaligned, misaligned]
-    taper = 1.0 if is_tapered(lattice) else 1 + sequence["ktap"]
+    taper = 1.0 if lattice.taper_removed else 1 + sequence["ktap"]
     gradient, angle = (sequence["k1"] * taper)[rows], (sequence["angle"] * taper)[rows]
     shortened = chord & (sequence.keyword[rows] == "rbend")
     length = lattice.length[rows] * np.where(

@@ -110,7 +110,7 @@ class OhmiEnvelope(PyatStudy):
         yield _DIFFERENCES
         if self.open.keys() & {"j_a", "j_b"}:
             yield _SYMPLECTIC
-        yield from (STEPS, variants.SLANT)
+        yield STEPS
 
     def theirs(self, active: Active) -> Values:
         if STEPS.key in active:
@@ -184,9 +184,7 @@ class OhmiEnvelope(PyatStudy):
         wigglers = lattice.column("wiggler").astype(bool) & (_WIGGLERS.key in active)
         found = variants.resampled(found, wigglers)
         totals = variants.totals_of(
-            variants.with_slant(found) if variants.SLANT.key in active else found,
-            self._radiating if "left-out" in active else True,
-            "edges" in active,
+            found, self._radiating if "left-out" in active else True, "edges" in active
         )
         if _VELOCITY.key in active:
             totals["i1"] += lattice.circumference * (lattice.particle.mass / lattice.energy) ** 2

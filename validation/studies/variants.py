@@ -11,7 +11,6 @@ from radint.engine.notices import name_list
 from radint.engine.optics.mode_dispersion import ModeDispersion
 from radint.engine.radiation.field import sample_fields
 from radint.engine.radiation.integrals import integrands
-from radint.engine.tracking.straight_bends import is_straight
 
 from ..explanation import Kind, Trial
 from ..quantities import Values
@@ -21,12 +20,6 @@ CANONICAL = Trial(
     Kind.IMITATES,
     "radint again with the dispersion of px and py in place of that of the slopes",
     "the framework lets a photon leave the transverse momentum as it is, not the slope",
-)
-SLANT = Trial(
-    "slant",
-    Kind.COMPLETES,
-    "radint again with the slant at which the orbit crosses the ends of the bends",
-    "the I4 of the paper takes the orbit as crossing the ends of a sector bend at right angles",
 )
 TAPER = Trial(
     "taper",
@@ -103,21 +96,6 @@ def resampled(found: Equilibrium, canonical: Array, thin: Array | None = None) -
     return replace(
         found, integrals=replace(found.integrals, shares=found.integrals.shares | shares)
     )
-
-
-def with_slant(found: Equilibrium) -> Equilibrium:
-    """A result whose I4 has the path that an orbit of slope x' gains, x' dx, at a bend's ends."""
-    solved, shares = found.solved, dict(found.integrals.shares)
-    slices, thick = solved.line.slices, (found.lattice.length > 0) & ~is_straight(found.lattice)
-    squared = np.where(thick, found.lattice.curvature / solved.momentum[slices.first], 0.0) ** 2
-    for sign, end in (
-        (-1, solved.body_start.at(slices.first)),
-        (1, solved.body_end.at(slices.last)),
-    ):
-        modes = ModeDispersion.of(end.optics, end.dispersion)
-        for name, part in zip(("i4a", "i4b"), modes.share(0), strict=True):
-            shares[name] = shares[name] + sign * squared * end.orbit[:, 1] * part
-    return replace(found, integrals=replace(found.integrals, shares=shares))
 
 
 def left_out(found: Equilibrium, counted: Array, cause: str) -> Iterator[Trial]:

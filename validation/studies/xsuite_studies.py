@@ -16,7 +16,6 @@ from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.optics.mode_dispersion import ModeDispersion
 from radint.engine.optics.transport import States
 from radint.engine.radiation.figures import classical_figures
-from radint.engine.radiation.sawtooth import is_tapered
 
 from ..explanation import Active, Kind, Study, Trial
 from ..methods import Methods
@@ -185,7 +184,7 @@ class RadiationAnalysis(XsuiteStudy):
     def __init__(self, pairing: Pairing) -> None:
         super().__init__(pairing)
         self._run = cache(self._run_anew)
-        self._tapers = is_tapered(self.found.lattice) and not pairing.keeps_taper
+        self._tapers = self.found.lattice.taper_removed and not pairing.keeps_taper
         if self._tapers:
             self.notes.append("the copy was tapered again, by compensate_radiation_energy_loss")
 
@@ -197,7 +196,7 @@ class RadiationAnalysis(XsuiteStudy):
             yield _STRONG
         yield _SLICED
         yield variants.no_edge_term("Xsuite does not radiate in the wedge of a turned pole face")
-        yield from (_KICKS, variants.SUM_RULE, variants.SLANT)
+        yield from (_KICKS, variants.SUM_RULE)
 
     @cached_property
     def _strong(self) -> Methods:
@@ -222,7 +221,6 @@ class RadiationAnalysis(XsuiteStudy):
 
     def ours(self, active: Active) -> Values:
         found = self._solved(active)
-        found = variants.with_slant(found) if variants.SLANT.key in active else found
         totals = variants.totals_of(found, without_edges="edges" in active)
         for name in ("i3", "i5a", "i5b") if _MOMENTUM.key in active else ():
             totals[name] /= (1 + found.delta) ** 3

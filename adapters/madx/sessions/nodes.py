@@ -116,6 +116,7 @@ def _sequence(
         particle=beam_particle(beam["particle"], beam["mass"], beam["charge"]),
         energy=beam_energy(beam["energy"]),
         bv=layout.bv or int(beam["bv"]),
+        radiates=bool(beam["radiate"]),
         matrices=arrays.matrices,
         second_order=arrays.second_order,
         corrected=any(added.any() for added in corrections.values()),

@@ -37,6 +37,8 @@ _NEEDED = {
     ("solenoid",): "ksi lrad",
     ("rfcavity",): "volt lag freq harmon",
 }
+#: Without RADIATE, PT varies along a table by less than this.
+_NO_SAWTOOTH = 1e-8
 SELECT_LINE = (
     "select, flag=twiss, clear; select, flag=twiss, column=name, keyword, s, l, lrad, angle, tilt, "
     "k0l, k0sl, k1l, k1sl, k2l, k2sl, k3l, k3sl, k4l, k4sl, k5l, k5sl, ksi, hkick, vkick, e1, e2, "
@@ -89,6 +91,7 @@ def to_sequence(table: TfsTable, errors: TfsTable | None) -> tuple[Sequence, Arr
         particle=_particle(table),
         energy=None if energy is None else beam_energy(energy),
         bv=bv,
+        radiates=bool(np.ptp(table.numbers("pt")) > _NO_SAWTOOTH),
         delta=table.number("deltap") or 0.0,
         notices=tuple(notices),
     )

@@ -1,10 +1,10 @@
-"""The equilibrium beam around the 6D closed orbit."""
+"""The equilibrium beam around a closed orbit."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,81 +12,118 @@ import numpy as np
 
 from ...arrays import Array, identities, ratio
 from ...errors import InputError
-from ...optics.tables import Moments, Places
+from ...optics.tables import Beam, Moments, Places, moments_of
 from ...particle import SPEED_OF_LIGHT
 from ...tracking.given_maps import unbalanced_maps
-from ...tracking.products import NoisyChain
+from ...tracking.products import Chain, NoisyChain
 from ...tracking.stages import MOMENTUM, PATH
+from ..bunch import Bunch
 from ..figures import opening_angle_limit
+from .cavities import Cavities
 from .modes import DampedModes
 from .normal_form import NormalForm, area_gain, to_physical, with_slope
 from .search import ClosedOrbit
 
 #: Below this relative loss in a period, rounding spoils the damping rates by more than 1e-4.
-_LEAST_LOSS = 1e-11
+LEAST_LOSS = 1e-11
+
+
+@dataclass(frozen=True)
+class Focusing:
+    """What the cavities do to ``w``."""
+
+    elements: Array
+    maps: Array  #: (n, 6, 6)
+    stretch: float  #: the bunch's length in the whole RF potential, over that in these maps
+    is_averaged: bool  #: whether they are of the mean wave over a bunch in a flat potential
+
+    @classmethod
+    def of(cls, cavities: Cavities, maps: Array, bunch: Bunch | None) -> Focusing:
+        """From the cavities' maps, and the bunch that they hold."""
+        if bunch is None:
+            return cls(cavities.elements, maps, 1.0, False)
+        stretch = bunch.length / bunch.linear_length(cavities.lattice)
+        averaged = (cavities.lattice.rf_voltage != bunch.lattice.rf_voltage).any()
+        return cls(cavities.elements, maps, stretch, bool(averaged))
 
 
 @dataclass(frozen=True)
 class Envelope:
-    """The second moments along one period."""
+    """The second moments along one period: of all of ``w``, or without RF of its betatron part."""
 
     form: NormalForm
-    orbit: Array  #: (n + 1, 6) the states before each slice and after the last
-    entering: Array  #: (n,) ln p before each slice, but after its cavity
-    energy_loss: float  #: [eV] in the period
-    active: Array  #: the elements that radiate or have a cavity: the others leave ``w`` alone
+    focusing: Focusing | None
+    active: Array  #: the elements at which ``w`` changes
     chain: NoisyChain  #: their maps and diffusion
     modes: DampedModes
-    moments: Array  #: (6, 6) of the modes' amplitudes at the start
+    moments: Array  #: of the modes' amplitudes at the start
+    #: (2, n) ln p in each slice, after its cavity and at its end; None at constant energy
+    sawtooth: Array | None = None
 
     @classmethod
-    def of(cls, found: ClosedOrbit) -> Envelope:
+    def of(cls, found: ClosedOrbit, bunch: Bunch | None) -> Envelope:
         """Balance the damping and the diffusion around a closed orbit."""
         emitted, problem, form = found.emission, found.problem, found.form
         share = emitted.energy_loss / problem.line.lattice.energy
-        if not share > _LEAST_LOSS:
+        if not share > LEAST_LOSS:
             raise InputError(
                 f"the beam loses {share:.2g} of its energy in a period, too little for the "
                 'envelope to tell its damping from rounding; use the method "integrals"'
             )
         damping_maps, _ = unbalanced_maps(problem.line.lattice)
-        active = np.union1d(np.append(emitted.elements, damping_maps), problem.cavities.elements)
-        maps, diffusion = identities(len(active), 6), np.zeros((len(active), 6, 6))
+        elements = np.union1d(emitted.elements, damping_maps)
+        damping, diffusion = np.zeros((2, len(elements), 6, 6))
+        rows = np.searchsorted(elements, emitted.elements)
+        damping[rows], diffusion[rows] = emitted.damping, emitted.diffusion
+        rows = np.searchsorted(elements, damping_maps)
+        damping[rows, :4, :4] += area_gain(form.solved, damping_maps)
+
+        maps = form.of_steps(problem.cavity_rows, found.states[problem.cavity_rows], found.kicked)
+        focusing = Focusing.of(problem.cavities, maps, bunch)
+        balanced = cls.balanced(form, (elements, damping, diffusion), focusing)
+        return replace(balanced, sawtooth=np.stack([found.entering, found.states[1:, MOMENTUM]]))
+
+    @classmethod
+    def balanced(
+        cls,
+        form: NormalForm,
+        radiation: tuple[Array, Array, Array],
+        cavities: Focusing | None = None,
+    ) -> Envelope:
+        """From the radiating elements with the logarithms of their maps and their diffusion."""
+        (elements, damping, noise), size = radiation, 4 if cavities is None else 6
+        active = elements if cavities is None else np.union1d(elements, cavities.elements)
+        maps, diffusion = identities(len(active), size), np.zeros((len(active), size, size))
         # An element's diffusion is put at its middle, between two halves of its damping.
-        half = np.eye(6) + emitted.damping / 2 + emitted.damping @ emitted.damping / 8
-        rows = np.searchsorted(active, emitted.elements)
+        damping = damping[:, :size, :size]
+        half = np.eye(size) + damping / 2 + damping @ damping / 8
+        rows = np.searchsorted(active, elements)
         maps[rows] = half @ half
-        diffusion[rows] = half @ emitted.diffusion @ half.transpose(0, 2, 1)
+        diffusion[rows] = half @ noise[:, :size, :size] @ half.transpose(0, 2, 1)
+        if cavities is not None:
+            rows = np.searchsorted(active, cavities.elements)
+            maps[rows] = maps[rows] @ cavities.maps
 
-        maps[np.searchsorted(active, damping_maps), :4, :4] += area_gain(form.solved, damping_maps)
-
-        steps = form.of_steps(problem.cavity_rows, found.states[problem.cavity_rows], found.kicked)
-        rows = np.searchsorted(active, problem.cavities.elements)
-        maps[rows] = maps[rows] @ steps
-
-        chain, turn = NoisyChain(maps, diffusion), form.turn
-        modes = DampedModes.of(turn @ chain.total)
+        chain, turn = NoisyChain(maps, diffusion), form.turn[:size, :size]
+        modes = DampedModes.of(turn @ chain.total, form.solved.between.optics[0, :4, :4])
         moments = modes.balance(turn @ chain.total_noise @ turn.T)
-        return cls(
-            form, found.states, found.entering, emitted.energy_loss, active, chain, modes, moments
-        )
+        return cls(form, cavities, active, chain, modes, moments)
 
     @cached_property
     def _between(self) -> Array:
         """The second moments of ``w`` before each active element and after the last."""
         return self.chain.spread(self.modes.in_coordinates(self.moments))
 
-    def _log_p(self, where: Places) -> Array:
-        start = np.where(where.share > 0, self.entering[where.slice], self.orbit[0, MOMENTUM])
-        log_p: Array = start + where.share * (self.orbit[where.slice + 1, MOMENTUM] - start)
-        return log_p
-
     def delta_at(self, where: Places) -> Array:
         """The relative momentum offset of the orbit at these places."""
-        delta: Array = np.expm1(self._log_p(where))
+        if self.sawtooth is None:
+            return np.full(len(where.s), self.form.solved.delta)
+        entering, leaving = self.sawtooth[:, where.slice]
+        start = np.where(where.share > 0, entering, self.sawtooth[1, -1])
+        delta: Array = np.expm1(start + where.share * (leaving - start))
         return delta
 
-    def moments_at(self, where: Places) -> Moments:
+    def moments_at(self, where: Places, beam: Beam) -> Moments:
         """The beam at these places. Inside an element, the moments of ``w`` change evenly."""
         slices = self.form.solved.line.slices
         element = slices.element[where.slice]
@@ -95,7 +132,9 @@ class Envelope:
         before = self._between[np.searchsorted(self.active, element)]
         after = self._between[np.searchsorted(self.active, element, side="right")]
         sigma = before + fraction[:, None, None] * (after - before)
-        slip = self.form.slip_inside(where.slice, where.share)
+        if self.focusing is None:
+            return moments_of(where.states, beam, sigma)
+        sigma, slip = self._stretched(sigma), self.form.slip_inside(where.slice, where.share)
         frame = with_slope(where.states.orbit) @ to_physical(where.states.optics, slip)
         frame[:, MOMENTUM] *= (1 + self.delta_at(where)[:, None]) / (1 + self.form.solved.delta)
         modes = frame[:, :4, :4]
@@ -104,33 +143,64 @@ class Envelope:
             modes @ sigma[:, :4, :4] @ modes.transpose(0, 2, 1),
         )
 
-    def figures(self, integrals: Mapping[str, float]) -> dict[str, Any]:
-        """The figures of the whole ring that the envelope gives; None if a mode is not damped."""
+    def _stretched(self, sigma: Array) -> Array:
+        """A stack of moments of ``w`` with the length that the whole RF potential gives."""
+        assert self.focusing is not None
+        by_momentum = sigma[:, :, MOMENTUM] / sigma[:, MOMENTUM, MOMENTUM, None]
+        by_lag = sigma[:, :, PATH] - by_momentum * sigma[:, MOMENTUM, PATH, None]
+        growth = ratio(self.focusing.stretch**2 - 1, by_lag[:, PATH])[:, None, None]
+        stretched: Array = sigma + growth * by_lag[:, :, None] * by_lag[:, None]
+        return stretched
+
+    def figures(self, integrals: Mapping[str, Any]) -> dict[str, Any]:
+        """The figures of the whole ring that take the place of those of the ``integrals``.
+
+        Those of a mode that is not damped are None.
+        """
         solved, damping = self.form.solved, self.modes.damping
         lattice, particle = solved.line.lattice, solved.line.lattice.particle
         speed = particle.beta(particle.energy_at(lattice.energy, solved.delta)) * SPEED_OF_LIGHT
         partitions = 4 * ratio(damping, damping.sum())
+        if self.focusing is None:
+            energy = particle.energy_at(lattice.energy, solved.delta)
+            loss = integrals["energy_loss"] / lattice.periodicity
+            partitions = 2 * damping * energy * particle.beta(energy) ** 2 / loss
         # Emittances and spreads count the momenta over the mean one: no cavity changes those.
-        to_mean = math.exp(self.orbit[0, MOMENTUM]) / (1 + solved.delta)
-        emittances = self.modes.emittances(self.moments) * to_mean
-        found: dict[str, Any] = {"energy_loss": self.energy_loss * lattice.periodicity}
-        for mode, (name, energy_name) in enumerate(zip("abc", "abe", strict=True)):
+        to_mean = 1.0
+        if self.sawtooth is not None:
+            to_mean = math.exp(self.sawtooth[1, -1]) / (1 + solved.delta)
+        emittances = self.modes.emittances(self.moments, solved.between.optics[0, :4, :4]) * to_mean
+        emittances[2:] *= self.focusing.stretch if self.focusing else 1.0
+        found: dict[str, Any] = {}
+        for mode, (name, energy_name) in enumerate(zip("abc"[: len(damping)], "abe", strict=False)):
             damped, time = damping[mode] > 0, lattice.length.sum() / speed / damping[mode]
             found[f"j_{energy_name}"] = float(partitions[mode])
             found[f"tau_{energy_name}"] = float(time) if damped else None
             found[f"emittance_{name}"] = float(emittances[mode]) if damped else None
-
-        assert solved.tunes is not None
-        tunes = np.angle(self.modes.values) / (2 * np.pi)
-        for mode, name in enumerate("ab"):
-            tune = solved.tunes[mode] + math.remainder(tunes[mode] - solved.tunes[mode], 1)
-            found[f"tune_{name}"] = float(tune * lattice.periodicity)
+        for name in "ab":
             limit = opening_angle_limit(lattice, integrals, name, found[f"j_{name}"])
             found[f"emittance_limit_{name}"] = limit
-        found["synchrotron_tune"] = float(abs(tunes[2]) * lattice.periodicity)
+        if self.focusing is None:
+            return found
+        if not self.focusing.is_averaged:
+            tune = abs(np.angle(self.modes.values[2])) / (2 * np.pi)
+            found["synchrotron_tune"] = float(tune * lattice.periodicity)
         spread, length = self._longitudinal_sizes()
         found["energy_spread"] = None if spread is None else spread * to_mean
         return found | {"bunch_length": length}
+
+    def tunes(self) -> Array:
+        """(2,) of a period, as the source tracks it: without a sawtooth, nothing is damped."""
+        solved, modes = self.form.solved, self.modes
+        assert solved.tunes is not None
+        if self.focusing is None:
+            return solved.tunes
+        if self.sawtooth is None:
+            turn = self.form.turn @ Chain(self.focusing.maps).total
+            modes = DampedModes.of(turn, solved.between.optics[0, :4, :4])
+        beyond = np.angle(modes.values[:2]) / (2 * np.pi) - solved.tunes
+        tunes: Array = solved.tunes + beyond - np.round(beyond)
+        return tunes
 
     def _longitudinal_sizes(self) -> tuple[float | None, float | None]:
         """The spreads of ln p and of the lag at the start, from the modes that are damped."""
@@ -138,6 +208,7 @@ class Envelope:
         if not damped[2]:
             return None, None
         sigma = self.modes.in_coordinates(np.where(np.outer(damped, damped), self.moments, 0.0))
-        frame = (with_slope(self.orbit[:1]) @ self.form.at_slices(np.zeros(1, int)))[0]
-        variances = np.diag(frame @ sigma @ frame.T)
+        frame = with_slope(self.form.solved.between.orbit[:1])[0]
+        frame = frame @ self.form.at_slices(np.zeros(1, int))[0]
+        variances = np.diag(frame @ self._stretched(sigma[None])[0] @ frame.T)
         return math.sqrt(variances[MOMENTUM]), math.sqrt(variances[PATH])

@@ -5,7 +5,7 @@ The slices leave all of that out. It acts as one step at the entrance of its ele
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,17 +31,18 @@ class Cavities:
     phase: Array  #: [rad] at no lag
     crab: Array  #: [eV] x + iy, in the frame of the design path
     crab_axis: Array  #: [eV m] the product of ``crab`` and the position of the cavity's axis
+    balanced: bool = False  #: whether the orbit's own gain is left out, as its loss is
 
     @classmethod
-    def of(cls, lattice: Lattice) -> Cavities:
+    def of(cls, lattice: Lattice, given_maps: bool = True) -> Cavities:
         """The powered cavities, crab cavities and given maps of a lattice."""
         crab = lattice.column("crab_voltage") * abs(lattice.particle.charge)
-        powered = (lattice.rf_frequency != 0) & ((lattice.rf_voltage != 0) | (crab != 0))
-        mapped, parts = longitudinal_part(lattice)
-        elements, given = np.union1d(np.flatnonzero(powered), mapped), None
-        if mapped.size:
+        powered = (lattice.rf_voltage != 0) | ((lattice.rf_frequency != 0) & (crab != 0))
+        elements, given = np.flatnonzero(powered), None
+        if given_maps and (parts := longitudinal_part(lattice))[0].size:
+            elements = np.union1d(elements, parts[0])
             given = identities(len(elements), 7)
-            given[np.searchsorted(elements, mapped)] = parts
+            given[np.searchsorted(elements, parts[0])] = parts[1]
         speed = lattice.particle.beta(lattice.energy) * SPEED_OF_LIGHT
         wave_number = 2 * np.pi * lattice.rf_frequency[elements] / speed
         entry, crab = lattice.column("entry")[elements], crab[elements]
@@ -54,6 +55,12 @@ class Cavities:
             crab * np.exp(1j * frames.roll_of(entry)),
             -crab.real * entry[:, 0, 6] - crab.imag * entry[:, 2, 6],
         )
+
+    @classmethod
+    def focusing_of(cls, lattice: Lattice) -> Cavities:
+        """The accelerating cavities alone, as they act around an orbit of constant energy."""
+        plain = lattice.replace(crab_voltage=None) if lattice.crab_voltage is not None else lattice
+        return replace(cls.of(plain, given_maps=False), balanced=True)
 
     @property
     def has_given_focusing(self) -> bool:
@@ -88,6 +95,8 @@ class Cavities:
         # The Panofsky-Wenzel theorem ties an energy gain off the axis to the crab kick.
         off_axis = self.crab.real * x + self.crab.imag * y - self.crab_axis
         gain = voltage * np.sin(phase) + beta * self.wave_number * off_axis * np.cos(phase)
+        if self.balanced:
+            gain = gain - gain.real  # the complex step leaves its derivatives
         momentum = beta * lattice.energy * np.exp(log_p)  # [eV]
         energy = np.sqrt(momentum**2 + particle.mass**2)
         step = np.log1p(gain * (2 * energy + gain) / momentum**2) / 2

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,32 +33,92 @@ class Emission:
     energy_loss: float  #: [eV] in the period
 
 
+@dataclass(frozen=True)
+class Emitter:
+    """The terms of the radiation around an orbit, each of shape (18, sample)."""
+
+    form: NormalForm
+    log_p: Array  #: in each slice, or one for all
+
+    @cached_property
+    def _scales(self) -> Array:
+        """By slice: the fall of ln p for 1 eV and for a unit of I2, and the size of the photons."""
+        lattice = self.form.solved.line.lattice
+        particle = lattice.particle
+        momentum = particle.beta(lattice.energy) * lattice.energy * np.exp(self.log_p)  # [eV]
+        energy = np.hypot(momentum, particle.mass)
+        per_ev = energy / momentum**2
+        per_i2 = lattice.loss_per_i2 * (energy / lattice.energy) ** 4 * per_ev
+        return np.array([per_ev, per_i2, 2 * particle.c_q * (energy / particle.mass) ** 2])
+
+    def scales(self, rows: Array) -> Array:
+        """Those three for some slices."""
+        return self._scales[:, rows] if self._scales.ndim > 1 else self._scales
+
+    def samples(self, field: LocalField) -> Array:
+        """The terms of the samples of a field."""
+        _, per_i2, photon_size = self.scales(field.slice)
+        # The last column takes the dispersion at fixed true slopes, as the field's derivatives do.
+        optics = field.optics[:, :4].transpose(1, 2, 0).copy()
+        optics[:, MOMENTUM] = field.dispersion.T
+        slip = self.form.slip_inside(field.slice, field.place)
+        jump = _jump(optics[:, :4], optics[:, MOMENTUM], slip)
+        h_squared = dot(field.curvature, field.curvature)
+        loss = per_i2 * h_squared * field.path
+        gradient = field.by_position.real * optics[0] + field.by_position.imag * optics[2]
+        if field.by_slope is not None:
+            gradient += field.by_slope.real * optics[1] + field.by_slope.imag * optics[3]
+        terms = np.empty((_JUMP.stop, len(loss)))
+        terms[_GRADIENT] = per_i2 * gradient
+        terms[MOMENTUM] += loss  # in a fixed field, the fall of ln p goes as p
+        terms[_NOISE] = photon_size * np.sqrt(h_squared) * loss * jump
+        terms[_LOSS], terms[_JUMP] = loss, jump
+        return terms
+
+    def lumps(self) -> tuple[Array, Array]:
+        """The slices before which energy is lost without quanta, and the terms of that."""
+        line = self.form.solved.line
+        elements = np.flatnonzero(line.lattice.energy_loss)
+        rows = line.slices.first[elements]
+        log_p = np.broadcast_to(self.log_p, len(line))[rows]
+        # Such a loss goes as the square of the energy.
+        loss = line.lattice.energy_loss[elements] * np.exp(2 * log_p) * self.scales(rows)[0]
+        terms = np.zeros((_JUMP.stop, len(rows)))
+        terms[MOMENTUM] = terms[_LOSS] = loss
+        terms[_JUMP] = _jump_before(self.form, rows)
+        return rows, terms
+
+
+def summed(terms: Array) -> Array:
+    """The sum over the samples, the last axis, of the jump times each other term."""
+    sums: Array = terms[..., _JUMP, :] @ terms[..., : _JUMP.start, :].swapaxes(-1, -2)
+    return sums
+
+
+def split(sums: Array) -> tuple[Array, Array, Array]:
+    """From a stack of such sums: the logarithms of the maps, the diffusion, and the mean jumps."""
+    damping = np.zeros((len(sums), 6, 6))
+    damping[:, :, _GRADIENT] = -sums[:, :, _GRADIENT]
+    return damping, sums[:, :, _NOISE], sums[:, :, _LOSS]
+
+
 def emission(form: NormalForm, log_p: Array, fields: Sequence[LocalField]) -> Emission:
     """The radiation of a period whose slices have the momenta ``log_p``."""
-    line, lattice = form.solved.line, form.solved.line.lattice
-    momentum = lattice.particle.beta(lattice.energy) * lattice.energy * np.exp(log_p)  # [eV]
-    energy = np.hypot(momentum, lattice.particle.mass)
-    per_ev = energy / momentum**2  # the change of ln p
-    per_i2 = lattice.loss_per_i2 * (energy / lattice.energy) ** 4 * per_ev
-    photon_size = 2 * lattice.particle.c_q * (energy / lattice.particle.mass) ** 2
-
-    lumps = np.flatnonzero(lattice.energy_loss)
-    rows = np.concatenate([*(field.slice for field in fields), line.slices.first[lumps]])
+    line, emitter = form.solved.line, Emitter(form, log_p)
+    lumps, lumped = emitter.lumps()
+    rows = np.concatenate([*(field.slice for field in fields), lumps])
     terms, done = np.empty((len(rows), _JUMP.stop)), 0
     for field in fields:
-        terms[done : done + len(field.slice)] = _in_field(form, field, per_i2, photon_size).T
+        terms[done : done + len(field.slice)] = emitter.samples(field).T
         done += len(field.slice)
-    # A lumped loss goes as the square of the energy.
-    lumped = lattice.energy_loss[lumps] * (np.exp(2 * log_p) * per_ev)[rows[done:]]
-    terms[done:] = _in_lumps(form, rows[done:], lumped).T
+    terms[done:] = lumped.T
 
     loss = np.bincount(rows, terms[:, _LOSS], len(line))
     elements, sums = _sums_by_element(line.slices.element[rows], terms)
-    damping = np.zeros((len(elements), 6, 6))
-    damping[:, :, _GRADIENT] = -sums[:, :, _GRADIENT]
-    offset = _offsets(form, loss, elements, sums[:, :, _LOSS])
-    losses = Losses(loss * np.exp(-log_p), offset)
-    return Emission(elements, damping, sums[:, :, _NOISE], losses, float((loss / per_ev).sum()))
+    damping, diffusion, jumps = split(sums)
+    losses = Losses(loss * np.exp(-log_p), _offsets(form, loss, elements, jumps))
+    in_ev = float((loss / emitter.scales(np.arange(len(line)))[0]).sum())
+    return Emission(elements, damping, diffusion, losses, in_ev)
 
 
 def _jump(optics: Array, dispersion: Array, slip: Array) -> Array:
@@ -65,33 +126,6 @@ def _jump(optics: Array, dispersion: Array, slip: Array) -> Array:
     x, slope_x, y, slope_y = dispersion
     area = optics[0] * slope_x - optics[1] * x + optics[2] * slope_y - optics[3] * y
     return np.stack([area[1], -area[0], area[3], -area[2], np.ones_like(slip), -slip])
-
-
-def _in_field(form: NormalForm, field: LocalField, per_i2: Array, photon_size: Array) -> Array:
-    """The terms of the samples of a field, shape (18, node)."""
-    # The last column takes the dispersion at fixed true slopes, as the field's derivatives do.
-    optics = field.optics[:, :4].transpose(1, 2, 0).copy()
-    optics[:, MOMENTUM] = field.dispersion.T
-    jump = _jump(optics[:, :4], optics[:, MOMENTUM], form.slip_inside(field.slice, field.place))
-    h_squared, scale = dot(field.curvature, field.curvature), per_i2[field.slice]
-    loss = scale * h_squared * field.path
-    gradient = field.by_position.real * optics[0] + field.by_position.imag * optics[2]
-    if field.by_slope is not None:
-        gradient += field.by_slope.real * optics[1] + field.by_slope.imag * optics[3]
-    terms = np.empty((_JUMP.stop, len(loss)))
-    terms[_GRADIENT] = scale * gradient
-    terms[MOMENTUM] += loss  # in a fixed field, the fall of ln p goes as p
-    terms[_NOISE] = photon_size[field.slice] * np.sqrt(h_squared) * loss * jump
-    terms[_LOSS], terms[_JUMP] = loss, jump
-    return terms
-
-
-def _in_lumps(form: NormalForm, rows: Array, loss: Array) -> Array:
-    """The terms of losses without quanta, before these slices."""
-    terms = np.zeros((_JUMP.stop, len(rows)))
-    terms[MOMENTUM] = terms[_LOSS] = loss
-    terms[_JUMP] = _jump_before(form, rows)
-    return terms
 
 
 def _jump_before(form: NormalForm, rows: Array) -> Array:
@@ -108,7 +142,7 @@ def _sums_by_element(element: Array, terms: Array) -> tuple[Array, Array]:
     for count in np.unique(counts):  # those with equally many samples make one matrix product
         alike = np.flatnonzero(counts == count)
         samples = terms.take(order[first[alike, None] + np.arange(count)], axis=0)
-        sums[alike] = samples[:, :, _JUMP].transpose(0, 2, 1) @ samples[:, :, : _JUMP.start]
+        sums[alike] = summed(samples.swapaxes(1, 2))
     return elements, sums
 
 

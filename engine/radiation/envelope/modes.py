@@ -1,9 +1,10 @@
-"""The three damped modes of a period, and the second moments that the period repeats."""
+"""The damped modes of a period, and the second moments that the period repeats."""
 
 from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from operator import getitem
 
 import numpy as np
 
@@ -18,21 +19,27 @@ _ROUNDING = 1e-26
 
 @dataclass(frozen=True)
 class DampedModes:
-    """The modes a, b and c of a 6x6 map of ``w``."""
+    """The modes a, b and c of a 6x6 map of ``w``, or a and b of a 4x4 one."""
 
-    values: Array  #: (3,) the eigenvalues whose phases are the tunes of a period
-    vectors: Array  #: (6, 6) their vectors, of unit action, and then the conjugates
+    values: Array  #: the eigenvalues whose phases are the tunes of a period
+    vectors: Array  #: their vectors, of unit action, and then the conjugates
 
     @classmethod
-    def of(cls, turn: Array) -> DampedModes:
-        """Name the modes by the plane of ``w`` in which each has most area."""
+    def of(cls, turn: Array, s_matrix: Array) -> DampedModes:
+        """Name the modes by the plane of ``w`` in which each has most area.
+
+        Where damping overrules the coupling, a mode lies in both planes of ``w`` and is horizontal
+        or vertical. So its area in x and y, which ``s_matrix`` gives, counts too.
+        """
         values, vectors = np.linalg.eig(turn)
         _check_oscillating(values, vectors)
         values, vectors = values[values.imag > 0], vectors[:, values.imag > 0]
-        areas = 2 * (vectors[0::2].conj() * vectors[1::2]).imag  # (plane, mode)
+        areas = _areas(vectors)
         action = areas.sum(axis=0)
-        orders = [list(order) for order in itertools.permutations(range(3))]
-        order = orders[np.argmax([np.trace((areas / action)[:, order]) for order in orders])]
+        areas[:2] += (_areas(s_matrix @ vectors[:4]) - areas[:2]) / 2
+        orders = [list(order) for order in itertools.permutations(range(len(values)))]
+        shares = (areas / action).tolist()
+        order = max(orders, key=lambda order: sum(map(getitem, shares, order)))
         _check_resonance(values[order])
         values = np.where(action > 0, values, values.conj())[order]
         vectors = (np.where(action > 0, vectors, vectors.conj()) / np.sqrt(np.abs(action)))[
@@ -42,7 +49,7 @@ class DampedModes:
 
     @property
     def damping(self) -> Array:
-        """(3,) the fall of the logarithm of each amplitude in a period."""
+        """The fall of the logarithm of each amplitude in a period."""
         damping: Array = -np.log(np.abs(self.values))
         return damping
 
@@ -60,19 +67,37 @@ class DampedModes:
         symmetric: Array = (sigma + sigma.T) / 2
         return symmetric
 
-    def emittances(self, moments: Array) -> Array:
-        """(3,) [m] the invariants of the beam: the eigenvalues of ``Sigma J``.
+    def emittances(self, moments: Array, s_matrix: Array) -> Array:
+        """[m] the invariants of the beam: the eigenvalues of ``Sigma J``.
 
         The amplitudes' own moments equal them only if the damping is weak beside the distances of
         the tunes, so those just give the names.
         """
-        product = moments @ (self.vectors.conj().T @ J6 @ self.vectors)
+        size = len(moments)
+        product = moments @ (self.vectors.conj().T @ J6[:size, :size] @ self.vectors)
         rising = np.sort(np.abs(np.linalg.eigvals(product)))[::2]
         if rising[1] > 0:  # the smallest may be lost in the rounding of the largest
             rising[0] = min(np.sqrt(abs(np.linalg.det(product))) / rising[1:].prod(), rising[1])
-        rising[rising < _ROUNDING * rising[2]] = 0.0
-        named: Array = rising[np.argsort(np.argsort(np.abs(np.diag(moments)[:3])))]
+        rising[rising < _ROUNDING * rising[-1]] = 0.0
+        named: Array = rising[np.argsort(np.argsort(np.abs(np.diag(moments)[: size // 2])))]
+        if (self.damping > 0).all():
+            sigma = self.in_coordinates(moments)[:4, :4]
+            lead = _lead(sigma) + _lead(s_matrix @ sigma @ s_matrix.T)
+            if lead * (named[0] - named[1]) < 0:
+                named[:2] = named[1], named[0]
         return named
+
+
+def _areas(vectors: Array) -> Array:
+    """The area of each vector in each plane, shape (plane, vector)."""
+    areas: Array = 2 * (vectors[0::2].conj() * vectors[1::2]).imag
+    return areas
+
+
+def _lead(sigma: Array) -> float:
+    """Positive if the larger mode of a 4x4 beam matrix lies mostly in the first plane."""
+    (a, b, _, _), (_, c, _, _), (_, _, d, e), (_, _, _, f) = sigma.tolist()
+    return float(a * c - b * b - d * f + e * e)
 
 
 def _check_oscillating(values: Array, vectors: Array) -> None:
@@ -97,7 +122,7 @@ def _check_oscillating(values: Array, vectors: Array) -> None:
 def _check_resonance(values: Array) -> None:
     """In a stop band two modes have one frequency, and one of them grows."""
     rates, phases = np.log(np.abs(values)), np.angle(values)
-    for first, second in itertools.combinations(range(3), 2):
+    for first, second in itertools.combinations(range(len(values)), 2):
         pair = [first, second]
         if rates[pair].max() > -rates.sum() > 0 and np.ptp(phases[pair]) < np.ptp(rates[pair]) / 2:
             raise SumResonanceError(

@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import J4, Array, identities
 from ...optics.transport import Transport
 from ...tracking.stages import MOMENTUM, PATH, Passage
-from .orbit import Turn
+from .orbit import Turn, slowing
 
 #: The symplectic form of ``w``.
 J6 = np.kron(np.eye(3), [[0.0, 1.0], [-1.0, 0.0]])
@@ -35,9 +35,19 @@ class NormalForm:
         growth = np.einsum("ni,ni->n", passed.maps[:, PATH, :5], dispersion[:-1])
         growth -= _along_slope(passed.leaving, dispersion[1:])
         growth += _along_slope(turn.entering, dispersion[:-1])
+        return cls._with_growth(solved, growth, turn.slowing_rate)
+
+    @classmethod
+    def at_constant_energy(cls, solved: Transport) -> NormalForm:
+        """The same around the orbit of the integrals."""
+        rate = slowing(solved.line.lattice, solved.bodies.length, np.log1p(solved.delta))[1]
+        return cls._with_growth(solved, solved.path.in_slices, rate)
+
+    @classmethod
+    def _with_growth(cls, solved: Transport, i1: Array, slowing_rate: Array) -> NormalForm:
         ends = np.stack([solved.body_start.dispersion[:, 0], solved.body_end.dispersion[:, 0]])
-        slip = np.append(0.0, np.cumsum(growth + turn.slowing_rate))
-        return cls(solved, slip, solved.bodies.angle * ends + turn.slowing_rate)
+        slip = np.append(0.0, np.cumsum(i1 + slowing_rate))
+        return cls(solved, slip, solved.bodies.angle * ends + slowing_rate)
 
     def slip_inside(self, rows: Array, fraction: Array) -> Array:
         """[m] R a ``fraction`` of the way through slices: a cubic, as it is in a plain bend."""

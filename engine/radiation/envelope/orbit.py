@@ -77,8 +77,8 @@ class Problem:
         state[:, MOMENTUM] -= losses.at(entering[:, MOMENTUM]) / 2
         state[:, PATH] = 0.0
         middle = state[:, MOMENTUM]
-        slowing = _slowing(self.line.lattice, self.line.bodies.length, middle)
-        return Turn(kicked, entering, middle, self.line.traverse(state), *slowing)
+        slowed = slowing(self.line.lattice, self.line.bodies.length, middle)
+        return Turn(kicked, entering, middle, self.line.traverse(state), *slowed)
 
     def gaps(self, orbit: Array, turn: Turn, losses: Losses) -> Array:
         """(n, 6) by how much each slice misses the state before the next, but for the RF's slip."""
@@ -126,7 +126,7 @@ class Problem:
         return float((slip + turn.slowing.sum() + by_gaps) / (1 - by_slip))
 
 
-def _slowing(lattice: Lattice, length: Array, log_p: Array) -> tuple[Array, Array]:
+def slowing(lattice: Lattice, length: Array, log_p: Array) -> tuple[Array, Array]:
     """[m] ``L (beta_0 / beta - 1)``, and its derivative by ln p."""
     inverse_gamma_squared = (lattice.particle.mass / lattice.energy) ** 2
     change = np.expm1(-2 * log_p)

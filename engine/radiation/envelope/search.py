@@ -17,9 +17,10 @@ from ...tracking.closed_orbit import ASSUMED_AMPLITUDE, Slicer, first_offset, re
 from ...tracking.energy_offset import PathTarget
 from ...tracking.orbit import LARGEST_OFFSET, LOST, RAMP, design_orbit
 from ...tracking.stages import MOMENTUM, PATH, Passage
+from ..bunch import Bunch
 from ..field import NOTHING_RADIATES, LocalField, sample_fields
+from ..figures import ring_figures
 from ..integrals import integrate
-from ..rf import RFSystem
 from ..sawtooth import Sawtooth, bend_weights, design_loss
 from ..written_taper import without_taper
 from .cavities import Cavities
@@ -73,11 +74,11 @@ def closed_orbit(
     lattice: Lattice, offset: float | PathTarget, refine: int = 1, guess: Transport | None = None
 ) -> ClosedOrbit:
     """The orbit at a mean momentum offset or of a given length; see ``equilibrium.solve``."""
-    cavities = Cavities.of(lattice)
-    if RFSystem.of(lattice) is None and not cavities.has_given_focusing:
+    cavities = Cavities.of(_linearised_rf(lattice, offset, guess))
+    if lattice.rf is None and not cavities.has_given_focusing:
         raise InputError(
             "the lattice has no RF cavity with a voltage and a frequency, and the envelope and the "
-            'taper need one to make up for the energy loss; add one, or use the method "integrals"'
+            "taper need one to make up for the energy loss; add one, or leave the method to radint"
         )
     if not design_loss(lattice).any():
         raise InputError(NOTHING_RADIATES)
@@ -93,6 +94,21 @@ def closed_orbit(
         line = slicer.line(more)
         finer = search.start(line, loss, found.above_transition, found.solved)
         return _if_stable(*finer) or search.from_constant_energy(line)
+
+
+def _linearised_rf(
+    lattice: Lattice, offset: float | PathTarget, guess: Transport | None
+) -> Lattice:
+    """See ``Bunch.linearised_rf``. Only harmonic cavities can make the potential flat."""
+    if lattice.rf is None or len(lattice.rf.frequency) == 1:
+        return lattice
+    try:
+        solved = transport(without_taper(lattice), offset, guess=guess)
+    except (ClosedOrbitError, UnstableError):  # it may yet have an orbit with its sawtooth
+        return lattice
+    totals = integrate(solved).totals(lattice.periodicity)
+    bunch = Bunch.of(lattice, ring_figures(lattice, solved.delta, totals)) if totals["i2"] else None
+    return bunch.linearised_rf() if bunch else lattice
 
 
 @dataclass(frozen=True)
@@ -112,7 +128,7 @@ class _Search:
             orbit = resliced(line, known, self.offset)
         if orbit is None:
             orbit = design_orbit(line, first_offset(self.offset))
-        teeth = Sawtooth.of(lattice, loss, above_transition)
+        teeth = Sawtooth.of(self.cavities.lattice, loss, above_transition)
         orbit[:-1, MOMENTUM] += teeth.inside(slices.element, slices.start)
         orbit[:, PATH] = teeth.delay * lattice.particle.beta(lattice.energy) * SPEED_OF_LIGHT
         orbit[-1] = orbit[0]
@@ -123,7 +139,7 @@ class _Search:
     def from_design(self, line: Beamline, guess: Transport | None) -> ClosedOrbit | None:
         """The quick way, from the losses on the design path; None if it does not succeed."""
         lattice = line.lattice
-        loss, rf = design_loss(lattice), RFSystem.of(lattice)
+        loss, rf = design_loss(lattice), self.cavities.lattice.rf
         if rf and rf.stable_delay(loss.sum() * lattice.energy * lattice.periodicity, True) is None:
             return None
         found = _if_stable(*self.start(line, loss, True, guess))
@@ -140,7 +156,7 @@ class _Search:
         slip = integrals.shares["i1"].sum() / lattice.length.sum()
         above = bool(slip > (lattice.particle.mass / lattice.energy) ** 2)
         a_turn = loss.sum() * lattice.energy * lattice.periodicity * (1 + solved.delta) ** 4
-        rf = RFSystem.of(lattice)
+        rf = lattice.rf
         if rf and rf.stable_delay(a_turn, above) is None:
             raise InputError(rf.shortfall(a_turn))
         problem, orbit, losses = self.start(line, loss * (1 + solved.delta) ** 2, above, solved)
@@ -159,7 +175,7 @@ class _Search:
 
 def _loss_message(lattice: Lattice, loss: float, orbit: Array) -> str:
     text = "the ring has a closed orbit at constant energy, but no stable one with its "
-    if (rf := RFSystem.of(lattice)) is None:
+    if (rf := lattice.rf) is None:
         return text + "loss; check the sign with which the given maps change the energy"
     return text + (
         f"energy sawtooth of +-{np.ptp(orbit[:, MOMENTUM]) / 2:.2g}; taper the magnets, or raise "

@@ -141,7 +141,7 @@ def with_element(definition, commands="", **options):
     ],
 )  # fmt: skip
 def test_an_element_on_which_radint_and_twiss_part_is_named(definition, commands, code):
-    assert notice(with_element(definition, commands), code).startswith("odd:")
+    assert notice(with_element(definition, commands, method="integrals"), code).startswith("odd:")
 
 
 @pytest.mark.parametrize("error", ["dtheta=0.03", "dphi=-0.02, dx=1e-3", "dtheta=3e-4"])

@@ -9,7 +9,7 @@ import radint
 from radint.adapters.madx.tables.twiss_table import SELECT_LINE
 from support import madx as mad
 from support import rings
-from support.checks import assert_same_ring, close, notice
+from support.checks import assert_same_ring, close, codes, notice
 from support.lattices import assert_matches_reference, reference, shared
 
 CASES = ["sls2", "sls2 skews", "sls2 corrector", "clic dr", "lep", "fcc-ee z"]
@@ -108,8 +108,8 @@ def test_one_ring_written_for_each_framework(madx):
             at.transform_elem(magnet, dx, dy, tilt=roll, reference=at.ReferencePoint.ENTRANCE)
             magnet.PolynomB[1] += dk1l / magnet.Length
     from_madx, from_pyat = (
-        radint.equilibrium(madx, delta=0.0, curvature_terms=False),
-        radint.equilibrium(ring),
+        radint.equilibrium(madx, delta=0.0, curvature_terms=False, method="integrals"),
+        radint.equilibrium(ring, curvature_terms=False, method="integrals"),
     )
     assert from_madx.emittance_b > 1e-3 * from_madx.emittance_a
     # The frameworks place a rolled bend alike but for the square of the roll, up to 1e-5.
@@ -179,9 +179,10 @@ def test_a_taper_is_left_out_with_the_sawtooth_that_it_cancels():
     cells = "".join(line.format(f"_{n}") for n in range(8))
     ring = f"ring: line=(rf, {', '.join(f'c_{n}' for n in range(8))}); rf->volt = 20;"
     with mad.session(mad.RING, cells, ring, "beam, energy=4, radiate;", mad.USE) as madx:
-        plain = radint.equilibrium(madx)
+        plain = radint.equilibrium(madx, method="integrals")
         madx.input("rf->lag = 0.452; twiss, tapering;")
-        found, comparison = radint.equilibrium(madx), radint.compare(madx)
-    assert notice(found, "tapered").startswith("KTAP follows the energy sawtooth")
+        found, comparison = radint.equilibrium(madx, method="integrals"), radint.compare(madx)
+    assert "tapered" in codes(found)
+    assert comparison.equilibrium.method_reason == "the source radiates and is tapered"
     assert_same_ring(found, plain)
     assert {check.verdict for check in comparison.checks} <= {"agrees", "explained"}

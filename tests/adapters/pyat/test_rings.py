@@ -64,9 +64,10 @@ def test_rolled_and_shifted_magnets_match_ohmi_envelope(shift, roll):
 
 def test_a_real_ring_with_errors_matches_ohmi_envelope_at_its_own_offset():
     ring = machine("err.mat")
-    expected, delta = pyat.envelope(ring, 60)
+    expected, delta = pyat.envelope(ring, 100)
     ring.enable_6d()
     found = radint.equilibrium(ring)
+    assert found.method == "integrals"
     assert found.delta == close(delta, 0.02)  # the mean over a sawtooth of +-2e-4
     for name in ("emittance_a", "emittance_b", "j_a"):
         assert getattr(found, name) == close(expected[name], 0.01), name
@@ -86,7 +87,7 @@ def test_off_energy_matches_ohmi_envelope(delta):
         n: expected[n] / (1 + delta) for n in ("emittance_a", "emittance_b", "energy_spread")
     }
     for name in ("emittance_a", "emittance_b", "j_a", "j_b", "energy_spread"):
-        assert getattr(found, name) == close(expected[name], 3e-3), name
+        assert getattr(found, name) == close(expected[name], 1.5e-3), name
 
 
 def test_the_three_ways_to_an_offset_agree_with_pyat():
@@ -131,7 +132,9 @@ def test_the_beam_matrix_matches_ohmi_envelope():
     sizes = np.sqrt(np.diag(expected))
     scale = np.outer(sizes, sizes)
     expected[4, 5] = expected[5, 4] = 0  # a single cavity tilts the bunch by about pi Qs
-    assert found.beam_matrix()[0] / scale == close(expected / scale, abs=0.01)
+    expected[5, 5] *= (found.bunch_length / found.linear_bunch_length) ** 2  # pyAT's RF is linear
+    # At this dispersive place the cavity correlates x and x' with the lag, by half of pi Qs.
+    assert found.beam_matrix()[0] / scale == close(expected / scale, abs=np.pi * 0.0075)
     optics = found.optics()
     assert [optics.sigma_x[0], optics.sigma_y[0]] == close(sizes[[0, 2]], 0.005)
     axes = np.linalg.eigh(expected[0:4:2, 0:4:2])[1]
@@ -196,10 +199,12 @@ def test_a_taper_is_left_out_with_the_sawtooth_that_it_cancels():
     plain = radint.equilibrium(ring)
     ring.enable_6d()
     ring.tapering(niter=3)
-    found, comparison = radint.equilibrium(ring, delta=0), radint.compare(ring)
-    assert notice(found, "tapered").startswith("FieldScaling follows the energy sawtooth")
-    assert "sawtooth" in set(codes(plain)) - set(codes(found))
-    assert_same_ring(found, plain)
+    found, comparison = radint.equilibrium(ring, delta=0, method="integrals"), radint.compare(ring)
+    assert "tapered" in codes(found)
+    assert "sawtooth" not in codes(found)
+    # pyAT's steps leave its quadrupoles' taper 6e-4 of the loss in each of them off the bends'.
+    assert_same_ring(found, plain, 1e-3)
+    assert comparison.equilibrium.method == "envelope"
     assert {check.verdict for check in comparison.checks} <= {"agrees", "explained"}
 
 

@@ -60,7 +60,7 @@ def test_files_of_a_line_and_of_an_environment(ring, solved, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
     assert xt.settings.print_mode == "print"
     ran = cli("summary", tmp_path / "env.json", "--sequence", "ring")
-    assert (ran.status, ran.err) == (0, "")
+    assert (ran.status, ran.err) == (0, "".join(f"notice: {each}\n" for each in solved.notices))
 
 
 def test_a_sliced_line_in_a_file(solved, tmp_path):
@@ -184,11 +184,11 @@ def test_a_taper_is_left_out_of_the_integrals_and_kept_in_the_envelope(slices):
     line = at_5_gev()
     line.configure_radiation(model="mean")
     line.compensate_radiation_energy_loss(verbose=False)
-    found = radint.equilibrium(line, check=True)
-    assert notice(found, "tapered").startswith("delta_taper")
-    assert {"departs", "part-tapered", "sawtooth"}.isdisjoint(codes(found))
-    assert_same_ring(found, radint.equilibrium(at_5_gev()), 1e-6)
-    orbit = radint.equilibrium(line, method="envelope").optics().x
+    found = radint.equilibrium(line, method="integrals", check=True)
+    assert "tapered" in codes(found)
+    assert "departs" not in codes(found)
+    assert_same_ring(found, radint.equilibrium(at_5_gev(), method="integrals"), 1e-6)
+    orbit = radint.equilibrium(line).optics().x
     # Untapered, the sawtooth of 0.2 % would move the orbit by millimetres.
     assert orbit[0] == close(line.twiss(chrom=False).x[0], abs=2e-5)
 
@@ -222,7 +222,7 @@ def test_figures_are_targets_of_a_match():
     tune = xt.Target("qx", 2.35, tol=1e-6)
     line.match(method="4d", chrom=False, vary=vary, targets=[*wanted, tune])
     found = radint.equilibrium(line, delta=0.0)
-    assert (found.emittance_b, found.tune_a) == close((2e-9, 2.35), 2e-6)
+    assert (found.emittance_b, found.solved.tunes[0]) == close((2e-9, 2.35), 2e-6)
 
 
 def test_a_target_fails_softly_and_knows_its_figures():

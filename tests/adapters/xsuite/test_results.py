@@ -19,7 +19,8 @@ from support.xsuite import electron, fodo_ring, sliced
 
 def assert_figures(theirs, found, rel):
     for name, value in theirs.items():
-        assert value == close(getattr(found, name), rel, 1e-20), name
+        ours = found.linear_bunch_length if name == "bunch_length" else getattr(found, name)
+        assert value == close(ours, rel, 1e-20), name
 
 
 def test_the_integrals_of_a_flat_ring_converge_with_the_slices():
@@ -38,10 +39,10 @@ def test_radiation_analysis_of_a_coupled_ring(rf):
     line = fodo_ring(voltage=1e5)
     line["skew"], line["qf1"].shift_y, line["rf"].phase = 0.02, 1e-4, 0.0
     lattice = radint.read_lattice(line)
-    found = radint.equilibrium(lattice if rf is None else rf.put_in(lattice))
+    found = radint.equilibrium(lattice if rf is None else rf.put_in(lattice), method="envelope")
     copy = results.working_copy(line, lattice, 20)
     theirs = results.radiation_analysis(copy, lattice, found.delta, rf, taper=rf is not None)
-    assert_figures(theirs, found, 0.005)  # the cavity stands at a dispersive place
+    assert_figures(theirs, found, 0.002)
     assert line.tracker is None
 
 
@@ -55,11 +56,15 @@ def test_the_analysis_of_a_sliced_line_runs_at_the_offset_given(mode, slices):
     assert theirs["tune_b"] == close(found.tune_b, abs=1e-4)
     assert theirs["tune_b"] != close(radint.equilibrium(line).tune_b, abs=1e-3)
     if mode == "thick":  # Xsuite's quanta come from a field that is too low by 1 + delta
-        copy = results.working_copy(line, found.lattice, slices)
-        at_zero = results.radiation_analysis(copy, found.lattice, 0.0)["emittance_a"]
+        off, on = (
+            results.radiation_analysis(
+                results.working_copy(line, found.lattice, 8, kick_steps=16), found.lattice, delta
+            )["emittance_a"]
+            for delta in (0.004, 0.0)
+        )
         growth = found.emittance_a / radint.equilibrium(line).emittance_a
         # The rest, a quarter of that, is of the order of the orbit's extra path in the bends.
-        assert theirs["emittance_a"] / at_zero * 1.004**3 == close(growth, 0.004)
+        assert off / on * 1.004**3 == close(growth, 0.004)
 
 
 def test_without_enough_rf_there_is_no_analysis():

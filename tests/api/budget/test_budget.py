@@ -125,9 +125,9 @@ def test_the_mean_of_seeds(lattice, correct, seeds):
 def test_the_distortion_is_that_of_the_seeds():
     errors = radint.Errors("q?", strength=3e-3)
     found = radint.error_budget(studies.ring(), errors).distortion
-    table = radint.error_study(studies.ring(), errors, 100, workers=1).table
+    table = radint.error_study(studies.ring(), errors, 400, workers=1).table
     expected = max(studies.rms(table.beta_beating_a), studies.rms(table.beta_beating_b))
-    assert found.beta_beating == close(expected, 0.1)  # twice the standard error
+    assert found.beta_beating == close(expected, 0.1)  # four times the standard error
     assert found.coupling < 1e-9
 
 

@@ -144,8 +144,9 @@ def test_a_taper_is_no_error():
 
 
 def test_modes_that_swap_their_names_are_followed():
-    """A ring seen through a roll of 45 degrees has no mode that is the more horizontal."""
-    turn = [el.rotation("in", np.pi / 4), [studies.cell()] * 8, el.rotation("out", -np.pi / 4)]
+    """Seen through this roll, 0.51 of a mode is horizontal: the limit at which names change."""
+    roll = np.arccos(np.sqrt(0.49))
+    turn = [el.rotation("in", roll), [studies.cell()] * 8, el.rotation("out", -roll)]
     design, plain = el.build(turn, rings.ENERGY), studies.ring()
     correct = radint.Correction(design, "bpm", **studies.WINDINGS)
     names = set()

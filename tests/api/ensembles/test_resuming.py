@@ -1,11 +1,16 @@
 """A study taken up again from its file."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import radint
 from support import studies
 from support.checks import close, codes
+
+STORED = Path(__file__).parents[2] / "compatibility" / "893e243"
 
 
 class Counting:
@@ -49,6 +54,18 @@ def test_a_corrected_study_can_be_made_longer(tmp_path):
     limited = radint.Correction(studies.ring(), "bpm", **studies.WINDINGS, limits={"skews": 1.0})
     with pytest.raises(radint.InputError, match="other errors or settings"):
         run(tmp_path / "study.json", 4, correct=limited, resume=True)
+
+
+@pytest.mark.parametrize("ending", ["json", "csv"])
+def test_a_study_of_the_last_release_resumes_with_no_option(ending, tmp_path):
+    """``compatibility/893e243`` has what that commit wrote for ``run(path, 2, delta=0.004)``."""
+    path = shutil.copy(STORED / f"study.{ending}", tmp_path)
+    resumed = run(path, 4, delta=0.004, resume=True)
+    assert {"resumed-method", "resumed-figures"} <= set(codes(resumed))  # J a has changed by 0.002
+    whole = run(None, 4, delta=0.004, method="integrals").table
+    assert resumed.table.emittance_b[2:] == close(whole.emittance_b[2:])
+    assert resumed.table.i5b == close(whole.i5b, 1e-3)
+    assert run(path, 5, delta=0.004, resume=True).table.row_count == 5
 
 
 def test_failed_seeds_are_tried_again(tmp_path):

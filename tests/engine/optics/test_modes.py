@@ -49,7 +49,7 @@ def test_an_uncoupled_ring_with_equal_tunes_stays_flat(roll):
     beside = radint.equilibrium(rings.ring(kd=kd + 1e-6))
     assert found.emittance_a == close(beside.emittance_a, 1e-5)
     assert found.emittance_b < 1e-12 * found.emittance_a
-    assert "unresolved-modes" in codes(found)
+    assert codes(found) == []
 
 
 def test_exchanging_the_planes_shares_the_emittance():
@@ -67,6 +67,18 @@ def test_exchanging_the_planes_shares_the_emittance():
     assert found.optics().g ** 2 == close(0.5)
 
 
+@pytest.mark.parametrize("start", [0, 17, 60])
+def test_the_tunes_of_fully_mixed_modes_do_not_hang_on_rounding(start):
+    lattice = radint.rings.moebius_racetrack(1.0)
+    lattice = lattice[np.roll(np.arange(len(lattice)), -start)]
+    found = [radint.equilibrium(lattice, delta=delta) for delta in (0.0, 1e-9, 1e-6, -1e-6)]
+    for each in found[1:]:  # the chromaticity is about 10
+        assert (each.tune_a, each.tune_b) == close((found[0].tune_a, found[0].tune_b), 0, 1e-4)
+    # The ring is stable all the way as the tuner is turned up, so the sum keeps its integer part.
+    bare = radint.equilibrium(radint.rings.moebius_racetrack(0.0))
+    assert found[0].tune_a + found[0].tune_b == close(bare.tune_a + bare.tune_b, 0, 0.5)
+
+
 def test_the_closest_tune_approach_of_one_skew_quadrupole():
     found = radint.equilibrium(smooth(0.3, 0.3, el.multipole("skew", ksl=[0, 0.004])))
     # First order in the strength, 0.02 rad.
@@ -78,7 +90,8 @@ def test_nothing_is_singular_where_a_focusing_strength_is_zero(k1):
     h = rings.ANGLE / 1.5
     for centre in (0.0, -(h**2)):  # the vertical and the horizontal strength of the bends
         low, here, high = (
-            radint.equilibrium(rings.ring(k1=centre + step, kd=-1.5)) for step in (-1e-5, k1, 1e-5)
+            radint.equilibrium(rings.ring(k1=centre + k1 + step, kd=-1.5))
+            for step in (-3e-6, 0.0, 3e-6)
         )
         for name in ("i1", "i4a", "i5a", "tune_a", "tune_b"):
             assert getattr(here, name) == close(

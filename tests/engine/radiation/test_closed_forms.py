@@ -66,27 +66,45 @@ def test_constants_follow_the_particle():
 @pytest.mark.parametrize("energy", [50e6, 1e9])
 def test_synchrotron_motion_uses_the_whole_slip_factor(energy):
     voltage, harmonic = 2e5, 30
-    found = radint.equilibrium(rings.with_rf(weak_focusing(0.4, energy), voltage, harmonic))
+    found = radint.equilibrium(
+        rings.with_rf(weak_focusing(0.4, energy), voltage, harmonic), method="integrals"
+    )
     beta = math.sqrt(1 - (MASS / energy) ** 2)
     slip = 1 / 0.6 - (MASS / energy) ** 2
     slope = math.sqrt(voltage**2 - found.energy_loss**2)
     tune = math.sqrt(harmonic / beta * slip * slope / (2 * math.pi * beta**2 * energy))
     assert found.synchrotron_tune == close(tune)
-    assert found.bunch_length == close(slip * RHO * found.energy_spread / tune)
+    assert found.linear_bunch_length == close(slip * RHO * found.energy_spread / tune)
 
 
 def test_a_harmonic_cavity_adds_its_slope():
     single = rings.with_rf(rings.ring(), 1e6)
-    alone = radint.equilibrium(single)
+    alone = radint.equilibrium(single, method="integrals")
     # Phased to give no energy at the synchronous time, and to take off half of the slope.
     synchronous = math.asin(alone.energy_loss / 1e6)
     third = el.cavity(
         "third", 1e6 * math.cos(synchronous) / 6, 3 * single.rf_frequency[-1],
         phase=math.pi - 3 * synchronous,
     )  # fmt: skip
-    both = radint.equilibrium(single.joined([el.build(third, single.energy)]))
+    both = radint.equilibrium(single.joined([el.build(third, single.energy)]), method="integrals")
     # The synchronous time is interpolated on a grid of 4,096 points.
-    assert both.bunch_length == close(alone.bunch_length * math.sqrt(2), 1e-5)
+    assert both.linear_bunch_length == close(alone.linear_bunch_length * math.sqrt(2), 1e-5)
+
+
+@pytest.mark.parametrize(("curvature_terms", "expected"), [(True, 1.56933), (False, 1.5801)])
+def test_a_gradient_booster_off_energy(curvature_terms, expected):
+    """J a is that of a Lorentz-force tracking, and for the paper's model that of OPA.
+
+    The edge's path and the orbit's slope are 0.008 of it. Terms in the square of the edge angle
+    times the orbit, left out here, are some percent of that.
+    """
+    cell = []
+    for degrees, k1 in ((7.5, 1.0), (15.0, -1.0)):
+        angle = math.radians(degrees)
+        cell += [el.bend("b", 1.0, angle, k1=k1, e1=angle / 2, e2=angle / 2), el.drift("d", 0.5)]
+    ring = el.build(cell, 1.5e9, periodicity=16)
+    found = radint.equilibrium(ring, delta=0.01, curvature_terms=curvature_terms)
+    assert found.j_a == close(expected, 0, 5e-4)
 
 
 def test_a_rectangular_bend_without_gradient_has_almost_no_i4():
@@ -139,7 +157,7 @@ def test_thin_elements_radiate_only_over_a_stated_length():
         return radint.forward(el.build(element, ENERGY), start).i2
 
     assert i2(el.corrector("c", 1e-3)) == 0
-    assert i2(el.corrector("c", 1e-3, lrad=0.2)) == close(1e-6 / 0.2)
+    assert i2(el.corrector("c", 1e-3, lrad=0.2)) == close(1e-6 / 0.2 * (1 + 1e-6 / 6))  # on its arc
     assert i2(el.sextupole("s", 1e-8, 1e8)) == 0
 
 

@@ -18,6 +18,7 @@ from support.envelopes import (
     coupled_ring,
     envelope,
     invariants,
+    linear_emittance_c,
     radiating,
     sliced,
 )
@@ -58,7 +59,6 @@ def test_the_whole_beam_matrix_is_pyats_along_the_ring():
     to_slopes[:, [1, 3], 4] = -theirs.orbit6[:, [1, 3]]
     sigma = to_slopes @ theirs.r66 @ to_slopes.transpose(0, 2, 1)
     sizes = np.sqrt(np.einsum("nii->ni", sigma))
-    # The paper's damping leaves out that the orbit's slope turns a bend's faces: 4e-4 in J here.
     assert np.abs((found.beam_matrix() - sigma) / sizes[:, None] / sizes[:, :, None]).max() < 1e-3
     optics = found.optics()
     assert np.column_stack([optics.x, optics.y]) == close(theirs.orbit6[:, [0, 2]], 0, 2e-6)
@@ -178,6 +178,6 @@ def test_colliders_with_and_without_taper(collider, tapered):
     ring.set_rf_frequency()
     sigma = ring.ohmi_envelope()[0].r66
     found = envelope(lattice)
-    assert [found.emittance_a, found.emittance_c] == close(invariants(sigma)[1:], 3e-3)
+    assert [found.emittance_a, linear_emittance_c(found)] == close(invariants(sigma)[1:], 3e-3)
     assert found.energy_spread == close(np.sqrt(sigma[4, 4]), 3e-3)
     assert (np.abs(found.optics().x).max() < 1e-6) == tapered

@@ -99,8 +99,9 @@ def test_a_solenoid_follows_the_lorentz_force():
     assert line_map(el.build(solenoid, 1e9), start)[0] == close(end_field(inside, -1), 1e-8)
     # It is the true slope that crosses the field, and its size is constant.
     curvature = ks * math.hypot(inside[1], inside[3])
+    helix = 2 * math.hypot(1, inside[1], inside[3])
     found = one_pass(solenoid, radint.Initial(3, 3, orbit=start))
-    assert [found.i2, found.i3] == close([2 * curvature**2, 2 * curvature**3], 1e-8)
+    assert [found.i2, found.i3] == close([helix * curvature**2, helix * curvature**3], 1e-8)
 
 
 def test_a_solenoid_with_multipoles_radiates_like_its_fields_added_up():

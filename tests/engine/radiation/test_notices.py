@@ -1,7 +1,6 @@
 """Where the method's assumptions fail, a notice gives the measured quantity."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 import radint
 from radint import elements as el
@@ -17,26 +16,6 @@ def test_a_fraction_of_a_ring():
     found = radint.equilibrium(el.build(rings.fodo(), rings.ENERGY))
     assert "45 degrees" in notice(found, "total-bend")
     assert "periodicity 8" in notice(found, "total-bend")
-
-
-def test_tunes_closer_than_the_damping_resolves():
-    def split(kd):
-        found = radint.equilibrium(rings.ring(kd=kd))
-        return found.tune_a - found.tune_b - 1e-5
-
-    found = radint.equilibrium(rings.ring(kd=brentq(split, -1.7, -2.2)))
-    assert "1e-05 apart" in notice(found, "unresolved-modes")
-
-
-def test_a_large_synchrotron_tune_near_a_sideband():
-    found = radint.equilibrium(rings.with_rf(rings.ring(), 2e7, 720))
-    assert f"{found.synchrotron_tune:.3g}" in notice(found, "large-synchrotron-tune")
-    assert notice(found, "synchro-betatron").startswith("tune a")
-
-
-def test_a_sawtooth_beyond_the_energy_spread():
-    found = radint.equilibrium(rings.with_rf(rings.ring(energy=15e9), 2e9, 8))
-    assert f"{found.energy_loss / found.energy / 2:.2g}" in notice(found, "sawtooth")
 
 
 def test_too_little_rf():

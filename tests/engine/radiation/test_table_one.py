@@ -121,14 +121,15 @@ def table_one(rows):
         h = math.hypot(h_x, h_y)
         if kind == "edge":
             dl = -orbit[0] * math.tan(value)
+            c_x, c_y = 2 * k * h_x, -2 * k * h_y  # the paper's note (a), for the gradient's part
             sums["i4" + first] -= math.tan(value) * h**2 * g * d_a
             sums["i4" + second] -= math.tan(value) * h**2 * (d_x - g * d_a)
         else:
             dl = value * (1 + h0 * orbit[0])
             c_x, c_y = h_x * (h**2 + 2 * k), h_y * (h**2 - 2 * k)
             sums["i1"] += (h_x * d_x + h_y * d_y) * value
-            sums["i4" + first] += (c_x * g * d_a + c_y * (d_y - g * d_b)) * dl
-            sums["i4" + second] += (c_y * g * d_b + c_x * (d_x - g * d_a)) * dl
+        sums["i4" + first] += (c_x * g * d_a + c_y * (d_y - g * d_b)) * dl
+        sums["i4" + second] += (c_y * g * d_b + c_x * (d_x - g * d_a)) * dl
         sums["i2"] += h**2 * dl
         sums["i3"] += h**3 * dl
         sums["i5" + first] += tilde[:2] @ tilde[:2] * h**3 * dl
@@ -152,7 +153,7 @@ def as_lattice(rows):
 def test_the_engine_equals_table_one(steering):
     rows = magnets(steering)
     expected, flipped_share = table_one(rows)
-    found = radint.equilibrium(as_lattice(rows))
+    found = radint.equilibrium(as_lattice(rows), curvature_terms=False)
     assert 0.2 < flipped_share < 0.8
     assert found.optics().flipped.any()
     assert 0.05 < found.i5b / found.i5a < 20

@@ -23,7 +23,7 @@ def in_strengths(lattice, bends_only=False):
     scale = np.where(bends_only & (lattice.angle == 0), 1.0, lattice.field_scale)
     multipoles = lattice.multipoles * scale[:, None]
     multipoles[:, 0] += (scale - 1) * lattice.angle
-    return lattice.replace(multipoles=multipoles, field_scale=np.ones(len(scale)), notices=())
+    return lattice.replace(multipoles=multipoles, field_scale=np.ones(len(scale)))
 
 
 def with_errors(lattice, size):
@@ -44,8 +44,8 @@ def test_the_taper_restores_the_orbit_and_the_optics(lattice, offset):
 
 
 def test_the_taper_is_pyats():
-    """pyAT's tracking shifts all its factors by an amount that falls with the steps."""
-    ring = radiating(rings.pyat_ring(energy=6e9, voltage=6e7, steps=200))
+    """pyAT's tracking shifts all its factors by 4e-3 over its number of steps."""
+    ring = radiating(rings.pyat_ring(energy=6e9, voltage=6e7, steps=500))
     ours = taper(radint.read_lattice(ring)).field_scale
     ring.tapering(niter=2)
     assert ours == close([getattr(element, "FieldScaling", 1.0) for element in ring], 0, 2e-5)
@@ -65,12 +65,25 @@ def test_a_taper_needs_rf():
 
 
 @pytest.mark.parametrize("lattice", [FLAT, DISTORTED], ids=["flat", "distorted"])
-@pytest.mark.parametrize(("written", "rel"), [(lambda ring: ring, 1e-9), (in_strengths, 1e-4)])
-def test_the_integrals_take_the_taper_out(lattice, written, rel):
-    found = solve(written(taper(lattice)))
-    assert_same_ring(found, solve(lattice), rel)
+def test_the_integrals_take_a_marked_taper_out_at_any_energy(lattice):
+    for energy in (lattice.energy, 3e9):
+        found = solve(taper(lattice).replace(energy=energy))
+        assert_same_ring(found, solve(lattice.replace(energy=energy)))
+        assert "tapered" in codes(found)
+    assert "sawtooth" in codes(found)  # the taper is eight times too large at 3 GeV
+
+
+@pytest.mark.parametrize("lattice", [FLAT, DISTORTED], ids=["flat", "distorted"])
+def test_the_integrals_take_out_a_taper_of_the_true_size(lattice):
+    found = solve(in_strengths(taper(lattice)))
+    # As a dipole error, a taper of 0.25 % does not reach the focusing of the bends.
+    assert_same_ring(found, solve(lattice), 2.5e-3)
     assert "tapered" in codes(found)
-    assert not {"sawtooth", "part-tapered", "taper"} & set(codes(found))
+
+
+def test_a_mark_goes_with_the_fields_that_it_marks():
+    untapered = taper(FLAT).replace(field_scale=FLAT.field_scale)
+    assert_same_ring(solve(untapered), solve(FLAT))
 
 
 @pytest.mark.parametrize("cavities", [1, 2])
@@ -98,19 +111,25 @@ def test_a_taper_below_transition_with_cavities_out_of_phase(written):
 @pytest.mark.parametrize("size", [1e-5, 3e-4])
 @pytest.mark.parametrize("written", [lambda ring: ring, in_strengths], ids=["scale", "strengths"])
 def test_field_errors_on_top_of_a_taper_stay(size, written):
-    expected, found = (solve(written(with_errors(ring, size))) for ring in (FLAT, taper(FLAT)))
-    assert notice(found, "tapered").endswith("the field errors beside it stay")
+    """Their mean cannot be told from the taper's, and moves no orbit of a given length."""
+    expected, found = (
+        solve(written(with_errors(ring, size)), path_change=0.0) for ring in (FLAT, taper(FLAT))
+    )
+    assert "tapered" in codes(found)
     orbit = expected.optics().x
     # The sawtooth that is taken out is that of the ring with its errors, whose losses they change.
     assert found.optics().x == close(orbit, 0, 1e-7 + 0.01 * size)
     assert np.abs(orbit).max() > 2 * size
 
 
-def test_errors_of_the_quadrupoles_stay_beside_a_bare_taper_of_the_bends():
-    errors = np.where(FLAT.kind == "quadrupole", with_errors(FLAT, 1e-3).field_scale, 1.0)
-    tapered = taper(FLAT)
-    found = solve(tapered.replace(field_scale=tapered.field_scale * errors))
-    assert found.lattice.field_scale == close(errors, 0, 5e-6)
+@pytest.mark.parametrize("marked", [True, False])
+def test_a_study_keeps_the_taper_under_errors_that_hide_it(marked):
+    tapered, errors = taper(FLAT), radint.Errors("b", strength=3e-3)
+    found, expected = (
+        radint.error_study(ring, errors, 2, method="integrals", workers=1).table.orbit_x
+        for ring in (tapered if marked else tapered.replace(taper=None), FLAT)
+    )
+    assert found == close(expected, 1e-3)
 
 
 @pytest.mark.parametrize("size", [1e-4, 1e-3])
@@ -123,38 +142,42 @@ def test_random_errors_and_a_steep_ramp_are_no_taper(size):
             assert "tapered" not in codes(found)
 
 
-def test_magnets_that_a_taper_leaves_out_are_named():
-    found = solve(in_strengths(taper(FLAT), bends_only=True))
-    assert_same_ring(found, solve(FLAT))
-    assert notice(found, "part-tapered").startswith("qf, qd: not tapered")
+@pytest.mark.parametrize("size", [0.5, 2.0, 50.0])
+def test_the_sawtooths_shape_at_another_size_is_a_field_error(size):
+    lattice = FLAT.replace(field_scale=1 + size * (taper(FLAT).field_scale - 1) / 8, energy=3e9)
+    assert solve(lattice).lattice is lattice
 
 
-@pytest.mark.parametrize("size", [1e-6, 3e-4])
-@pytest.mark.parametrize("written", [lambda ring: ring, in_strengths], ids=["scale", "strengths"])
-def test_errors_of_untapered_quadrupoles_are_not_taken_for_the_taper(size, written):
-    errors = np.where(FLAT.kind == "quadrupole", with_errors(FLAT, size).field_scale, 1.0)
-    tapered = FLAT.replace(field_scale=np.where(FLAT.angle != 0, taper(FLAT).field_scale, errors))
-    found = solve(written(tapered))
-    assert_same_ring(found, solve(FLAT.replace(field_scale=errors)))
-    assert notice(found, "part-tapered").startswith("qf, qd: not tapered")
+def in_circuits(lattice, count):
+    scale, magnets = lattice.field_scale.copy(), np.flatnonzero(lattice.field_scale != 1)
+    for circuit in np.array_split(magnets, count):
+        scale[circuit] = scale[circuit].mean()
+    return lattice.replace(field_scale=scale)
 
 
-def test_lone_magnets_among_untapered_families_are_untapered_too():
-    lone = el.quadrupole("lone", 0.1, 0.5), el.corrector("steerer", 1e-4, 1e-4)
-    ring = rings.with_rf(rings.ring(*lone, energy=6e9), 3.2e7, 1)
-    assert_same_ring(solve(in_strengths(taper(ring), bends_only=True)), solve(ring))
-
-
-def test_a_taper_for_another_energy_is_named():
-    found = solve(taper(FLAT).replace(energy=3e9))
-    assert notice(found, "part-tapered").startswith("the taper is 8")
-
-
-def test_half_a_taper_in_the_strengths_is_taken_out_and_named():
-    half = FLAT.replace(field_scale=(1 + taper(FLAT).field_scale) / 2)
-    found = solve(in_strengths(half))
-    assert_same_ring(found, solve(FLAT), 1e-4)
-    assert notice(found, "part-tapered").startswith("the taper is 0.5")
+@pytest.mark.parametrize(
+    "written",
+    [
+        lambda ring: in_circuits(ring, 3),
+        lambda ring: in_circuits(ring, 5),
+        lambda ring: in_strengths(ring, bends_only=True),
+        lambda ring: with_errors(ring, 3e-4),
+    ],
+    ids=["three supplies", "five supplies", "bends alone", "errors"],
+)
+def test_an_imperfect_taper_leaves_the_magnets_as_the_beam_finds_them(written):
+    lattice = written(taper(FLAT))
+    right, ideal = envelope(lattice), solve(FLAT)
+    assert solve(lattice, method="auto").emittance_a == close(right.emittance_a, 1e-5)
+    found = solve(lattice.replace(radiates=False), method="auto")
+    assert "tapered" in codes(found)
+    assert found.emittance_a == close(right.emittance_a, 2e-3)
+    for name in ("x", "beta_b"):
+        misses = [
+            np.abs(each.optics()[name] - right.optics()[name]).max() for each in (found, ideal)
+        ]
+        # What remains comes from the energy inside each bend, and from the cavity's damping.
+        assert misses[0] < max(0.5 * misses[1], 1e-4 if name == "x" else 0.05), name
 
 
 def test_the_envelope_of_a_lattice_that_lost_its_taper_claims_none():
@@ -174,30 +197,29 @@ def test_an_offset_counts_from_the_mean_of_a_taper():
     assert "its mean of +0.002" in notice(at_design_energy, "tapered")
 
 
-@pytest.mark.parametrize("bends_only", [False, True])
 @pytest.mark.parametrize("written", [lambda ring: ring, in_strengths], ids=["scale", "strengths"])
-def test_a_common_field_error_beyond_the_sawtooth_stays(written, bends_only):
+def test_a_common_field_error_beyond_the_sawtooth_stays(written):
     """pyAT's ``tapering`` leaves one in a ring whose RF sets an offset."""
-    chosen = FLAT.angle != 0 if bends_only else FLAT.kind != "drift"
+    chosen = FLAT.kind != "drift"
     raised = FLAT.replace(field_scale=np.where(chosen, 1.01, 1.0), path_change=0.0)
     scale = np.where(chosen, taper(FLAT).field_scale, 1.0) * raised.field_scale
     found = solve(written(raised.replace(field_scale=scale)))
     assert found.delta == close(0.01, 1e-4)  # the design path takes that momentum
-    assert_same_ring(found, solve(written(raised)), 1e-4)
+    assert_same_ring(found, solve(written(raised)), 1e-3)  # see the true size, above
     assert "+0.01 that their fields have in common stays" in notice(found, "tapered")
 
 
 def test_a_pyat_taper_in_polynom_b():
     ring = radiating(rings.pyat_ring(energy=6e9, voltage=4e7))
-    plain = radint.equilibrium(ring, delta=0)
     ring.tapering(niter=2)
     for magnet in ring:
         if (scale := vars(magnet).pop("FieldScaling", 1.0)) != 1:
             magnet.PolynomB = magnet.PolynomB * scale
             magnet.PolynomB[0] += (scale - 1) * getattr(magnet, "BendingAngle", 0.0) / magnet.Length
     found = radint.equilibrium(ring, delta=0)
-    assert_same_ring(found, plain, 2e-4)  # pyAT's steps leave the quadrupoles 2.5e-5 off the bends
-    assert notice(found, "tapered").startswith("the bends' dipole field follows")
+    still = radint.equilibrium(ring.disable_6d(copy=True), delta=0)
+    assert (found.method, still.method, codes(still)) == ("envelope", "integrals", ["tapered"])
+    assert (still.emittance_a, still.j_a) == close((found.emittance_a, found.j_a), 2e-3)
 
 
 @pytest.fixture(scope="module")
@@ -226,7 +248,8 @@ def madx_rings():
 def test_a_madx_taper_counts_in_the_envelope_and_not_in_the_integrals(madx_rings, attribute):
     plain, tapered = madx_rings["plain"], madx_rings[attribute]
     found = solve(tapered)
-    assert_same_ring(found, solve(plain), 2e-5)
+    # In K0 it is unmarked, and the beam finds the bends' gradients and faces untapered.
+    assert_same_ring(found, solve(plain), 2e-5 if attribute == "KTAP" else 1e-3)
     assert [code for code in codes(found) if "taper" in code] == ["tapered"]
     assert np.abs(envelope(tapered).optics().x).max() < 0.02 * envelope(plain).optics().x.max()
 
