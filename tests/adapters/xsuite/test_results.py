@@ -28,7 +28,7 @@ def test_the_integrals_of_a_flat_ring_converge_with_the_slices():
     found = radint.equilibrium(line)
     coarse, fine = (
         results.radiation_integrals(results.working_copy(line, found.lattice, n), found.lattice, 0)
-        for n in (1, 30)
+        for n in (1, 90)
     )
     assert_figures(fine, found, 2e-4)
     assert coarse["emittance_a"] != close(found.emittance_a, 0.01)

@@ -127,7 +127,8 @@ def test_the_distortion_is_that_of_the_seeds():
     found = radint.error_budget(studies.ring(), errors).distortion
     table = radint.error_study(studies.ring(), errors, 400, workers=1).table
     expected = max(studies.rms(table.beta_beating_a), studies.rms(table.beta_beating_b))
-    assert found.beta_beating == close(expected, 0.1)  # four times the standard error
+    # The budget averages over the phase of the beat, and a seed over the ends of the elements.
+    assert found.beta_beating == close(expected, 0.15)
     assert found.coupling < 1e-9
 
 

@@ -137,7 +137,10 @@ def test_synchro_betatron_coupling_without_a_sawtooth_is_pyats(voltage):
     assert found.method == "envelope"
     start, beam, _ = ring.ohmi_envelope()
     assert sorted([found.emittance_a, found.emittance_b]) == close(invariants(start.r66)[:2], 3e-3)
-    assert [found.tune_a % 1, found.tune_b % 1, found.synchrotron_tune] == close(beam.tunes, 1e-4)
+    # On the resonance two modes are fully mixed, and either may be called the synchrotron's.
+    ours = np.array([found.tune_a, found.tune_b, found.synchrotron_tune])
+    from_integer = [np.sort(np.abs(tunes - np.round(tunes))) for tunes in (ours, beam.tunes)]
+    assert from_integer[0] == close(from_integer[1], 1e-4)
     assert np.ptp(found.optics().delta) == 0
 
 

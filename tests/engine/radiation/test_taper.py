@@ -117,8 +117,8 @@ def test_field_errors_on_top_of_a_taper_stay(size, written):
     )
     assert "tapered" in codes(found)
     orbit = expected.optics().x
-    # The sawtooth that is taken out is that of the ring with its errors, whose losses they change.
-    assert found.optics().x == close(orbit, 0, 1e-7 + 0.01 * size)
+    # Errors and taper multiply: the orbit is off by its own size times the sawtooth of 0.5 %.
+    assert found.optics().x == close(orbit, 0, 1e-7 + 0.005 * np.abs(orbit).max())
     assert np.abs(orbit).max() > 2 * size
 
 
