@@ -1,1 +1,1 @@
-"""One subpackage a framework: its lattice in, its own results out."""
+"""One folder a framework: its lattice in, its own results out. ``sources`` registers them."""

@@ -1,23 +1,29 @@
 """From whatever the user hands over to the element model."""
 
 import os
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from radint.engine.errors import InputError
-from radint.engine.lattice import Lattice
+from radint.engine.initial import Initial
+from radint.engine.notices import Notice
 from radint.engine.units import parse_energy
 
-from . import elegant, tracy
-from .files import InputFile
-from .madx import opening
-from .madx.sessions.process import DEFAULT_TIMEOUT
-from .madx.tables.tfs_table import TfsTable
-from .pyat import load, ring
-from .source import Source, naming
-from .xsuite import opening as xsuite
+from .common import own
+from .common.files import InputFile
+from .common.registry import FRAMEWORKS, Format, format_of, formats, register
+from .common.source import Request, Source, naming
+from .elegant import framework as elegant
+from .madx import framework as madx
+from .pyat import framework as pyat
+from .tracy import framework as tracy
+from .xsuite import framework as xsuite
+
+__all__ = ["FRAMEWORKS", "Options", "format_of", "read_initial", "read_source"]
+
+for _module in (pyat, madx, xsuite, elegant, tracy, own):
+    register(_module.FRAMEWORK)
 
 
 class Options(TypedDict, total=False):
@@ -42,104 +48,61 @@ def read_source(
     periodic: bool = True,
     **options: Unpack[Options],
 ) -> Source:
-    """Read a source. ``periodic`` says whether a twiss table is to be checked as a ring's."""
+    """Read a source. ``periodic`` says whether it is to be a ring."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    timeout = DEFAULT_TIMEOUT if (given := options.get("timeout")) is None else given
-    if not 0 < timeout < 1e9:
-        raise InputError(f"the time limit is {timeout} s; give a positive one")
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     in_ev = None if energy is None else parse_energy(energy)
     name = getattr(sequence, "name", sequence)  # cpymad has objects for its sequences
-    found = _dispatch(source, in_ev, name, options.get("errors"), timeout)
-    if options.get("errors") is not None and found.table is None:
+    asked = Request(in_ev, name, periodic, **given)
+    found = _read(source, asked)
+    found = replace(found, asked=asked, as_read=found.lattice)
+    with naming(found.files, found.lattice.notices):
+        return replace(found, lattice=found.with_options(found.lattice))
+
+
+def _read(source: Any, asked: Request) -> Source:
+    is_list = isinstance(source, list | tuple) and not format_of(source)
+    parts = [
+        InputFile.read(Path(part).expanduser()) if isinstance(part, str | os.PathLike) else part
+        for part in (source if is_list and source else [source])
+    ]
+    files = [part for part in parts if isinstance(part, InputFile)]
+    first, *others = (_known_format(part, source) for part in parts)
+    if others and not (first.several and all(other is first for other in others)):
+        raise InputError(
+            f"{' + '.join(file.path.name for file in files) or 'the list'}: these are not one "
+            "lattice; give MAD-X scripts, or a twiss table and its errors, or one file of another "
+            "format"
+        )
+    if asked.errors is not None and not first.takes_errors:
         raise InputError("an error table goes with a twiss table only")
-    lattice = found.lattice
-    if found.table is not None and (notices := found.table.check(lattice, periodic)):
-        lattice = lattice.replace(notices=(*lattice.notices, *notices))
-    found = replace(
-        found,
-        timeout=timeout,
-        periodicity=options.get("periodicity"),
-        curvature_terms=options.get("curvature_terms"),
-        taper=bool(options.get("taper")),
-        as_read=lattice,
-    )
-    with naming(found.files, lattice.notices):
-        return replace(found, lattice=found.with_options(lattice))
-
-
-def _is_a(source: Any, module: str, name: str) -> bool:
-    """``isinstance`` for a class of a framework, without importing the framework."""
-    return isinstance(source, getattr(sys.modules.get(module), name, ()))
-
-
-def is_table(source: Any) -> bool:
-    """Whether this is a DataFrame or a cpymad table."""
-    return _is_a(source, "pandas", "DataFrame") or _is_a(source, "cpymad.madx", "Table")
-
-
-def as_table(source: Any) -> TfsTable:
-    """A TFS table from a path, a DataFrame or a cpymad table."""
-    if isinstance(source, str | os.PathLike):
-        return TfsTable.of(InputFile.read(Path(source)))
-    if not is_table(source):
-        raise InputError(f"a {type(source).__name__} is not a table")
-    return TfsTable.of(source)
-
-
-def _dispatch(
-    source: Any, energy: float | None, name: str | None, errors: Any, timeout: float
-) -> Source:
-    if isinstance(source, Lattice):
-        return Source(source if energy is None else source.replace(energy=energy), "lattice")
-    if _is_a(source, "at", "Lattice"):
-        return Source(ring.to_lattice(source, energy), source.name or "pyAT ring", ring=source)
-    if _is_a(source, "cpymad.madx", "Madx"):
-        return opening.from_session(source, energy, name, timeout)
-    if _is_a(source, "xtrack", "Line") or _is_a(source, "xtrack", "Environment"):
-        return xsuite.from_live(source, energy, name)
-    parts = list(source) if isinstance(source, list | tuple) else [source]
-    if not parts or not all(
-        isinstance(part, str | os.PathLike) or is_table(part) for part in parts
-    ):
-        raise InputError(
-            f"cannot read this {type(source).__name__}; give an at.Lattice, a cpymad Madx, an "
-            "Xsuite Line or Environment, a radint.Lattice, a twiss table, a path or a list of paths"
-        )
-    parts = [part if is_table(part) else InputFile.read(Path(part).expanduser()) for part in parts]
-    files = tuple(part for part in parts if isinstance(part, InputFile))
-    formats = {part.format if isinstance(part, InputFile) else "tfs" for part in parts}
-    label = " + ".join(file.path.name for file in files) or "twiss table"
-    if formats == {"tfs"}:
-        tables = [*map(TfsTable.of, parts), *([] if errors is None else [as_table(errors)])]
-        return replace(opening.from_tables(tables, energy), label=label, files=files)
-    if formats == {"madx"}:
-        return replace(opening.from_scripts(files, energy, name, timeout), label=label)
-    if len(parts) > 1:
-        raise InputError(
-            f"{label}: these are not one lattice; give MAD-X scripts, or a twiss table and its "
-            "errors, or one file of another format"
-        )
+    if first.several:
+        return first.read(parts, asked)
     with naming(files):
-        return _READERS.get(files[0].format, _from_pyat_file)(files[0], energy, name)
+        return first.read(parts[0], asked)
 
 
-def _from_pyat_file(file: InputFile, energy: float | None, name: str | None) -> Source:
-    loaded, notices = load.load(file, energy, name)
-    lattice = ring.to_lattice(loaded, energy)
-    lattice = lattice.replace(notices=(*notices, *lattice.notices))
-    return Source(lattice, file.path.name, (file,), ring=loaded)
+def _known_format(part: Any, source: Any) -> Format:
+    if found := format_of(part):
+        return found
+    if not isinstance(part, InputFile):
+        classes = ", ".join(name for each in formats() for name in each.classes)
+        raise InputError(
+            f"cannot read this {type(source).__name__}; give a path, a list of paths, or an "
+            f"object of one of these classes: {classes}"
+        )
+    if not part.text.strip():
+        raise InputError(f"{part.path}: the file is empty; check that it was written")
+    codes = ", ".join(filter(None, FRAMEWORKS))
+    raise InputError(f"{part.path}: not a lattice that radint knows; give a file of {codes}")
 
 
-def _from_elegant(file: InputFile, energy: float | None, name: str | None) -> Source:
-    deck = elegant.Deck(file, name)
-    lattice = elegant.to_lattice(deck, energy, name)
-    return Source(lattice, file.path.name, tuple(deck.files))
-
-
-def _from_tracy(file: InputFile, energy: float | None, name: str | None) -> Source:
-    return Source(tracy.to_lattice(tracy.Deck(file.text), energy, name), file.path.name, (file,))
-
-
-#: The readers of the formats that hold a lattice in one file, beside those of AT.
-_READERS = {".lte": _from_elegant, ".lat": _from_tracy, "xsuite": xsuite.from_file}
+def read_initial(source: Source, given: Any, row: int, notices: list[Notice]) -> Initial:
+    """The initial values at a row of a source, from the terms of any framework."""
+    if found := source.origin.initial(given, source.lattice):
+        return found
+    for framework in FRAMEWORKS.values():
+        if found := framework.initial(given, source.lattice, row, notices):
+            return found
+    raise InputError(f"cannot take initial values from a {type(given).__name__}")

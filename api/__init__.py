@@ -42,6 +42,7 @@ _SUBMODULES = {"elements": "engine.elements", "rings": "validation.rings"}
 if TYPE_CHECKING:
     from radint.engine import elements
     from radint.engine.equilibrium import Equilibrium
+    from radint.engine.error_model import Errors
     from radint.engine.errors import (
         ClosedOrbitError,
         FrameworkError,
@@ -67,7 +68,6 @@ if TYPE_CHECKING:
     from .converting import to_pyat
     from .correction import Correction
     from .ensembles import ErrorStudy, error_study
-    from .error_model import Errors
     from .exports import load_json, save, to_dataframe, to_madx
     from .matching import observable, register
     from .plots import plot

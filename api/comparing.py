@@ -5,8 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-from radint.adapters.solve import solve_source
-from radint.adapters.source import naming
+from radint.adapters.common.source import naming
 from radint.adapters.sources import Options, read_source
 from radint.validation import report
 from radint.validation.compare import compare_source
@@ -42,13 +41,12 @@ def compare(
     with progress_display.steps(progress) as step:
         step("reading the lattice")
         found = read_source(source, energy, sequence, **options)
-        if found.table is not None and (delta, frequency_shift, path_change) == (None,) * 3:
-            delta = found.table.offset
+        if (delta, frequency_shift, path_change) == (None, None, None):
+            delta = found.origin.offset
+        by = partial(found.solve, delta, frequency_shift=frequency_shift, path_change=path_change)
         with naming(found.files, found.lattice.notices):
-            solved = solve_source(found, delta, frequency_shift, path_change)
-            shown = solved
-            if method != "integrals":
-                shown = solve_source(found, delta, frequency_shift, path_change, method)
+            solved = by(method="integrals")
+            shown = solved if method == "integrals" else by(method=method)
         comparison = compare_source(found, solved, across, step)
     asked = {} if method == "auto" else {method: shown}
     return replace(comparison, equilibrium=shown, methods=comparison.methods | asked)
@@ -71,7 +69,7 @@ def deviations_picture(comparison: Comparison | None) -> report.Picture | None:
     if not any(row.quantity in MAIN for check in checks for row in check.rows):
         return None
     return report.Picture(
-        "Each code less radint: filled as first given, hollow after the experiments. "
+        "Difference from radint: filled as first given, hollow after the experiments. "
         "The band is the tolerance.",
         picture(partial(draw_deviations, checks)),
     )

@@ -6,8 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from radint.engine.equilibrium import Equilibrium
-from radint.engine.errors import InputError
+from radint.engine.errors import InputError, UnstableError
 from radint.engine.notices import Notice, name_list
+from radint.engine.radiation.assumptions import anti_damping
 from radint.engine.table import Table
 
 #: The figures and notices of one solve, or why there are none.
@@ -42,7 +43,7 @@ def _columns(rows: Sequence[Mapping[str, float | None]], names: Sequence[str]) -
 def _status(outcome: Outcome) -> str:
     if isinstance(outcome, str):
         return outcome
-    return next((notice.text for notice in outcome[1] if notice.code == "anti-damped"), OK)
+    return next(anti_damping(outcome[0]), OK)
 
 
 def merged_notices(labels: Sequence[str], outcomes: Sequence[Outcome]) -> tuple[Notice, ...]:
@@ -69,3 +70,10 @@ def check_figures(names: Sequence[str], further: Iterable[str] = ()) -> None:
     known = [*Equilibrium.labels(), *further]
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"no figure {unknown[0]!r}; choose from {', '.join(known)}")
+
+
+def existing_figures(found: Equilibrium, names: Sequence[str]) -> dict[str, float]:
+    """These figures, for a matcher: a ring that lacks one counts as unstable."""
+    if missing := [name for name in names if getattr(found, name) is None]:
+        raise UnstableError(f"the ring has no {missing[0]}: a mode is anti-damped or it lacks RF")
+    return {name: getattr(found, name) for name in names}

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from radint.adapters.pyat.load import import_at
-from radint.adapters.solve import solve_source
+from radint.adapters.pyat.quiet import import_at
 from radint.adapters.sources import read_source
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import check_method
 from radint.engine.errors import ClosedOrbitError, MissingExtraError, UnstableError
 
-from .figure_table import check_figures
+from .figure_table import check_figures, existing_figures
 from .solving import equilibrium
 
 #: The first pyAT whose observables work as ``observable`` needs them to.
@@ -31,13 +30,11 @@ class _RingFigures:
         delta, shift, path = (conditions.get(key) for key in ("dp", "df", "dct"))
         if path is not None:
             path *= ring.periodicity
-        found = solve_source(read_source(ring, taper=self.taper), delta, shift, path, self.method)
+        source = read_source(ring, taper=self.taper)
+        found = source.solve(delta, frequency_shift=shift, path_change=path, method=self.method)
         names = [self.figures] if isinstance(self.figures, str) else self.figures
-        if missing := [name for name in names if getattr(found, name) is None]:
-            raise UnstableError(
-                f"the ring has no {missing[0]}: a mode is anti-damped or it lacks RF"
-            )
-        return np.array([getattr(found, name) for name in names]).reshape(np.shape(self.figures))
+        values = [*existing_figures(found, names).values()]
+        return np.array(values).reshape(np.shape(self.figures))
 
 
 @cache

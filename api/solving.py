@@ -1,22 +1,14 @@
 """The main entry points: from any source to a lattice, an equilibrium or a single pass."""
 
 import dataclasses
-import os
 import warnings
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
-from radint.adapters.check import checked
-from radint.adapters.madx.initial import beta0_values, initial_from_values
-from radint.adapters.madx.tables.check import first_row
-from radint.adapters.pyat import ring
-from radint.adapters.solve import solve_source
-from radint.adapters.source import Source, naming
-from radint.adapters.sources import Options, as_table, is_table, read_source
-from radint.adapters.xsuite import initial as xsuite_initial
+from radint.adapters.common.source import Source, naming
+from radint.adapters.sources import Options, read_initial, read_source
+from radint.engine.arrays import canonical
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
 from radint.engine.forward import SinglePass, initial_at, solve_forward
@@ -26,6 +18,7 @@ from radint.engine.notices import Notice, RadintNotice
 from radint.engine.radiation.taper import taper as tapered
 from radint.engine.radiation.written_taper import without_taper
 from radint.engine.result import Result
+from radint.validation.quick_check import checked
 
 _R = TypeVar("_R", bound=Result)
 
@@ -79,7 +72,9 @@ def equilibrium(
     """
     found = read_source(source, energy, sequence, **options)
     with naming(found.files, found.lattice.notices):
-        solved = solve_source(found, delta, frequency_shift, path_change, method)
+        solved = found.solve(
+            delta, frequency_shift=frequency_shift, path_change=path_change, method=method
+        )
     if check:
         solved = checked(found, solved)
     return announced(solved)
@@ -141,59 +136,29 @@ def forward(
     """
     found = read_source(source, energy, sequence, periodic=False, **options)
     found = dataclasses.replace(found, lattice=without_taper(found.lattice))
-    count = len(found.lattice)
-    if initial is None and start is None and found.table is not None:
-        initial = first_row(found.table.table)
-        start = (
-            int(found.table.rows[0]) + 1
-            if found.lattice.length[: found.table.rows[0] + 1].any()
-            else None
-        )
-    first = 0 if start is None else int(found.lattice.select(start)[0])
-    ends = np.array([count - 1]) if end is None else found.lattice.select(end)
+    lattice, count = found.lattice, len(found.lattice)
+    if initial is None and start is None:
+        initial, start = found.origin.start(lattice) or (None, None)
+    first = 0 if start is None else int(lattice.select(start)[0])
+    ends = np.array([count - 1]) if end is None else lattice.select(end)
     rows = (first + np.arange(((ends - first) % count).min() + 1)) % count
-    values = _initial(found, solve_source(found, delta) if initial is None else initial, first)
+    notices = list(lattice.notices)
+    values = _initial(found, found.solve(delta) if initial is None else initial, first, notices)
     if delta is not None:
         values = dataclasses.replace(values, delta=delta)
 
-    line = (
-        found.lattice
-        if start is None and end is None
-        else found.lattice[rows].replace(periodicity=1)
-    )
-    if first and (is_table(initial) or _is_path(found, initial)):
-        text = f"the table's first row is taken as the values at {found.lattice.name[first]}"
-        line = line.replace(notices=(*line.notices, Notice("first-row", text)))
-    if found.linearised:
-        part = found.ring[rows.tolist()]
-        launch = np.array(values.orbit) * [1, 1 + values.delta, 1, 1 + values.delta]
-        line = line.replace(matrix=ring.to_lattice(part, line.energy, values.delta, launch).matrix)
-    return announced(solve_forward(line, values))
+    line = lattice if start is None and end is None else lattice[rows].replace(periodicity=1)
+    if line.linearised:
+        launch = canonical(np.array(values.orbit), values.delta)
+        line = line.replace(matrix=found.origin.linearised(lattice, values.delta, launch, rows))
+    return announced(solve_forward(line.replace(notices=tuple(notices)), values))
 
 
-def _is_path(found: Source, given: Any) -> bool:
-    """Text is a path, unless it is no file and may be a BETA0 of the source."""
-    if isinstance(given, str):
-        return found.open_madx is None or Path(given).exists()
-    return isinstance(given, os.PathLike)
-
-
-def _initial(found: Source, given: Any, element: int) -> Initial:
+def _initial(found: Source, given: Any, row: int, notices: list[Notice]) -> Initial:
     if isinstance(given, Initial):
         return given
-    if isinstance(given, Result):
-        if len(given.lattice) != len(found.lattice):
-            raise InputError("the result is of another lattice; pick its values with initial_at")
-        return initial_at(given, element)
-    if xsuite_initial.is_xsuites(given):
-        return xsuite_initial.initial_from(given, found.lattice.name, element)
-    if is_table(given) or _is_path(found, given):
-        given = first_row(as_table(given))
-    elif isinstance(given, str) and found.open_madx:
-        with found.open_madx() as process:
-            given = beta0_values(process, given)
-    if isinstance(given, Mapping) and "betx" in map(str.lower, given):
-        return initial_from_values(given, found.lattice)
-    if isinstance(given, Mapping) or getattr(getattr(given, "dtype", None), "names", None):
-        return ring.initial_from_twiss_in(given)
-    raise InputError(f"cannot take initial values from a {type(given).__name__}")
+    if not isinstance(given, Result):
+        return read_initial(found, given, row, notices)
+    if len(given.lattice) != len(found.lattice):
+        raise InputError("the result is of another lattice; pick its values with initial_at")
+    return initial_at(given, row)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from radint.adapters.source import naming
+from radint.adapters.common.source import naming
 from radint.adapters.sources import read_source
 from radint.engine.equilibrium import Equilibrium
 from radint.validation import report, rings

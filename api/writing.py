@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from radint.adapters.protected import refuse_if_input
+from radint.adapters.common.protected import refuse_if_input
 from radint.engine.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]

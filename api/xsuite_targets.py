@@ -6,10 +6,9 @@ from typing import Any, Unpack
 
 from radint.adapters.sources import Options, read_source
 from radint.adapters.xsuite.opening import import_xtrack
-from radint.engine.equilibrium import solve
 from radint.engine.errors import ClosedOrbitError, InputError, UnstableError
 
-from .figure_table import check_figures
+from .figure_table import check_figures, existing_figures
 
 #: What tells Xsuite's matcher to step back.
 _FAILED = "failed"
@@ -60,10 +59,7 @@ def _number(value: Any) -> float:
 def _figures(
     line: Any, names: list[str], delta: float | None, method: str, options: Options
 ) -> dict[str, float]:
-    found = solve(read_source(line, **options).lattice, delta, method=method)
-    if missing := [name for name in names if getattr(found, name) is None]:
-        raise UnstableError(f"the ring has no {missing[0]}: a mode is anti-damped or it lacks RF")
-    return {name: getattr(found, name) for name in names}
+    return existing_figures(read_source(line, **options).solve(delta, method=method), names)
 
 
 def _or_failed(figures: functools.partial[dict[str, float]]) -> dict[str, float] | str:

@@ -62,3 +62,9 @@ def ratio(numerator: Array | float, denominator: Array) -> Array:
     """The quotient, and zero where the denominator is zero."""
     quotient: Array = numerator / np.where(denominator == 0, np.inf, denominator)
     return quotient
+
+
+def canonical(orbit: Array, delta: float) -> Array:
+    """``(x, px, y, py)`` from ``(x, x', y, y')``."""
+    scaled: Array = orbit * np.array([1, 1 + delta, 1, 1 + delta])
+    return scaled

@@ -1,6 +1,7 @@
 """Notices: what a result leaves out or assumes, said beside the result."""
 
-from collections.abc import Iterable
+import difflib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 
@@ -30,3 +31,9 @@ def about(code: str, names: Iterable[object], reason: str) -> list[Notice]:
     """One notice for all the named elements, or none if there are no names."""
     listed = name_list(names)
     return [Notice(code, f"{listed}: {reason}")] if listed else []
+
+
+def did_you_mean(name: str, known: Sequence[str]) -> str:
+    """A question that offers the known names nearest to a wrong one; empty if none is near."""
+    near = difflib.get_close_matches(name, known) or difflib.get_close_matches(name.lower(), known)
+    return f"did you mean {' or '.join(near)}?" if near else ""

@@ -8,7 +8,8 @@ from dataclasses import replace
 from functools import partial
 from importlib import metadata
 
-from radint.adapters.source import Source
+from radint.adapters.common.registry import FRAMEWORKS
+from radint.adapters.common.source import Source
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import RadintError
 from radint.engine.lattice import Lattice
@@ -19,20 +20,10 @@ from .comparison import Comparison
 from .explanation import Progress, Study, run_study
 from .locating import OpticsCheck, differing_shares
 from .methods import Methods
-from .pairing import Pairing, framework_of
-from .studies.madx_emit import Emit
-from .studies.madx_twiss import TwissIntegrals
-from .studies.pyat_envelope import OhmiEnvelope
-from .studies.pyat_integrals import RadiationParameters
-from .studies.xsuite_studies import RadiationAnalysis, RadiationIntegrals
+from .pairing import Pairing
+from .studies import STAND_INS, studies_of
 
 _PACKAGES = ("radint", "numpy", "accelerator-toolbox", "cpymad", "xtrack", "tfs-pandas")
-#: The studies of each framework: of its integrals, and of its envelope.
-_STUDIES: dict[str, tuple[type[Study], ...]] = {
-    "pyAT": (RadiationParameters, OhmiEnvelope),
-    "MAD-X": (TwissIntegrals, Emit),
-    "Xsuite": (RadiationIntegrals, RadiationAnalysis),
-}
 _Outcome = tuple[list[Check], list[OpticsCheck]]
 
 
@@ -44,7 +35,7 @@ def compare_source(
 ) -> Comparison:
     """Hold the integrals ``found`` against the source's framework and, if ``across``, the others.
 
-    A lattice that no framework holds is always written out for pyAT and MAD-X.
+    A lattice that no framework holds is always written out for the ``STAND_INS``.
     """
     if not found.lattice.taper_removed:  # it may have maps that were taken again at the offset
         source = replace(source, lattice=found.lattice)
@@ -66,12 +57,12 @@ def _pairings(
     source: Source, methods: Methods, across: bool, progress: Progress
 ) -> tuple[list[Pairing], list[Check]]:
     """The source's own framework first; a failed check for one that cannot take the lattice."""
-    own, failed = framework_of(source), []
+    own, failed = source.origin.name, []
     pairings = [Pairing.own(source, methods)] if own else []
     if across:
-        others = [name for name in _STUDIES if name != own or source.table is not None]
+        others = [name for name, each in FRAMEWORKS.items() if each.export and name != own]
     else:
-        others = [] if own else ["pyAT", "MAD-X"]
+        others = [] if own else list(STAND_INS)
     for name in others:
         progress(f"writing the lattice out for {name}")
         try:
@@ -81,14 +72,8 @@ def _pairings(
     return pairings, failed
 
 
-def _studies(pairing: Pairing) -> tuple[type[Study], ...]:
-    """A twiss table has the integrals of its header, and no envelope."""
-    studies = _STUDIES[framework_of(pairing.source) or ""]
-    return studies if pairing.source.table is None else studies[:1]
-
-
 def _run(pairings: list[Pairing], progress: Progress) -> list[_Outcome]:
-    """Run all studies. MAD-X works in processes of its own, so threads run it meanwhile."""
+    """Run all studies. Threads run the codes that work in processes of their own meanwhile."""
     stopped = threading.Event()
 
     def step(text: str) -> None:
@@ -98,19 +83,19 @@ def _run(pairings: list[Pairing], progress: Progress) -> list[_Outcome]:
 
     pool, outcomes = ThreadPoolExecutor(3, "radint-compare"), {}
     try:
-        in_madx = {
+        apart = {
             number: (
-                pool.map(partial(_check, each, step), _studies(each)),
+                pool.map(partial(_check, each, step), studies_of(each.still)),
                 pool.submit(_optics, each, step),
             )
             for number, each in enumerate(pairings)
-            if each.source.open_madx is not None
+            if each.still.runs_apart
         }
         for number, each in enumerate(pairings):
-            if number not in in_madx:
-                done = [_check(each, step, study) for study in _studies(each)]
+            if number not in apart:
+                done = [_check(each, step, study) for study in studies_of(each.still)]
                 outcomes[number] = _located(done, _optics(each, step))
-        for number, (running, optics) in in_madx.items():
+        for number, (running, optics) in apart.items():
             outcomes[number] = _located(list(running), optics.result())
     finally:
         stopped.set()
@@ -125,11 +110,10 @@ def _check(pairing: Pairing, progress: Progress, kind: type[Study]) -> tuple[Stu
 
 def _optics(pairing: Pairing, progress: Progress) -> OpticsCheck | str | None:
     """The framework's optics beside radint's, or why it gave none."""
-    if pairing.source.table is not None:
-        return None
     progress("the optics along the ring")
     try:
-        return OpticsCheck.of(pairing.tracked, pairing.optics())
+        theirs = pairing.optics()
+        return None if theirs is None else OpticsCheck.of(pairing.tracked, theirs)
     except RadintError as error:
         return f"The framework gives no optics along the ring: {error}."
 

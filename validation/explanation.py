@@ -60,7 +60,7 @@ Active: TypeAlias = frozenset[str]
 class Study(ABC):
     """One function of a framework, and the experiments that may reconcile radint with it."""
 
-    code: ClassVar[str]
+    code: str
     is_envelope: ClassVar[bool] = False
     whose_shares: ClassVar[str] = "the framework's"
 

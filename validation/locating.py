@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from radint.adapters.framework_optics import Departure, FrameworkOptics
 from radint.engine.arrays import Array
+from radint.engine.departure import Departure, FrameworkOptics
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.lattice import Lattice
 from radint.engine.optics.mode_dispersion import ModeDispersion

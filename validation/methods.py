@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from radint.adapters.added_rf import AddedRF
+from radint.engine.added_rf import AddedRF
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import RadintError, UnstableError
 from radint.engine.lattice import Lattice

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import TypeAlias
 
+from radint.engine.following import with_modes_swapped
+
 Values: TypeAlias = Mapping[str, float]
 
 #: The rows of a comparison, in order, with their relative tolerance. They are a few times what
@@ -95,15 +97,6 @@ def modes_swapped(theirs: Values, ours: Values, cells: int) -> bool:
         for pairs in (("aa", "bb"), ("ab", "ba"))
     )
     return crossed < straight - TUNE_TOLERANCE
-
-
-def with_modes_swapped(values: Values) -> dict[str, float]:
-    """The same figures with the names of modes a and b exchanged."""
-    other = {"a": "b", "b": "a"}
-    return {
-        name[:-1] + other.get(name[-1], name[-1]) if name != "delta" else name: v
-        for name, v in values.items()
-    }
 
 
 def paired(theirs: Values, ours: Values, cells: int) -> dict[str, float]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from radint.adapters.extras import require
+from radint.adapters.common.extras import require
 from radint.engine.equilibrium import Equilibrium
 
 from .checks import AGREES, EXPLAINED, FAILED, UNEXPLAINED

@@ -11,7 +11,7 @@ from radint.engine.elements import Element
 from radint.engine.errors import InputError
 from radint.engine.lattice.models import ArcFields
 
-from ..definitions import Definition
+from ..common.definitions import Definition
 from .faces import PoleFace, face_columns, fringe, offset_maps, strength_correction
 from .magnets import strengths, trimmed
 from .placing import Setting, framed, placed

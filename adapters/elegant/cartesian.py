@@ -12,7 +12,7 @@ from radint.engine.elements import Element
 from radint.engine.errors import InputError
 from radint.engine.lattice.models import Face
 
-from ..definitions import Definition
+from ..common.definitions import Definition
 from .magnets import error_multipoles, strengths, trimmed
 from .placing import Setting, placed_by_axis
 

@@ -10,8 +10,8 @@ from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
 
-from ..beamlines import Beamlines
-from ..definitions import Definition, assembled, blaming, notices_of
+from ..common.beamlines import Beamlines
+from ..common.definitions import Definition, assembled, blaming, notices_of
 from . import bends, cartesian, devices, magnets, matrices
 from .deck import Deck
 from .placing import Setting

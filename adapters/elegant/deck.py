@@ -8,10 +8,10 @@ from pathlib import Path
 from radint.engine.errors import InputError
 from radint.engine.notices import Notice, about
 
-from ..arithmetic import plain_number
-from ..beamlines import Line, Part, parse_parts
-from ..definitions import Definition, Value, blaming, shortened
-from ..files import InputFile
+from ..common.arithmetic import plain_number
+from ..common.beamlines import Line, Part, parse_parts
+from ..common.definitions import Definition, Value, blaming, shortened
+from ..common.files import InputFile
 from .rpn import Calculator
 from .vocabulary import TYPES, full_type, is_idle
 

@@ -8,7 +8,7 @@ from radint.engine.errors import InputError
 from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT
 from radint.engine.wiggler import Harmonic
 
-from ..definitions import Definition
+from ..common.definitions import Definition
 from .magnets import MAX_ORDER
 from .placing import Setting, placed
 from .sdds import first_page

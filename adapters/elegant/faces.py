@@ -10,7 +10,7 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.lattice.models import Face
 
-from ..definitions import Definition
+from ..common.definitions import Definition
 from .placing import Setting
 
 _DEFAULT_FINT = 0.5

@@ -12,7 +12,7 @@ from radint.engine.elements import Element
 from radint.engine.errors import InputError
 from radint.engine.lattice.models import EndFringe
 
-from ..definitions import Definition
+from ..common.definitions import Definition
 from .placing import Setting, framed, placed
 from .sdds import first_page
 

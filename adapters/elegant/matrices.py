@@ -11,8 +11,8 @@ from radint.engine.elements import Element
 from radint.engine.errors import InputError
 from radint.engine.lattice.models import SecondOrder
 
-from ..arithmetic import plain_number
-from ..definitions import Definition
+from ..common.arithmetic import plain_number
+from ..common.definitions import Definition
 from .placing import Setting, placed
 
 #: Where elegant's (x, x', y, y', s, delta) stand among (x, px, y, py, delta, path).

@@ -10,7 +10,7 @@ from radint.engine.arrays import Array
 from radint.engine.elements import Element
 from radint.engine.particle import ELECTRON
 
-from ..definitions import Definition
+from ..common.definitions import Definition
 from .deck import Deck
 
 _BODY_CENTRED = (2, 4)  # of MALIGN_METHOD

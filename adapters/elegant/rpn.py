@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from radint.engine.errors import InputError
 
-from ..arithmetic import FUNCTIONS, plain_number
+from ..common.arithmetic import FUNCTIONS, plain_number
 
 #: The constants of elegant's defns.rpn, with its values.
 CONSTANTS = {

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from radint.engine.errors import InputError
 
-from ..files import InputFile
+from ..common.files import InputFile
 
 _PACKED = {
     "double": "d",

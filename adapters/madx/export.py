@@ -7,13 +7,13 @@ from math import factorial
 import numpy as np
 
 from radint.engine.arrays import Array
+from radint.engine.departure import FrameworkOptics
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import FINER_MODELS
 from radint.engine.lattice.models import Face, SecondOrder
 from radint.engine.notices import Notice, about
 from radint.engine.radiation.field import radiating
 
-from ..framework_optics import FrameworkOptics
 from .convert import path_conversion, to_lattice
 from .optics import twiss_optics
 from .results import exported

@@ -3,10 +3,10 @@
 import numpy as np
 
 from radint.engine.arrays import Array
+from radint.engine.departure import FrameworkOptics
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
 
-from ..framework_optics import FrameworkOptics
 from .results import set_beam, switch_off_rf, twiss_summary
 from .sessions.process import Process
 

@@ -11,7 +11,7 @@ from .sequence import ATTRIBUTES, BENDS, NO_DRIFT, PASSIVE, Sequence
 
 def remarks(sequence: Sequence) -> list[Notice]:
     """All notices on the elements of a sequence."""
-    return [*_unmodelled(sequence), *_faults_of_twiss(sequence), *_reversed_oddly(sequence)]
+    return [*_unmodelled(sequence), *faults_of_twiss(sequence), *_reversed_oddly(sequence)]
 
 
 def periodicity_notices(sequence: Sequence, periodicity: int) -> list[Notice]:
@@ -29,16 +29,18 @@ def periodicity_notices(sequence: Sequence, periodicity: int) -> list[Notice]:
     )
 
 
-def _unmodelled(sequence: Sequence) -> list[Notice]:
-    names = sequence.names
+def left_out(sequence: Sequence) -> tuple[list[str], list[str]]:
+    """The elements of types that radint has no model of, and the wires."""
     unknown = ~np.isin(sequence.keyword, [*PASSIVE, *ATTRIBUTES, "matrix"])
+    typed = zip(sequence.names[unknown], sequence.keyword[unknown], strict=True)
+    return [f"{name} ({kind})" for name, kind in typed], list(sequence.names[list(sequence.wires)])
+
+
+def _unmodelled(sequence: Sequence) -> list[Notice]:
+    names, (unknown, wires) = sequence.names, left_out(sequence)
     return [
-        *about(
-            "left-out",
-            [f"{n} ({k})" for n, k in zip(names[unknown], sequence.keyword[unknown], strict=True)],
-            "radint has no model of this element and leaves its field out",
-        ),
-        *about("left-out", names[list(sequence.wires)], "the field of the wire is left out"),
+        *about("left-out", unknown, "radint has no model of this element and leaves its field out"),
+        *about("left-out", wires, "the field of the wire is left out"),
         *about("given-map", names[list(sequence.matrices)], "a given matrix does not radiate"),
         *about(
             "madx-ignores",
@@ -65,7 +67,7 @@ def _has_errors(sequence: Sequence) -> bool:
     return any(values.any() for values in sources) or bool(sequence.knl[:, 0].imag.any())
 
 
-def _faults_of_twiss(sequence: Sequence) -> list[Notice]:
+def faults_of_twiss(sequence: Sequence) -> list[Notice]:
     """Elements whose map in TWISS is not that of their field. radint has the field's."""
 
     def named(chosen: Array, fault: str) -> list[Notice]:

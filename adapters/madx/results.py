@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from radint.engine.added_rf import AddedRF
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.radiation.figures import classical_figures
 
-from ..added_rf import AddedRF
 from .sequence import ATTRIBUTES, KICKERS, Sequence
 from .sessions.process import Process, new_process
 

@@ -1,33 +1,29 @@
 """pyAT's own closed orbit and optics, from its tracking of a copy of the ring."""
 
-import copy
 from typing import Any
 
 import numpy as np
 
-from radint.engine.arrays import Array
+from radint.engine.arrays import Array, canonical
+from radint.engine.departure import FrameworkOptics
+from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import ClosedOrbitError, FrameworkError, RadintError
 
-from ..framework_optics import FrameworkOptics
 from .quiet import quietly
+from .results import working_copy
 
 #: The step of the differences. The rounding of pyAT's exact bends drowns a smaller one.
 _STEP = 1e-7
 
 
-def tracked_optics(
-    ring: Any, energy: float, delta: float, guess: Array, more_steps: int = 1
-) -> FrameworkOptics:
-    """The optics of the 4D ring at an energy [eV] and offset, with a multiple of its steps.
-
-    The search for the orbit starts at ``guess``, which is ``(x, x', y, y')``.
-    """
-    momentum = 1 + delta
-    start = np.r_[guess * [1, momentum, 1, momentum], delta, 0.0]
+def tracked_optics(ring: Any, found: Equilibrium, more_steps: int = 1) -> FrameworkOptics:
+    """The optics of the 4D ring at a result's energy and offset, with a multiple of its steps."""
+    delta, start = found.delta, start_of(found)
     places = np.arange(len(ring) + 1)
     try:
         with quietly():
-            still = _still_copy(ring, energy, more_steps)
+            still = working_copy(ring, found.lattice, more_steps)
+            still.disable_6d()
             start = still.find_orbit4(dp=delta, guess=start)[0]
             steps = _STEP * np.eye(6)[:, :5]
             probes = np.asfortranarray(
@@ -44,17 +40,6 @@ def tracked_optics(
     return FrameworkOptics.from_maps("pyAT's tracking", places, tracked[:, :, 0], maps, delta)
 
 
-def _still_copy(ring: Any, energy: float, more_steps: int) -> Any:
-    """A 4D ring of copied elements. The C code writes into PolynomA and PolynomB as it runs."""
-    still = ring.copy()
-    for row, element in enumerate(still):
-        twin = copy.copy(element)
-        for name in vars(twin).keys() & {"PolynomA", "PolynomB"}:
-            vars(twin)[name] = vars(twin)[name].copy()
-        for name in vars(twin).keys() & {"NumIntSteps", "Nstep"}:
-            vars(twin)[name] = vars(twin)[name] * more_steps
-        list.__setitem__(still, row, twin)
-    still.disable_6d()
-    if still.energy != energy:
-        still.energy = energy
-    return still
+def start_of(found: Equilibrium) -> Array:
+    """radint's orbit at the start of the ring, in pyAT's six coordinates."""
+    return np.append(canonical(found.solved.between.orbit[0], found.delta), [found.delta, 0.0])

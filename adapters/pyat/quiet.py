@@ -1,8 +1,4 @@
-"""Running pyAT without its output, safely from several threads.
-
-``contextlib.redirect_stdout`` and ``warnings.catch_warnings`` act on the whole process, and
-undo each other when threads overlap, so neither is used.
-"""
+"""Running pyAT without its output, safely from several threads."""
 
 import contextlib
 import importlib.machinery
@@ -10,11 +6,11 @@ import importlib.util
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
-from ..extras import require
+from ..common.extras import require
+from ..common.quiet import hushed
 
 #: pyAT's tracking keeps the last lattice in static memory, so one thread runs it at a time.
 _turn = threading.RLock()
@@ -54,35 +50,6 @@ def _skip_plotting() -> Any:
     if plot is None:
         return None
     return sys.modules.setdefault("at.plot", importlib.util.module_from_spec(plot))
-
-
-class _ThreadWarnings:
-    """The message pattern of a warning filter: it matches in one thread, and keeps the text."""
-
-    def __init__(self) -> None:
-        self.thread = threading.get_ident()
-        self.messages: list[str] = []
-
-    def match(self, text: str) -> bool:
-        if threading.get_ident() != self.thread:
-            return False
-        self.messages.append(" ".join(text.split()))
-        return True
-
-
-@contextlib.contextmanager
-def hushed() -> Iterator[list[str]]:
-    """Keep back the warnings of this thread alone. Yields the list that gathers their texts."""
-    pattern = _ThreadWarnings()
-    entry = ("ignore", pattern, Warning, None, 0)
-    filters = cast(list[Any], warnings.filters)
-    filters.insert(0, entry)
-    try:
-        yield pattern.messages
-    finally:
-        pattern.thread = 0  # another thread's catch_warnings may hold a copy of the list
-        with contextlib.suppress(ValueError):
-            filters.remove(entry)
 
 
 @contextlib.contextmanager

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from radint.engine.added_rf import AddedRF
 from radint.engine.arrays import Array
 from radint.engine.errors import FrameworkError, RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
 
-from ..added_rf import AddedRF
 from .quiet import import_at, quietly
 
 _INTEGRALS = ("i1", "i2", "i3", "i4a", "i5a")

@@ -1,6 +1,5 @@
 """A pyAT ring as the element model."""
 
-from collections.abc import Mapping
 from operator import attrgetter
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
-from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about
 from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT, Particle
@@ -68,6 +66,7 @@ def to_lattice(
         path_change=_path_change(source, ring),
         rf_on=bool(ring.rows(Tracks.CAVITY, Tracks.CRAB_CAVITY).size) or not _has_rf(columns),
         radiates=_radiates(ring, np.flatnonzero(columns["angle"])),
+        linearised=bool(ring.rows(Tracks.OTHER).size),
         notices=tuple(notices),
         **columns,
     )
@@ -146,32 +145,3 @@ def _particle(particle: Any) -> Particle:
     if particle.rest_energy == 0:
         return ELECTRON
     return Particle(particle.name, float(particle.rest_energy), float(particle.charge))
-
-
-def initial_from_twiss_in(twiss_in: Any) -> Initial:
-    """Initial values from a pyAT ``twiss_in``: a dict, or a row of the ``linopt`` functions."""
-    if getattr(twiss_in, "ndim", 0):
-        twiss_in = twiss_in[0]  # of several places, the first
-    keys = twiss_in.keys() if isinstance(twiss_in, Mapping) else twiss_in.dtype.names
-    given = {key: np.squeeze(np.asarray(twiss_in[key], float)) for key in keys if key != "idx"}
-    orbit, dispersion = given.get("closed_orbit", np.zeros(6)), given.get("dispersion", np.zeros(4))
-    delta = float(orbit[4]) if len(orbit) > 4 else 0.0
-    if "R" in given:
-        s_matrix = np.hstack([_mode_columns(r[:4, :4]) for r in given["R"][:2]])
-        return Initial.from_s_matrix(s_matrix, dispersion, orbit[:4], delta).from_canonical()
-    if "beta" not in given or "alpha" not in given:
-        raise InputError("a twiss_in needs R, or beta and alpha")
-    coupling = given.get("C", np.zeros(4)).ravel().tolist()
-    (beta_a, beta_b), (alpha_a, alpha_b) = given["beta"].tolist(), given["alpha"].tolist()
-    return Initial(
-        beta_a, beta_b, alpha_a, alpha_b, coupling, dispersion.tolist(), orbit[:4].tolist(), delta
-    ).from_canonical()
-
-
-def _mode_columns(r_matrix: Array) -> Array:
-    """Two columns of S from their product with their own transpose, pyAT's R of one mode."""
-    values, vectors = np.linalg.eigh(r_matrix)
-    columns: Array = vectors[:, 2:] * np.sqrt(np.abs(values[2:]))
-    area = np.linalg.det(columns[:2]) + np.linalg.det(columns[2:])
-    normalised: Array = columns * [1, np.sign(area)] / np.sqrt(abs(area))
-    return normalised

@@ -14,8 +14,8 @@ from radint.engine.notices import Notice
 from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT
 from radint.engine.wiggler import Harmonic
 
-from ..beamlines import Beamlines
-from ..definitions import Definition, assembled, blaming, notices_of
+from ..common.beamlines import Beamlines
+from ..common.definitions import Definition, assembled, blaming, notices_of
 from .deck import Deck
 
 #: Settings of Tracy's integrators and bookkeeping. HARNUM counts only without a frequency.

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from radint.engine.errors import InputError
 
-from ..arithmetic import evaluate
-from ..beamlines import Line, parse_parts
-from ..definitions import Definition, Value, blaming, shortened
+from ..common.arithmetic import evaluate
+from ..common.beamlines import Line, parse_parts
+from ..common.definitions import Definition, Value, blaming, shortened
 
 TYPES = frozenset(
     "DRIFT MARKER BEAMPOSITIONMONITOR BENDING QUADRUPOLE SEXTUPOLE OCTUPOLE MULTIPOLE CORRECTOR "

@@ -56,6 +56,8 @@ def to_lattice(source: Any, energy: float | None = None) -> Lattice:
 def without_delta_taper(lattice: Lattice) -> Lattice:
     """A line's element model as Xsuite tracks it while its radiation is off."""
     scale = lattice.field_scale
+    if (scale == 1).all():
+        return lattice
     slope = None if lattice.solenoid_slope is None else lattice.solenoid_slope * scale
     return lattice.replace(
         field_scale=np.ones(len(lattice)),

@@ -8,26 +8,24 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 from radint.engine.initial import Initial
+from radint.engine.lattice import Lattice
 
 _ORBIT = ("x", "px", "y", "py", "delta")
 
 
-def is_xsuites(given: Any) -> bool:
-    """Whether this is a ``TwissInit`` or a ``TwissTable``."""
-    xt = sys.modules.get("xtrack")
-    return xt is not None and isinstance(given, xt.TwissInit | xt.TwissTable)
-
-
-def initial_from(given: Any, names: Array, start: int) -> Initial:
-    """The initial values at the element ``start`` of a line with these names.
+def initial_from(given: Any, lattice: Lattice, start: int, *_: object) -> Initial | None:
+    """The initial values at a row of the lattice, if this is a ``TwissInit`` or a ``TwissTable``.
 
     Of a table, that element's row counts, or else its only row.
     """
+    xt, names = sys.modules.get("xtrack"), lattice.name
+    if xt is None or not isinstance(given, xt.TwissInit | xt.TwissTable):
+        return None
     if getattr(given, "reference_frame", None) == "reverse":
         raise InputError("the initial values are of the reversed line; twiss with reverse=False")
     # Xsuite numbers the places of an element that stands in the line more than once.
     own = (names[start], f"{names[start]}::{np.count_nonzero(names[:start] == names[start])}")
-    if isinstance(given, sys.modules["xtrack"].TwissInit):
+    if isinstance(given, xt.TwissInit):
         _check_place(given.element_name, own, names)
         return _of_twiss_init(given)
     if "W_matrix" not in given.keys():  # noqa: SIM118 (a table iterates over its rows)

@@ -1,4 +1,4 @@
-"""From an Xsuite line, an environment or their JSON file to a ``Source``."""
+"""Running Xsuite, and getting at the line in an environment or a JSON file."""
 
 import contextlib
 import json
@@ -9,11 +9,9 @@ from typing import Any
 from radint.engine.errors import FrameworkError, InputError, RadintError
 from radint.engine.notices import name_list
 
-from ..extras import require
-from ..files import InputFile
-from ..pyat.quiet import hushed
-from ..source import Source
-from .convert import to_lattice
+from ..common.extras import require
+from ..common.files import InputFile
+from ..common.quiet import hushed
 
 #: Xsuite's settings are those of the whole process, so one thread runs it at a time.
 _turn = threading.RLock()
@@ -38,28 +36,18 @@ def running(what: str, failure: type[RadintError] = FrameworkError) -> Iterator[
         raise failure(f"{what} raised {type(error).__name__}: {error}") from None
 
 
-def from_live(source: Any, energy: float | None, name: str | None) -> Source:
-    """A ``Line``, or the line ``name`` of an ``Environment``."""
-    line = _chosen_line(source, name)
-    return Source(to_lattice(line, energy), name or _name_of(line), line=line)
-
-
-def from_file(file: InputFile, energy: float | None, name: str | None) -> Source:
-    """The JSON file of a line or an environment."""
-    line = _load(file, name)
-    return Source(to_lattice(line, energy), file.path.name, (file,), line=line)
-
-
-def _name_of(line: Any) -> str:
+def name_of(line: Any) -> str:
+    """The name of a line in its environment."""
     return next((name for name, own in line.env.lines.items() if own is line), "Xsuite line")
 
 
-def _chosen_line(source: Any, name: str | None) -> Any:
+def chosen_line(source: Any, name: str | None) -> Any:
+    """A ``Line``, or the line ``name`` of an ``Environment``, with its elements placed."""
     line = source
     if not hasattr(source, "element_names"):
         line = source.lines[_line_name(list(source.lines.keys()), name)]
-    elif name is not None and _name_of(source) not in (name, "Xsuite line"):
-        raise InputError(f"this is the line {_name_of(source)!r}; for {name!r} give its env")
+    elif name is not None and name_of(source) not in (name, "Xsuite line"):
+        raise InputError(f"this is the line {name_of(source)!r}; for {name!r} give its env")
     if line.mode != "compose":
         return line
     with running("composing a copy of the line", InputError):  # as that adds drifts
@@ -145,7 +133,7 @@ def stored_content(file: InputFile) -> dict[str, Any]:
     return line
 
 
-def _load(file: InputFile, name: str | None) -> Any:
+def load(file: InputFile, name: str | None) -> Any:
     """The line of a file, without expressions: its elements hold their values."""
     xt, content = import_xtrack(), stored_content(file)
     with running("Xsuite's loader", InputError):

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from radint.engine.arrays import Array
+from radint.engine.arrays import Array, canonical
+from radint.engine.departure import FrameworkOptics
+from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import ClosedOrbitError
-from radint.engine.lattice import Lattice
 
-from ..framework_optics import FrameworkOptics
 from .classes import Part
 from .elements import Elements
 from .magnets import has_straight_body
@@ -22,15 +22,10 @@ _STEP = 1e-6
 _CLOSED, _MOST_TURNS = 1e-9, 20
 
 
-def tracked_optics(
-    line: Any, lattice: Lattice, delta: float, guess: Array, kick_steps: int = 0
-) -> FrameworkOptics:
-    """The optics of the 4D line at the lattice's energy and an offset; see ``working_copy``.
-
-    The search for the orbit starts at ``guess``, which is ``(x, x', y, y')``.
-    """
-    copy = working_copy(line, lattice, kick_steps=kick_steps)
-    start = np.r_[guess * [1, 1 + delta, 1, 1 + delta], delta]
+def tracked_optics(line: Any, found: Equilibrium, kick_steps: int = 0) -> FrameworkOptics:
+    """The optics of the 4D line at a result's energy and offset; see ``working_copy``."""
+    copy, delta = working_copy(line, found.lattice, kick_steps=kick_steps), found.delta
+    start = np.r_[canonical(found.solved.between.orbit[0], delta), delta]
     for _ in range(_MOST_TURNS):
         orbit, maps = _one_turn(copy, start)
         change = np.linalg.solve(np.eye(4) - maps[-1, :, :4], orbit[-1] - start[:4])

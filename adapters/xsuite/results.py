@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from radint.engine.added_rf import AddedRF
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
 
-from ..added_rf import AddedRF
 from .classes import APERTURES, BENDS, DELAYS, DRIFTS, MONITORS, Part
 from .convert import to_lattice
 from .elements import Elements, resolved
 from .export import reference_particle
-from .export_elements import KICKS_A_STEP
+from .export.elements import KICKS_A_STEP
 from .magnets import has_straight_body
 from .opening import import_xtrack, running
 

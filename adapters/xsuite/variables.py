@@ -1,13 +1,15 @@
 """The variables of an Xsuite line, set on a copy."""
 
 import ast
-import difflib
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
+from radint.engine.notices import did_you_mean
 
-from ..source import Source
+from ..common.files import InputFile
 from .convert import stated_energy, to_lattice
 from .opening import composed, independent_copy, running, stored_content
 
@@ -19,38 +21,32 @@ _ARITHMETIC = (
 )
 
 
-class Variable:
-    """One variable of a source's line, with the expressions that depend on it."""
+@contextlib.contextmanager
+def variable(
+    line: Any, file: InputFile | None, name: str, energy: float
+) -> Iterator[Callable[[float], Lattice]]:
+    """The element model as a function of a variable. A file's line lacks its expressions so far."""
+    if line.env._var_management is None:
+        raise InputError(f"the line has no variable {name!r}; optimize_for_tracking drops them all")
+    # The energy may depend on the variable, unless another one than the line's was asked for.
+    asked = energy if energy != stated_energy(line) else None
+    with running("copying the line"):
+        copy = independent_copy(line)
+        names = list(copy.vars.keys())
+    if name not in names:
+        mend = did_you_mean(name, names) or "see line.vars"
+        raise InputError(f"the line has no variable {name!r}; {mend}")
+    if file is not None:
+        with running("loading the expressions", InputError):
+            copy.env.ref_manager.load(_checked(stored_content(file).get("_var_manager", [])))
 
-    def __init__(self, source: Source, name: str) -> None:
-        self._name = name
-        if source.line.env._var_management is None:
-            raise InputError(
-                f"the line has no variable {name!r}; optimize_for_tracking drops them all"
-            )
-        # The energy may depend on the variable, unless another one than the line's was asked for.
-        asked = source.lattice.energy != stated_energy(source.line)
-        self._energy = source.lattice.energy if asked else None
-        with running("copying the line"):
-            self._line = independent_copy(source.line)
-            names = list(self._line.vars.keys())
-        if name not in names:
-            near = difflib.get_close_matches(name, names) or difflib.get_close_matches(
-                name.lower(), names
-            )
-            mend = f"did you mean {' or '.join(near)}?" if near else "see line.vars"
-            raise InputError(f"the line has no variable {name!r}; {mend}")
-        for file in source.files:
-            with running("loading the expressions", InputError):
-                expressions = stored_content(file).get("_var_manager", [])
-                self._line.env.ref_manager.load(_checked(expressions))
+    def lattice_at(value: float) -> Lattice:
+        with running(f"setting {name}"):
+            copy.vars[name] = value
+            composed(copy)
+        return to_lattice(copy, asked)
 
-    def lattice_at(self, value: float) -> Lattice:
-        """The element model with the variable at this value."""
-        with running(f"setting {self._name}"):
-            self._line.vars[self._name] = value
-            composed(self._line)
-        return to_lattice(self._line, self._energy)
+    yield lattice_at
 
 
 def _checked(expressions: list[Any]) -> list[Any]:

@@ -8,17 +8,17 @@ import numpy as np
 
 from radint.adapters.sources import read_source
 from radint.engine.arrays import Array, ratio
+from radint.engine.budget.model import LinearModel
+from radint.engine.budget.validity import Distortion, budget_notices
+from radint.engine.error_model import Errors, as_families
+from radint.engine.error_model.family import UNITS
 from radint.engine.errors import InputError
 from radint.engine.notices import RadintNotice
 from radint.engine.radiation.written_taper import without_taper
 from radint.engine.table import Table
 
 from ..correction import Correction
-from ..error_model import Errors, as_families
-from ..error_model.family import UNITS
-from .model import LinearModel
 from .result import COLUMN_UNITS, ErrorBudget
-from .validity import Distortion, budget_notices
 
 __all__ = ["ErrorBudget", "error_budget"]
 
@@ -55,7 +55,7 @@ def error_budget(
             "your own, use error_study"
         )
     lattice = without_taper(read_source(source, energy, sequence, **options).lattice)
-    model = LinearModel(lattice, families, correct, delta)
+    model = LinearModel(lattice, families, delta, correct.system if correct else None, correct)
     added, distortion = model.emittances(), Distortion.of(model)
     notices = (*model.ring.notices, *budget_notices(model, distortion, float(added.sum())))
     for notice in notices:

@@ -9,14 +9,13 @@ from numbers import Real
 import numpy as np
 
 from radint.engine.arrays import Array, ratio
+from radint.engine.budget.validity import Distortion
+from radint.engine.error_model import Errors
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, RadintNotice
 from radint.engine.table import Table, aligned, html_table
 from radint.engine.units import format_quantity
-
-from ..error_model import Errors
-from .validity import Distortion
 
 #: For each way to add up the shares, the columns that tell its rows apart, and those that go along.
 GROUPINGS = {

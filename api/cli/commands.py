@@ -39,9 +39,9 @@ def demo(options: Namespace) -> int:
 def summary(options: Namespace) -> int:
     """The figures of a ring. An RF that cannot hold the beam is bad input."""
     found = radint.equilibrium(options.files, check=options.check, **settings_of(options))
-    for notice in found.notices:
-        if notice.code == "rf-too-low" and not options.no_rf:
-            raise InputError(f"{options.files[0]}: {notice}, or give --no-rf for the other figures")
+    if found.synchrotron_tune is None and (rf := found.lattice.rf) and not options.no_rf:
+        why = rf.shortfall(found.energy_loss)
+        raise InputError(f"{options.files[0]}: {why}, or give --no-rf for the other figures")
     return _show(found, options.json)
 
 

@@ -7,7 +7,8 @@ from argparse import Namespace
 from pathlib import Path
 
 import radint
-from radint.adapters.files import InputFile
+from radint.adapters.common.files import InputFile
+from radint.adapters.sources import format_of
 from radint.engine.errors import RadintError
 from radint.validation.comparison import failed_dict
 
@@ -49,12 +50,12 @@ def compare(*groups: Namespace) -> int:
 
 
 def _lattices(files: list[str]) -> list[list[str]]:
-    """MAD-X's scripts and tables make one lattice together; any other file is one by itself."""
-    formats = set()
+    """Files such as MAD-X's scripts make one lattice together; others are one each."""
     for name in files:
         with contextlib.suppress(RadintError):  # it is told when its lattice is read
-            formats.add(InputFile.read(Path(name).expanduser()).format)
-    return [files] if formats & {"madx", "tfs"} else [[name] for name in files]
+            if (found := format_of(InputFile.read(Path(name).expanduser()))) and found.several:
+                return [files]
+    return [[name] for name in files]
 
 
 def validate(options: Namespace) -> int:

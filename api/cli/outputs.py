@@ -1,14 +1,15 @@
 """The files that a command is to write, checked before it runs."""
 
 import contextlib
+import itertools
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from radint.adapters.extras import require
-from radint.adapters.files import InputFile
-from radint.adapters.madx.scripts.staging import files_read_by
-from radint.adapters.protected import protect, refuse_if_input
+from radint.adapters.common.extras import require
+from radint.adapters.common.files import InputFile
+from radint.adapters.common.protected import protect, refuse_if_input
+from radint.adapters.sources import format_of
 from radint.engine.errors import InputError
 
 from ..figure_table import check_figures
@@ -41,4 +42,5 @@ def _with_what_they_read(inputs: Sequence[str]) -> Iterator[Path]:
     yield from paths
     with contextlib.suppress(InputError):  # the run will say what is wrong with an input
         files = [InputFile.read(path) for path in paths if path.is_file()]
-        yield from files_read_by([file for file in files if file.format == "madx"])
+        for kind, group in itertools.groupby(files, format_of):
+            yield from kind.includes(list(group)) if kind else ()

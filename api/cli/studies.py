@@ -9,15 +9,15 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import radint
-from radint.adapters.extras import require
+from radint.adapters.common.extras import require
+from radint.engine.correction.residuals import record_units
+from radint.engine.error_model import Errors
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.table import Table
 from radint.engine.units import format_quantity
 
 from ..correction import Correction
-from ..ensembles.residuals import record_units
-from ..error_model import Errors
 from ..figure_table import check_figures
 from ..plots.canvas import save_picture
 from . import values
@@ -32,14 +32,17 @@ def errors(options: Namespace) -> int:
     """The equilibrium over error seeds."""
     families, asked = _families(options), _correction_arguments(options)
     if asked and options.correct:
-        raise InputError("give either --correct or the windings of the built-in correction")
+        raise InputError("give either --correct or the correctors of the built-in correction")
     if len(options.histogram or ()) > 1:
         raise InputError("a histogram is of one figure; give --figure once")
     correct = values.user_function(options.correct) if options.correct else None
     lattice = _read(options)
     if asked:
         correct = Correction(lattice, **asked)
-    check_figures(options.histogram or (), record_units(correct))
+    check_figures(
+        options.histogram or (),
+        record_units(correct.system if isinstance(correct, Correction) else None),
+    )
     settings = {
         key: getattr(options, key)
         for key in ("seed", "workers", "delta", "method", "out", "resume")

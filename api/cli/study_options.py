@@ -48,7 +48,7 @@ def _error_model_options(sub: Any) -> None:
 def _correction_options(sub: Any) -> None:
     add = sub.add_argument_group("the correction").add_argument
     add("--monitors", metavar="WHERE", help="what reads the beam (default: kind:monitor)")
-    add("--steerers", metavar="WHERE", help="correct the orbit, with windings on these magnets")
+    add("--steerers", metavar="WHERE", help="correct the orbit, with correctors on these magnets")
     add("--steerers-x", metavar="WHERE", help="other steerers for the horizontal plane")
     add("--steerers-y", metavar="WHERE", help="other steerers for the vertical plane")
     add("--tunes", nargs=2, metavar="WHERE", help="hold the tunes with these two families")

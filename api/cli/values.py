@@ -7,9 +7,8 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
+from radint.engine.error_model import QUANTITIES, Errors
 from radint.engine.errors import InputError
-
-from ..error_model import QUANTITIES, Errors
 
 _ASSIGNMENT = re.compile(r"([a-z_]\w*)\s*=\s*([^\s,]*)[\s,]*", re.IGNORECASE)
 _ERROR_KEYS = (*QUANTITIES, "gain", "radius", "cut", "join_slices")

@@ -10,15 +10,15 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from radint.adapters.extras import require
-from radint.adapters.protected import refuse_if_input
+from radint.adapters.common.extras import require
+from radint.adapters.common.protected import refuse_if_input
 from radint.adapters.sources import Options, read_source
 from radint.engine.equilibrium import check_method
+from radint.engine.error_model import Errors, as_families
 from radint.engine.errors import FrameworkError, InputError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, RadintNotice
 
-from ..error_model import Errors, as_families
 from ..exports import save
 from ..figure_table import Outcome, figure_table, merged_notices
 from ..progress import bar

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from radint.engine.correction import residuals
+from radint.engine.correction.system import System
 from radint.engine.equilibrium import Equilibrium, solve
+from radint.engine.error_model import ErrorModel, Errors
 from radint.engine.errors import ClosedOrbitError, RadintError, UnstableError
 from radint.engine.lattice import Lattice
 
 from ..correction import Correction
-from ..error_model import ErrorModel, Errors
 from ..figure_table import Outcome
-from . import residuals
 
 
 @dataclass(frozen=True)
@@ -53,14 +54,18 @@ class Job:
             return None
 
     @property
+    def _system(self) -> System | None:
+        return self.correct.system if isinstance(self.correct, Correction) else None
+
+    @property
     def units(self) -> dict[str, str]:
         """The columns that a seed has beside the figures of its equilibrium, with their units."""
-        return residuals.record_units(self.correct)
+        return residuals.record_units(self._system)
 
     @property
     def checksum(self) -> int:
         """A number that tells studies of one ring apart, if their errors or settings differ."""
-        settings = self.correct.system.settings if isinstance(self.correct, Correction) else None
+        settings = self._system and self._system.settings
         errors = [asdict(family) for family in self.errors]
         stated = [self.seed, self.delta, self.method, settings and asdict(settings), errors]
         text = json.dumps(stated, default=lambda value: np.asarray(value).tolist())
@@ -96,7 +101,7 @@ class Job:
                 corrected = self.correct.run(machine)
                 found = self._solved(corrected.lattice)
                 records = residuals.of_strengths(corrected.strengths)
-                records |= residuals.of_readings(self.correct, found, self._design)
+                records |= residuals.of_readings(self.correct.system, found, self._design)
             else:
                 found, records = self._solved(self.corrected(machine)), {}
         except RadintError as error:

@@ -29,7 +29,7 @@ class ErrorStudy:
     Beside the figures of the equilibrium, the table has the rms differences from the design around
     the ring: ``orbit_x``, ``beta_beating_a``, ``dispersion_y`` and their like. With a
     ``Correction`` it has the rms orbit that the monitors read, ``reading_x`` and ``reading_y``, and
-    for each sort of winding its rms and largest strength, as ``skew_rms`` and ``steerer_x_max``.
+    for each corrector family its rms and largest strength, as ``skew_rms`` and ``steerer_x_max``.
     """
 
     table: Table
@@ -58,7 +58,7 @@ class ErrorStudy:
         return self._job.corrected(self.machine(seed))
 
     def strengths(self, seed: int) -> Table:
-        """The strength of each winding of the ``Correction`` for one seed."""
+        """The strength of each corrector of the ``Correction`` for one seed."""
         if not isinstance(self._job.correct, Correction):
             raise InputError("only a study with a radint.Correction knows the strengths")
         return self._job.correct.run(self.machine(seed)).strengths

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from radint.adapters.extras import require
+from radint.adapters.common.extras import require
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 from radint.engine.notices import Notice

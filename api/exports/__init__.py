@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import radint as radint
-from radint.adapters.extras import require
-from radint.adapters.files import InputFile
+from radint.adapters.common.extras import require
+from radint.adapters.common.files import InputFile
 from radint.adapters.madx.sessions.session import set_variables
 from radint.engine.arrays import Array as Array
 from radint.engine.errors import InputError

@@ -8,8 +8,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from radint.adapters.extras import require
-from radint.adapters.pyat.quiet import hushed
+from radint.adapters.common.extras import require
+from radint.adapters.common.quiet import hushed
 from radint.engine.arrays import Array
 from radint.engine.table import Table
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from radint.adapters.extras import require
+from radint.adapters.common.extras import require
 from radint.engine.errors import InputError
 
 from ..writing import PathLike, whole_file

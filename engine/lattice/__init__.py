@@ -89,6 +89,8 @@ class Lattice:
     radiates: bool = False
     #: Whether the damping counts the path that the orbit's slope adds, which the paper neglects.
     slope_terms: bool = True
+    #: Whether some maps in ``matrix`` are the source's own, linearised around one orbit.
+    linearised: bool = False
 
     def __post_init__(self) -> None:
         for column in ALL_COLUMNS:

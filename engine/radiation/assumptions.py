@@ -95,7 +95,7 @@ def ring_notices(
 ) -> Iterator[Notice]:
     """What limits the equilibrium of a ring with the figures ``ring``, by either method."""
     yield from _turn_notices(lattice)
-    yield from _damping_notices(ring)
+    yield from (Notice("anti-damped", text) for text in anti_damping(ring))
     if ring["synchrotron_tune"] is None and lattice.rf:
         yield Notice("rf-too-low", lattice.rf.shortfall(ring["energy_loss"]))
     if bunch and (height := math.sqrt(2 * bunch.depth)) < _SHALLOW_BUCKET:
@@ -139,13 +139,13 @@ def _false_damping_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterat
         )
 
 
-def _damping_notices(ring: Mapping[str, Any]) -> Iterator[Notice]:
+def anti_damping(ring: Mapping[str, Any]) -> Iterator[str]:
+    """What to say of each mode that grows, by the figures of a ring."""
     for mode, what in (("a", "emittance"), ("b", "emittance"), ("e", "energy spread")):
         if (j := ring[f"j_{mode}"]) <= 0:
-            yield Notice(
-                "anti-damped",
+            yield (
                 f"mode {mode} is anti-damped (J_{mode} = {j:.4g}): it has no equilibrium {what}; "
-                "change the gradient in the bends or the energy offset",
+                "change the gradient in the bends or the energy offset"
             )
 
 

@@ -41,12 +41,12 @@ class Miss:
     size: float = 0.0
     figure: str = ""
     cause: str = ""
-    code: str = ""  #: of the notice; a miss within the tolerance has none
+    kind: str = ""  #: of the cause; a miss within the tolerance has none
 
     @property
     def matters(self) -> bool:
         """Whether it is beyond the tolerance."""
-        return bool(self.code)
+        return bool(self.kind)
 
     def __str__(self) -> str:
         amount = f"by {100 * self.size:.2g} %" if self.size < 0.995 else "altogether"
@@ -55,7 +55,7 @@ class Miss:
     def notices(self) -> list[Notice]:
         """What to tell with a result of the integrals."""
         advice = "leave the method to radint, which then solves the envelope"
-        return [Notice(self.code, f"{self}; {advice}")] if self.matters else []
+        return [Notice(self.kind, f"{self}; {advice}")] if self.matters else []
 
 
 def has_sawtooth(lattice: Lattice) -> bool:

@@ -3,7 +3,8 @@
 import pytest
 
 import radint
-from radint.adapters.files import InputFile
+from radint.adapters.common.files import InputFile
+from radint.adapters.sources import format_of
 
 MAD8 = "LQ := 0.3 ! a length; in m\nQF: QUADRUPOLE, L=LQ, &\n K1=2\nD: DRIFT, L=1\nR: LINE=(QF,D)\n"
 ELEGANT = "qf: kquad, l=0.3, k1=2\nd: drif, l=1\nr: line=(qf, d)\n"
@@ -38,7 +39,7 @@ def written(folder, name, text):
     ],
 )
 def test_the_content_tells_the_format(tmp_path, name, text, expected):
-    assert InputFile.read(written(tmp_path, name, text)).format == expected
+    assert format_of(InputFile.read(written(tmp_path, name, text))).name == expected
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import radint
-from radint.adapters.files import InputFile
+from radint.adapters.common.files import InputFile
+from radint.adapters.common.registry import formats
 from radint.adapters.madx.scripts.staging import Staging, statements
 from radint.adapters.madx.tables.twiss_table import SELECT_LINE
+from radint.adapters.sources import format_of
 from radint.cli import values
 from radint.engine.units import parse_energy
 from support import madx as mad
@@ -73,7 +75,9 @@ def test_an_energy_is_read_or_refused(text):
 def test_any_bytes_get_a_format_or_a_message(content):
     with tempfile.TemporaryDirectory() as folder, contextlib.suppress(radint.InputError):
         (path := Path(folder, "file")).write_bytes(content)
-        assert InputFile.read(path).format in "madx tfs .mat .m .json .repr .lte .lat".split()
+        found = format_of(InputFile.read(path))
+        assert found is None or found in formats()
+        assert radint.read_lattice(path) is None, "random bytes are no lattice"
 
 
 WORDS = (

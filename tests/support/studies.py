@@ -6,7 +6,7 @@ import numpy as np
 
 import radint
 from radint import elements as el
-from radint.error_model import ErrorModel
+from radint.engine.error_model import ErrorModel
 from support import rings
 
 ERRORS = radint.Errors("q?,s?", dx=1e-4, dy=1e-4, roll=5e-4, strength=2e-3)

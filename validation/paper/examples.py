@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from radint.adapters.pyat.export import to_ring
-from radint.adapters.pyat.load import import_at
-from radint.adapters.source import Source
+from radint.adapters.common.source import Source
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import MissingExtraError
 from radint.engine.lattice.bend_models import with_curvature_terms, with_plain_bends
@@ -133,10 +131,11 @@ def _corrector_curve(bare: Equilibrium) -> Table:
     curved = [solve(with_curvature_terms(ring)).emittance_b for ring in rings_]
     envelope = np.full(len(kicks), np.nan)
     try:
-        import_at()
         for index in (6, 12):
-            in_pyat = Source(rings_[index], "SLS 2.0", ring=to_ring(rings_[index]))
-            study = OhmiEnvelope(Pairing.own(in_pyat, Methods(rings_[index], found[index])))
+            source = Source(rings_[index], "SLS 2.0")
+            study = OhmiEnvelope(
+                Pairing.exported("pyAT", source, Methods(rings_[index], found[index]))
+            )
             study.open = {"emittance_b": study.allowed["emittance_b"]}
             envelope[index] = study.theirs(frozenset({"steps"})).get("emittance_b", np.nan)
     except MissingExtraError:

@@ -10,7 +10,7 @@ from radint.engine.insertion import free_spaces, insert
 from radint.engine.lattice import Lattice
 from radint.engine.optics.transport import line_map
 
-from ..fitting import least_squares
+from ..rings import root
 
 ENERGY = 2.7e9
 SKEWS, CORRECTORS = "*mqsk*", "*mcoy*"
@@ -119,9 +119,7 @@ def moebius_insertion(bare: Equilibrium, near: float = 72.0) -> tuple[Lattice, t
 
     guesses = np.random.default_rng(0).normal(0, 1.0 / (places[1] - places[0]), (40, len(places)))
     solutions = [
-        found
-        for found in (least_squares(miss, g) for g in guesses)
-        if np.abs(miss(found)).max() < 1e-8
+        found for found in (root(miss, g) for g in guesses) if np.abs(miss(found)).max() < 1e-8
     ]
     for place, strength in zip(
         places, min(solutions, key=lambda found: np.abs(found).max()), strict=True

@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from radint.adapters.madx import export, results
+from radint.adapters.madx.origins import InMadx
 from radint.adapters.madx.sequence import KICKERS, Sequence
 from radint.adapters.madx.splitting import design_tilts, solenoids_as_maps
 from radint.engine.arrays import Array, position_and_slope, ratio
@@ -69,11 +70,11 @@ class Emit(MadxStudy):
         super().__init__(pairing)
         self._exported = cache(self._exported_anew)
         #: The sequence that EMIT can run. Installing a cavity takes a USE, which drops errors.
-        self.native = self.source.sequence
+        self.native = self._sequence
         loses_errors = self.native and self.methods.rf and self.native.changes_on_use
-        if self.native and (loses_errors or self.source.taper):
+        if self.native and (loses_errors or self.source.asked.taper):
             self.native = None
-            why = "a taper" if self.source.taper else "a cavity and keep its errors and range"
+            why = "a taper" if self.source.asked.taper else "a cavity and keep its errors and range"
             self.notes.append(f"to take {why}, the ring was written out again")
 
     def trials(self) -> Iterator[Trial]:
@@ -118,8 +119,8 @@ class Emit(MadxStudy):
         return variants.with_sum_rule(figures) if variants.SUM_RULE.key in active else figures
 
     def _native(self, sequence: Sequence, zero_errors: bool) -> Values:
-        assert self.source.open_madx is not None
-        with self.source.open_madx() as process:
+        assert isinstance(self._origin, InMadx)
+        with self._origin.open() as process:
             if self.methods.rf:
                 results.install_rf(process, sequence, self.methods.rf)
             if zero_errors:
@@ -138,7 +139,7 @@ class Emit(MadxStudy):
         script = export.to_script(
             lattice, int(slices), found.solved.on_axis, _TILTS.key not in changes
         )
-        with results.exported(script, self.source.timeout) as process:
+        with results.exported(script, self._timeout) as process:
             results.zero_kicker_errors(process)
             figures = self.paired(results.emit(process, lattice, 0.0, stable_delay(lattice, found)))
         if _WEAK.key in changes:  # back to this ring, by radint's ratios

@@ -4,13 +4,15 @@ import math
 from abc import ABC
 from collections.abc import Iterator
 from functools import cache
+from typing import cast
 
 import numpy as np
 
-from radint.adapters.framework_optics import Departure, FrameworkOptics
-from radint.adapters.madx import export
+from radint.adapters.madx import export, remarks
 from radint.adapters.madx.convert import as_twiss_tracks
+from radint.adapters.madx.origins import InMadx, TwissTable
 from radint.adapters.madx.splitting import one_field_each
+from radint.engine.departure import Departure, FrameworkOptics
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
@@ -56,31 +58,29 @@ COPIED = frozenset({"unmodelled", _REWRITTEN, CARRIED.key, NO_DELTAP.key, SLICED
 class MadxStudy(Study, ABC):
     """What both studies do: solve with MAD-X's models, and run a sliced copy of the ring.
 
-    A source without a ``sequence`` is a lattice that radint has written out.
+    A ring without a ``sequence`` is a lattice that radint has written out.
     """
 
     def __init__(self, pairing: Pairing) -> None:
         super().__init__(pairing)
-        self._stands_in = self.source.sequence is None
+        self._origin = cast(InMadx | TwissTable, self.source.origin)
+        self._sequence, self._timeout = self._origin.sequence, self.source.asked.timeout
+        self._stands_in = self._sequence is None
         self._solved = cache(self._solved_anew)
 
     def _model_trials(self) -> Iterator[Trial]:
         """The experiments that give radint MAD-X's model of the magnets."""
         lattice = self.found.lattice
-        yield from variants.own_bends(self.source.curvature_terms)
-        if (
-            as_twiss_tracks(lattice).multipoles != lattice.multipoles
-        ).any() and self.source.sequence:
+        yield from variants.own_bends(self.source.asked.curvature_terms)
+        if (as_twiss_tracks(lattice).multipoles != lattice.multipoles).any() and self._sequence:
             yield _NO_SKEW
 
     def _export_trials(self) -> Iterator[Trial]:
         """The experiments that lead from the user's sequence to a copy that can be sliced."""
-        if self.source.sequence is None:
+        if self._sequence is None:
             return
-        yield from variants.unmodelled(self.found)
-        if faults := [
-            notice.text for notice in self.found.notices if notice.code == "twiss-differs"
-        ]:
+        yield from variants.unmodelled(*remarks.left_out(self._sequence))
+        if faults := [notice.text for notice in remarks.faults_of_twiss(self._sequence)]:
             what = "MAD-X again on the ring as radint reads it, written out"
             yield Trial(_REWRITTEN, Kind.SIMPLIFIES, what, "; ".join(faults))
         if export.carried(self.found.lattice)[1]:
@@ -114,11 +114,10 @@ class MadxStudy(Study, ABC):
         models = active & MODELS - {CARRIED.key}
         found = self._solved(models) if models else self.pairing.tracked
         own = self.pairing.optics()
+        assert own is not None
         departure = Departure.of(found, own)
         if departure.notable.any() or np.abs(departure.tunes).max() > TUNE_TOLERANCE:
-            copy = export.exported_optics(
-                one_field_each(found.lattice), found.delta, self.source.timeout
-            )
+            copy = export.exported_optics(one_field_each(found.lattice), found.delta, self._timeout)
             if what := _unlike(own, copy):
                 raise FrameworkError(
                     f"radint's model, written out, does not have the ring's {what}"

@@ -6,15 +6,17 @@ from functools import cached_property, partial
 import numpy as np
 
 from radint.adapters.madx import export, results
+from radint.adapters.madx.origins import TwissTable
 from radint.adapters.madx.sequence import Sequence
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import FrameworkError
+from radint.engine.following import with_modes_swapped
 from radint.engine.lattice import Lattice
 
 from ..explanation import Active, Kind, Trial
 from ..pairing import Pairing
-from ..quantities import Values, modes_swapped, moved, with_modes_swapped
+from ..quantities import Values, modes_swapped, moved
 from . import flat_integrals as flat
 from . import variants
 from .madx_study import CARRIED, COPIED, MODELS, SLICED, MadxStudy, on_its_orbit
@@ -44,7 +46,8 @@ class TwissIntegrals(MadxStudy):
                 "no I5 and no emittance: TWISS takes their beta from the horizontal block of the "
                 "one-turn map, which is zero where the planes are exchanged"
             )
-        if self.source.table is not None and not self.source.table.table.header.get("synch_2"):
+        origin = self._origin
+        if isinstance(origin, TwissTable) and not origin.rebuilt.table.header.get("synch_2"):
             self.notes.append("the header has no radiation integrals; TWISS, CHROM writes them")
 
     def trials(self) -> Iterator[Trial]:
@@ -52,20 +55,14 @@ class TwissIntegrals(MadxStudy):
         if self.pairing.keeps_taper:
             yield variants.TAPER
         yield from (flat.FLAT, _FORMULA)
-        if self.source.open_madx is not None:
+        if not isinstance(self._origin, TwissTable):
             yield from self._export_trials()
             yield SLICED
 
     @cached_property
     def _given(self) -> dict[str, float]:
         """What TWISS gives for the ring as it is."""
-        if self.source.table is not None:
-            header = self.source.table.table.header.items()
-            numbers = {key: value for key, value in header if isinstance(value, float | int)}
-            return results.header_figures(numbers, self.found.lattice)
-        assert self.pairing.still.open_madx is not None
-        with self.pairing.still.open_madx() as process:
-            return results.twiss(process, self.found.lattice, self.found.delta)
+        return self.pairing.still.results(self.found)
 
     def theirs(self, active: Active) -> Values:
         if not active:
@@ -86,7 +83,7 @@ class TwissIntegrals(MadxStudy):
         """The figures of the ring written out, less what TWISS's formulas make of that."""
         lattice = on_its_orbit(self._changed(self.found.lattice, active), self.found)
         script = export.to_script(lattice, int(slices), self.found.solved.on_axis)
-        with results.exported(script, self.source.timeout) as process:
+        with results.exported(script, self._timeout) as process:
             given = results.twiss(process, lattice, 0.0, integrals)
         figures = self.paired(self._existing(given))
         if not integrals:
@@ -133,7 +130,7 @@ class TwissIntegrals(MadxStudy):
         return self._shares(self.found, as_twiss=False)
 
     def _shares(self, found: Equilibrium, as_twiss: bool) -> dict[str, Array]:
-        twiss, sequence = self._twiss(found, as_twiss), self.source.sequence
+        twiss, sequence = self._twiss(found, as_twiss), self._sequence
         if not as_twiss or sequence is None:
             return flat.flat_shares(found, _magnets(found.lattice, sequence, as_twiss), twiss)
         # OPTION, RBARC says whether an RBEND's L is its chord. A table lacks it, but I2 shows it.

@@ -8,6 +8,7 @@ import numpy as np
 
 from radint.adapters.pyat import results
 from radint.adapters.pyat.attributes import Attributes
+from radint.adapters.pyat.optics import start_of
 from radint.adapters.pyat.pass_methods import Tracks
 from radint.engine.arrays import Array
 from radint.engine.notices import name_list
@@ -74,8 +75,12 @@ class OhmiEnvelope(PyatStudy):
         super().__init__(pairing)
         self._envelope = cache(self._envelope_anew)
         self._difference_factor = 1.0
-        self._start = self._guess(self.found)
+        self._start = start_of(self.found)
         self._start[5] = self.methods.delay * SPEED_OF_LIGHT
+
+    @cached_property
+    def _left_out(self) -> Array:
+        return Attributes(self._ring).rows(Tracks.LEFT_OUT)
 
     @cached_property
     def _radiating(self) -> Array:
@@ -90,7 +95,7 @@ class OhmiEnvelope(PyatStudy):
 
     def trials(self) -> Iterator[Trial]:
         found = self.found
-        yield from variants.unmodelled(found)
+        yield from variants.unmodelled(found.lattice.name[self._left_out])
         if names := name_list(found.lattice.name[self._thin_lenses]):
             what = f"pyAT again without radiation in the thin lenses {names}"
             yield Trial(
@@ -99,7 +104,7 @@ class OhmiEnvelope(PyatStudy):
                 what,
                 "pyAT lets a lens that is written as a short magnet radiate; radint does not",
             )
-        yield from variants.own_bends(self.source.curvature_terms)
+        yield from variants.own_bends(self.source.asked.curvature_terms)
         yield from variants.left_out(found, self._radiating, "pyAT tracks them without radiation")
         yield variants.no_edge_term("pyAT does not radiate in the wedge of a turned pole face")
         yield from (_VELOCITY, _EIGENVALUES)
@@ -165,7 +170,7 @@ class OhmiEnvelope(PyatStudy):
         copy = self._copy(more_steps)
         results.switch_on_radiation(copy)
         if "unmodelled" in active:
-            results.make_drifts(copy, Attributes(self.source.ring).rows(Tracks.LEFT_OUT))
+            results.make_drifts(copy, self._left_out)
         if "thin" in active:
             results.silence(copy, self._thin_lenses)
         results.set_rf(copy, self.found.integrals.path.excess, self.methods.rf)

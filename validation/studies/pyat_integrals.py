@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from radint.adapters.pyat import results
+from radint.adapters.pyat.framework import PyatRing
+from radint.adapters.pyat.optics import start_of
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium
+from radint.engine.following import with_modes_swapped
 from radint.engine.radiation.figures import classical_figures
 
 from ..explanation import Active, Kind, Trial
 from ..pairing import Pairing
-from ..quantities import Values, modes_swapped, with_modes_swapped
+from ..quantities import Values, modes_swapped
 from . import variants
 from .flat_integrals import (
     FLAT,
@@ -41,10 +44,11 @@ class RadiationParameters(PyatStudy):
     def __init__(self, pairing: Pairing) -> None:
         super().__init__(pairing)
         self._counted = self._of_class("Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
+        self._still = cast(PyatRing, pairing.still)
         self._run = cache(self._run_anew)
 
     def trials(self) -> Iterator[Trial]:
-        yield from variants.own_bends(self.source.curvature_terms)
+        yield from variants.own_bends(self.source.asked.curvature_terms)
         if self.open.keys() & {"synchrotron_tune", "bunch_length"}:
             yield _CAVITIES
         cause = "pyAT's integrals count only dipoles, quadrupoles and wigglers"
@@ -53,14 +57,14 @@ class RadiationParameters(PyatStudy):
         yield STEPS
 
     def _copy(self, more_steps: float = 1) -> Any:
-        return results.working_copy(self.pairing.still.ring, self.found.lattice, more_steps)
+        return results.working_copy(self._still.ring, self.found.lattice, more_steps)
 
     def _run_anew(self, more_steps: float, tunes_only: bool) -> Values:
         if tunes_only and more_steps != 1:
-            return results.tunes(self._copy(more_steps), self.found.delta, self._guess(self.found))
+            return results.tunes(self._copy(more_steps), self.found.delta, start_of(self.found))
         if tunes_only:
             return self._run(1, False)
-        return results.radiation_parameters(self._copy(more_steps), self.found.delta)
+        return self._still.results(self.found, more_steps)
 
     def theirs(self, active: Active) -> Values:
         if STEPS.key not in active:

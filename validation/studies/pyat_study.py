@@ -1,16 +1,18 @@
 """What the studies of pyAT share: copies of the ring, with more integration steps."""
 
 from abc import ABC
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from radint.adapters.pyat import results, ring
+from radint.adapters.pyat.framework import PyatRing
 from radint.adapters.pyat.quiet import import_at
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium, solve
 
 from ..explanation import Active, Kind, Study, Trial
+from ..pairing import Pairing
 
 STEPS = Trial(
     "steps",
@@ -23,26 +25,24 @@ STEPS = Trial(
 class PyatStudy(Study, ABC):
     """What both studies do: copy the ring, and refine its integration."""
 
+    def __init__(self, pairing: Pairing) -> None:
+        super().__init__(pairing)
+        self._ring = cast(PyatRing, self.source.origin).ring
+
     def _copy(self, more_steps: float = 1) -> Any:
-        return results.working_copy(self.source.ring, self.found.lattice, more_steps)
+        return results.working_copy(self._ring, self.found.lattice, more_steps)
 
     def _levels(self) -> list[float]:
         """Half the steps show the trend at less cost than four times as many."""
         levels = [0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0]
-        return levels if results.can_halve_steps(self.source.ring) else levels[1:]
-
-    def _guess(self, found: Equilibrium) -> Array:
-        """radint's orbit at the start, in pyAT's coordinates."""
-        momentum = 1 + found.delta
-        orbit = found.solved.between.orbit[0] * [1, momentum, 1, momentum]
-        return np.append(orbit, [found.delta, 0.0])
+        return levels if results.can_halve_steps(self._ring) else levels[1:]
 
     def _solved(self, active: Active) -> Equilibrium:
         if "curved" not in active:
             return self.found
-        lattice = ring.to_lattice(self.source.ring, self.found.energy, self.found.delta)
+        lattice = ring.to_lattice(self._ring, self.found.energy, self.found.delta)
         return solve(lattice.replace(periodicity=self.found.periods), self.found.delta)
 
     def _of_class(self, *names: str) -> Array:
         classes = tuple(getattr(import_at(), name) for name in names)
-        return np.array([isinstance(element, classes) for element in self.source.ring])
+        return np.array([isinstance(element, classes) for element in self._ring])

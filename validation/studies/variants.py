@@ -1,6 +1,6 @@
 """radint again, with a part of the physics left out as some framework leaves it out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -113,10 +113,9 @@ def no_edge_term(cause: str) -> Trial:
     return Trial("edges", Kind.IMITATES, "radint again without the edge term of I4", cause)
 
 
-def unmodelled(found: Equilibrium) -> Iterator[Trial]:
+def unmodelled(*groups: Iterable[str]) -> Iterator[Trial]:
     """The experiment that takes from the framework's ring what radint says it leaves out."""
-    if named := [n.text.partition(":")[0] for n in found.notices if n.code == "left-out"]:
-        names = ", ".join(named)
+    if names := ", ".join(filter(None, map(name_list, groups))):
         what = f"the framework again without {names}"
         yield Trial("unmodelled", Kind.REMOVES, what, f"radint has no model of {names}")
 

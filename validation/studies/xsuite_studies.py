@@ -4,12 +4,13 @@ import math
 from abc import ABC
 from collections.abc import Iterator
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from radint.adapters.xsuite import results
 from radint.adapters.xsuite.convert import to_lattice
+from radint.adapters.xsuite.framework import XsuiteLine
 from radint.adapters.xsuite.opening import running
 from radint.engine.arrays import Array, dot, position_and_slope, ratio
 from radint.engine.equilibrium import Equilibrium, solve
@@ -68,10 +69,11 @@ _PLANES = Trial(
 
 
 class XsuiteStudy(Study, ABC):
-    """What both studies do: copy the line, and solve it with its own bends."""
+    """What both studies do: refine the line's integration, and solve it with its own bends."""
 
-    def _copy(self, kick_steps: int = 0) -> Any:
-        return results.working_copy(self.source.line, self.found.lattice, kick_steps=kick_steps)
+    def __init__(self, pairing: Pairing) -> None:
+        super().__init__(pairing)
+        self._origin = cast(XsuiteLine, self.source.origin)
 
     def _steps(self, level: float) -> int:
         """Steps a magnet that double with the level, from about Xsuite's own choice."""
@@ -86,7 +88,7 @@ class XsuiteStudy(Study, ABC):
     def _solved(self, active: Active) -> Equilibrium:
         if "curved" not in active:
             return self.found
-        lattice = to_lattice(self.source.line, self.found.energy)
+        lattice = to_lattice(self._origin.line, self.found.energy)
         return solve(lattice.replace(periodicity=self.found.periods), self.found.delta)
 
 
@@ -97,14 +99,13 @@ class RadiationIntegrals(XsuiteStudy):
     whose_shares = "those of Xsuite's formulas"
 
     def trials(self) -> Iterator[Trial]:
-        yield from variants.own_bends(self.source.curvature_terms)
+        yield from variants.own_bends(self.source.asked.curvature_terms)
         if self.pairing.keeps_taper:
             yield variants.TAPER
         yield from (_SAMPLED, _PLANES, _KICKS)
 
     def _run(self, level: float) -> Values:
-        copy = self._copy(self._steps(level))
-        return results.radiation_integrals(copy, self.found.lattice, self.found.delta)
+        return self._origin.results(self.found, self._steps(level))
 
     @cached_property
     def _given(self) -> Values:
@@ -119,7 +120,7 @@ class RadiationIntegrals(XsuiteStudy):
     def _design(self) -> tuple[Array, Array, Array]:
         """Of each element, as Xsuite tables it: length, design curvature in x + iy, gradient."""
         with running("get_table"):
-            table = self._copy().get_table(attr=True)
+            table = results.working_copy(self._origin.line, self.found.lattice).get_table(attr=True)
             length, angle, tilt, k1l = (
                 table[n][:-1] for n in ("length", "angle", "rot_s_rad", "k1l")
             )
@@ -189,7 +190,7 @@ class RadiationAnalysis(XsuiteStudy):
             self.notes.append("the copy was tapered again, by compensate_radiation_energy_loss")
 
     def trials(self) -> Iterator[Trial]:
-        yield from variants.own_bends(self.source.curvature_terms)
+        yield from variants.own_bends(self.source.asked.curvature_terms)
         if self.found.delta:
             yield _MOMENTUM
         if self.found.energy_loss < _FAINT_LOSS * self.found.energy * self.found.periods:
@@ -205,7 +206,7 @@ class RadiationAnalysis(XsuiteStudy):
     def _run_anew(self, more_kicks: bool, strong: bool, slices: float) -> Values:
         methods = self._strong if strong else self.methods
         lattice, kick_steps = methods.integrals.lattice, self._steps(slices) if more_kicks else 0
-        copy = results.working_copy(self.source.line, lattice, int(slices), kick_steps)
+        copy = results.working_copy(self._origin.line, lattice, int(slices), kick_steps)
         figures = self.paired(
             results.radiation_analysis(copy, lattice, self.found.delta, methods.rf, self._tapers)
         )

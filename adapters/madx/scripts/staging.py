@@ -16,8 +16,8 @@ from pathlib import Path
 
 from radint.engine.errors import InputError
 
-from ...files import InputFile
-from ...protected import protect
+from ...common.files import InputFile
+from ...common.protected import protect
 from ..sessions.process import Process
 from .facts import ScriptFacts
 from .macros import ANY_NUMBER, Macros

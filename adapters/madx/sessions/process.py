@@ -16,11 +16,10 @@ from typing import Any
 
 from radint.engine.errors import FrameworkError
 
-from ...extras import require
+from ...common.extras import require
+from ...common.source import DEFAULT_TIMEOUT
 from . import forking, nodes, remote
 
-#: How long [s] MAD-X may run before it is stopped.
-DEFAULT_TIMEOUT = 60.0
 _ONE_START_AT_A_TIME = threading.Lock()
 
 

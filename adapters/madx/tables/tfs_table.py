@@ -12,10 +12,10 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 
-from ...extras import require
-from ...files import InputFile
-from ...protected import protect
-from ...pyat.quiet import hushed
+from ...common.extras import require
+from ...common.files import InputFile
+from ...common.protected import protect
+from ...common.quiet import hushed
 from ..sessions.remote import turn_at
 
 

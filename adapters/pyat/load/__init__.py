@@ -9,12 +9,10 @@ from typing import Any
 from radint.engine.errors import InputError
 from radint.engine.notices import Notice, about
 
-from ...files import InputFile
+from ...common.files import InputFile
 from ..quiet import import_at, quietly
 from . import m_file, mat_file, repr_file
 from .ring import build_ring
-
-__all__ = ["import_at", "load", "quietly"]
 
 #: Warnings of pyAT that say nothing about the ring that radint solves, or that a notice repeats.
 _IDLE_WARNING = re.compile(
@@ -22,26 +20,31 @@ _IDLE_WARNING = re.compile(
 )
 
 
-def load(file: InputFile, energy: float | None, variable: str | None) -> tuple[Any, list[Notice]]:
-    """The ring in a file, and what is to be said of it. ``variable`` picks one of several."""
+def load(
+    file: InputFile, kind: str, energy: float | None, variable: str | None
+) -> tuple[Any, list[Notice]]:
+    """The ring in a file of a ``kind`` like ".mat", and what is to be said of it.
+
+    ``variable`` picks one of several rings.
+    """
     with quietly() as warnings:
         at = import_at()
-        if file.format == ".mat":
+        if kind == ".mat":
             records, stated = mat_file.read(file.data, variable)
             ring, notices = build_ring(at, records, energy, stated)
-        elif file.format == ".m":
+        elif kind == ".m":
             ring, notices = build_ring(at, m_file.read(at, file.text), energy)
         else:
-            ring, notices = _load_with_pyat(at, file, energy), []
+            ring, notices = _load_with_pyat(at, file, kind, energy), []
     if said := [text for text in dict.fromkeys(warnings) if not _IDLE_WARNING.search(text)]:
         more = f" (and {len(said) - 1} more)" if len(said) > 1 else ""
         notices += about("pyat-load", [file.path.name], f"pyAT warns: {said[0][:200]}{more}")
     return ring, notices
 
 
-def _load_with_pyat(at: Any, file: InputFile, energy: float | None) -> Any:
+def _load_with_pyat(at: Any, file: InputFile, kind: str, energy: float | None) -> Any:
     """A JSON or repr file."""
-    read = _read_json if file.format == ".json" else repr_file.read
+    read = _read_json if kind == ".json" else repr_file.read
     try:
         return read(at, file.text, energy)
     except InputError as error:

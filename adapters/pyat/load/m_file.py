@@ -10,8 +10,8 @@ import numpy as np
 
 from radint.engine.errors import InputError
 
-from ...arithmetic import UnknownNameError, evaluate, plain_number
-from ...definitions import blaming, shortened
+from ...common.arithmetic import UnknownNameError, evaluate, plain_number
+from ...common.definitions import blaming, shortened
 from .fields import Record
 from .records import element_class
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from radint.engine.errors import InputError
 
-from ...definitions import shortened
+from ...common.definitions import shortened
 from .records import element_class
 
 _CONSTANTS = {"nan": math.nan, "NaN": math.nan, "inf": math.inf, "pi": math.pi, "e": math.e}

@@ -10,8 +10,8 @@ import pytest
 
 import radint
 from radint import elements as el
+from radint.adapters.common.files import InputFile
 from radint.adapters.elegant.sdds import first_page
-from radint.adapters.files import InputFile
 from support.checks import close, codes
 
 DATA = Path(__file__).parent / "data"

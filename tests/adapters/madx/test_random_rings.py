@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import radint
-from radint.adapters.check import framework_optics
 from radint.adapters.madx import sequence
 from radint.adapters.sources import read_source
 from support import madx as mad
@@ -19,7 +18,7 @@ from support.random_madx import random_script
 def beside_twiss(source, delta=0.0, **options):
     read = read_source(source, **options)
     found = radint.equilibrium(read.lattice, delta=delta)
-    return found, framework_optics(read, found)
+    return found, read.origin.optics(found)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -86,7 +86,7 @@ def test_a_rebuilt_session_has_the_same_twiss_and_knobs(without_fork, bv):
     twiss = "twiss, betx=1, bety=1, x=1e-4, rmatrix;"
     with (
         mad.session(*parts, mad.ERRORS, correct, "long = 0.21;") as madx,
-        read_source(madx).open_madx() as process,
+        read_source(madx).origin.open() as process,
     ):
         assert "never_set" not in madx.globals
         for change in ("", "kf = 1.75; ksq = 0.01;"):

@@ -307,11 +307,15 @@ WRITTEN = {
 @pytest.mark.parametrize("call", WRITTEN, ids=lambda call: call[:30])
 def test_the_forms_that_matlab_writes(tmp_path, call):
     (tmp_path / "ring.m").write_text(LISTED)
-    ring = read_source(tmp_path / "ring.m").ring
+    ring = read_source(tmp_path / "ring.m").origin.ring
     (tmp_path / "ring.m").write_text(LISTED.replace("\n};", f"\n{call};\n}};"))
     assert_same(tmp_path / "ring.m", ring + [WRITTEN[call]])  # noqa: RUF005
     if "Tijk" in call:
-        end = read_source(tmp_path / "ring.m").ring[-1].track(np.array([1e-3, 0, 2e-3, 0, 0, 0]))
+        end = (
+            read_source(tmp_path / "ring.m")
+            .origin.ring[-1]
+            .track(np.array([1e-3, 0, 2e-3, 0, 0, 0]))
+        )
         assert end[1] == pytest.approx(5 * 1e-3 * 2e-3)
 
 

@@ -5,7 +5,7 @@ import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-from radint.adapters.pyat.load import import_at, quietly
+from radint.adapters.pyat.quiet import import_at, quietly
 
 
 def test_only_this_threads_warnings_are_kept_back():

@@ -21,7 +21,7 @@ from support.optics import assert_same_optics
 def test_orbit_map_coupling_and_each_dispersion(seed, delta):
     ring = random_pyat.random_ring(seed)
     found = radint.equilibrium(ring, delta=delta)
-    assert_same_optics(found, tracked_optics(ring, ring.energy, delta, np.zeros(4)))
+    assert_same_optics(found, tracked_optics(ring, found))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -48,7 +48,7 @@ def test_the_vertical_dispersion_of_real_rings(name, method):
     for bend in ring[at.Dipole]:
         bend.PassMethod, bend.FringeBendEntrance, bend.FringeBendExit = method, 3, 3
     found = radint.equilibrium(ring)
-    assert_same_optics(found, tracked_optics(ring, ring.energy, 0.0, np.zeros(4)))
+    assert_same_optics(found, tracked_optics(ring, found))
 
 
 def test_emittance_b_of_soleil_with_errors_is_that_of_a_converged_envelope():

@@ -98,14 +98,14 @@ def test_orbit_map_coupling_and_each_dispersion(seed, mode):
     line = line if mode is None else cut(line, mode)
     for delta in (0.0, 0.004):
         found = radint.equilibrium(line, delta=delta)
-        assert_same_optics(found, tracked_optics(line, found.lattice, delta, np.zeros(4)))
+        assert_same_optics(found, tracked_optics(line, found))
 
 
 def test_the_6d_orbit_and_the_optics_are_those_of_xsuites_twiss():
     line = random_ring(6)
     found, twiss = radint.equilibrium(line), line.twiss4d(chrom=False)
     assert found.delta == close(line.find_closed_orbit().delta[0], 1e-3)
-    theirs = tracked_optics(line, found.lattice, 0.0, np.zeros(4))
+    theirs = tracked_optics(line, radint.equilibrium(line, delta=0.0, method="integrals"))
     assert theirs.states.orbit[:, 2] == close(twiss.y, abs=1e-9)
     assert theirs.states.dispersion[:, 2] == close(twiss.dy, abs=1e-6)
     assert theirs.tunes == close([twiss.qx % 1, twiss.qy % 1], abs=1e-7)

@@ -1,15 +1,14 @@
 """Xsuite's own radiation results beside radint's, other codes' rings in Xsuite, and real rings."""
 
-import numpy as np
 import pytest
 import xtrack as xt
 
 import radint
 from radint import elements as el
-from radint.adapters.added_rf import AddedRF
 from radint.adapters.xsuite import results
 from radint.adapters.xsuite.export import carried, to_line
 from radint.adapters.xsuite.optics import tracked_optics
+from radint.engine.added_rf import AddedRF
 from support import random_pyat, rings
 from support.checks import assert_same_ring, close
 from support.lattices import assert_matches_reference, machine, reference, shared
@@ -99,7 +98,7 @@ def test_what_is_carried_tracks_in_xsuite_as_in_radint(source):
     line = to_line(held)
     back = radint.equilibrium(line, delta=0.002, periodicity=held.periodicity)
     assert_same_ring(back, found, 1e-5)
-    assert_same_optics(back, tracked_optics(line, held, 0.002, np.zeros(4)))
+    assert_same_optics(back, tracked_optics(line, back))
 
 
 def test_a_wiggler_is_named_and_keeps_its_focusing():

@@ -8,7 +8,7 @@ from scipy import stats
 
 import radint
 from radint import elements as el
-from radint.error_model import ErrorModel
+from radint.engine.error_model import ErrorModel
 from support import rings, studies
 from support.checks import close, codes, notice
 
@@ -206,7 +206,7 @@ def test_shares_that_a_designs_coupling_makes_rough_are_named():
 def test_limits_that_the_budget_leaves_out_are_named():
     correct = radint.Correction(studies.ring(), "bpm", "s?", limits={"steerers": 5e-5})
     found = radint.error_budget(studies.ring(), radint.Errors("q?", dy=1e-4), correct)
-    assert "steerer_y windings need" in notice(found, "correction-limit")
+    assert "steerer_y correctors need" in notice(found, "correction-limit")
 
 
 def test_errors_that_add_nothing():

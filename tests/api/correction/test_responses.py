@@ -6,8 +6,8 @@ from scipy.optimize import lsq_linear
 
 import radint
 from radint import elements as el
-from radint.correction.fitting import bounded_minimum
-from radint.correction.monitors import NAMES
+from radint.engine.correction.bpms import NAMES
+from radint.engine.correction.fitting import bounded_minimum
 from support import pyat, rings, studies
 from support.checks import close
 

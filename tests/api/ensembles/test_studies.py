@@ -87,7 +87,7 @@ def test_a_machine_without_errors_has_no_residuals(tapered, how):
 def test_the_notices_of_the_seeds_are_shown():
     correct = radint.Correction(studies.ring(), "bpm", "s?", limits={"steerers": 1e-6})
     found = radint.error_study(studies.ring(), studies.ERRORS, 1, correct=correct, workers=1)
-    assert "notice: windings at their limit" in repr(found)
+    assert "notice: correctors at their limit" in repr(found)
     assert "at their limit" in found._repr_html_()
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 import radint
 from radint import elements as el
 from radint.engine import frames
-from radint.error_model import ErrorModel
+from radint.engine.error_model import ErrorModel
 from support import rings, studies
 from support.checks import assert_same_ring, close
 

@@ -7,7 +7,7 @@ import pytest
 import xtrack as xt
 
 import radint
-from radint.error_model.bodies import Magnets
+from radint.engine.error_model.bodies import Magnets
 from support.checks import close, codes
 from support.cli import cli
 

@@ -1,0 +1,90 @@
+"""Where a lattice came from, and what that code can say about it."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, TypeAlias
+
+from radint.engine.arrays import Array
+from radint.engine.departure import Departure, FrameworkOptics
+from radint.engine.equilibrium import Equilibrium
+from radint.engine.errors import InputError, RadintError
+from radint.engine.initial import Initial
+from radint.engine.lattice import Lattice
+from radint.engine.notices import Notice
+
+#: While it is open, it gives the lattice for each value of a variable.
+Variable: TypeAlias = AbstractContextManager[Callable[[float], Lattice]]
+
+#: With so many times the steps, the error of an integrator of fourth order falls 256-fold.
+MORE_STEPS = 4
+
+
+class Origin:
+    """A code that radint cannot run. An adapter overrides what its own code can do.
+
+    ``found`` is always radint's solution of the same ring at constant energy.
+    """
+
+    #: The name under which ``compare`` shows the code; empty if there is nothing to compare with.
+    name = ""
+    #: Whether the code runs in a process of its own, so that several runs can overlap.
+    runs_apart = False
+
+    @property
+    def offset(self) -> float | None:
+        """The momentum offset of its ``results``, if the code cannot be run at another."""
+        return None
+
+    def optics(self, found: Equilibrium, refine: int = 1) -> FrameworkOptics | None:
+        """The code's own orbit and optics, with ``refine`` times its integration steps."""
+        return None
+
+    def results(self, found: Equilibrium) -> dict[str, float]:
+        """The code's own tunes and the figures of its integrals, under radint's names."""
+        return {}
+
+    def advice(self, found: Equilibrium, departure: Departure) -> str | None:
+        """Why the code's optics depart from radint's, if that is a known limit of the code."""
+        return None
+
+    def variable(self, name: str, energy: float) -> Variable:
+        """A variable of the lattice that was read for this energy [eV], to set on a copy."""
+        raise InputError(
+            f"{name!r} is no knob here; give delta, frequency_shift, path_change, or "
+            "NAME:ATTRIBUTE as in 'QF*:k1'; this source has no variables that radint can set"
+        )
+
+    def initial(self, given: Any, lattice: Lattice) -> Initial | None:
+        """The initial values that the source holds under a name, if ``given`` is meant as one."""
+        return None
+
+    def start(self, lattice: Lattice) -> tuple[Initial, int | None] | None:
+        """The source's own initial values, and their element if it is not the first."""
+        return None
+
+    def linearised(self, lattice: Lattice, delta: float, start: Array | None, rows: Array) -> Array:
+        """For a ``linearised`` lattice, the ``matrix`` of some rows at an offset.
+
+        It is taken around the closed orbit, or the one that starts at ``(x, px, y, py)``.
+        """
+        return lattice.column("matrix")[rows]
+
+    def without_radiation(self, lattice: Lattice) -> Lattice:
+        """The lattice as the code tracks it while its radiation is off."""
+        return lattice
+
+    def with_fields(self, lattice: Lattice) -> "Origin":
+        """A copy of the ring with the taper of this lattice; itself if that cannot be made."""
+        return self
+
+    def periodicity_notices(self, periodicity: int) -> list[Notice]:
+        """What the user should know when the lattice is repeated so many times."""
+        return []
+
+    def needs_more_steps(self, found: Equilibrium, departure: Departure) -> bool:
+        """Whether most of a departure goes when the code takes ``MORE_STEPS`` times its steps."""
+        try:
+            finer = self.optics(found, MORE_STEPS)
+        except RadintError:
+            return False
+        return finer is not None and departure.is_mostly_gone_in(Departure.of(found, finer))

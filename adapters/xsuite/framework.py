@@ -1,0 +1,88 @@
+"""Recognising Xsuite's lines and files, and what Xsuite can say about a line."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from radint.engine.departure import Departure, FrameworkOptics
+from radint.engine.equilibrium import Equilibrium
+from radint.engine.lattice import Lattice
+from radint.engine.notices import Notice, name_list
+from radint.engine.radiation.written_taper import without_taper
+
+from ..common.files import InputFile
+from ..common.origin import MORE_STEPS, Origin, Variable
+from ..common.registry import Format, Framework
+from ..common.source import Request, Source
+from . import export, opening, results
+from .convert import to_lattice, without_delta_taper
+from .initial import initial_from
+from .optics import tracked_optics
+from .variables import variable
+
+
+@dataclass(frozen=True)
+class XsuiteLine(Origin):
+    """An ``xt.Line``, and the file that it was loaded from."""
+
+    line: Any
+    file: InputFile | None = None
+    name = "Xsuite"
+
+    def optics(self, found: Equilibrium, refine: int = 1) -> FrameworkOptics:
+        return tracked_optics(self.line, found, 0 if refine == 1 else refine)
+
+    def results(self, found: Equilibrium, kick_steps: int = 0) -> dict[str, float]:
+        copy = results.working_copy(self.line, found.lattice, kick_steps=kick_steps)
+        return results.radiation_integrals(copy, found.lattice, found.delta)
+
+    def advice(self, found: Equilibrium, departure: Departure) -> str | None:
+        if not self.needs_more_steps(found, departure):
+            return None
+        first, most = found.lattice.name[list(departure.elements())]
+        return (
+            f"The cause is too few kicks in {name_list([most, first])} and others: with "
+            f'integrator="yoshida-6" and num_multipole_kicks of {7 * MORE_STEPS} or more, Xsuite '
+            "comes to radint's optics"
+        )
+
+    def variable(self, name: str, energy: float) -> Variable:
+        return variable(self.line, self.file, name, energy)
+
+    def without_radiation(self, lattice: Lattice) -> Lattice:
+        return without_delta_taper(lattice)
+
+
+def _from_live(given: Any, asked: Request) -> Source:
+    line = opening.chosen_line(given, asked.sequence)
+    label = asked.sequence or opening.name_of(line)
+    return Source(to_lattice(line, asked.energy), label, XsuiteLine(line))
+
+
+def _from_file(file: InputFile, asked: Request) -> Source:
+    line = opening.load(file, asked.sequence)
+    return Source(to_lattice(line, asked.energy), file.path.name, XsuiteLine(line, file), (file,))
+
+
+def _export(lattice: Lattice, _: Request) -> tuple[Lattice, Origin, list[Notice]]:
+    """Xsuite tapers its line itself."""
+    carried, lost = export.carried(lattice)
+    return carried, XsuiteLine(export.to_line(without_taper(lattice))), lost
+
+
+def _fits(file: InputFile) -> bool:
+    """A file that is cut short has lost its ``element_names``, but not its elements' classes."""
+    own = r'"(?:element_names|xsuite_data_type|xtrack_version)"\s*:'
+    by_name = r'"elements"\s*:\s*\{\s*"[^"]*"\s*:\s*\{\s*"__class__"'
+    return file.is_json and re.search(f"{own}|{by_name}", file.text) is not None
+
+
+FRAMEWORK = Framework(
+    XsuiteLine.name,
+    (
+        Format("xtrack", _from_live, classes=("xtrack.Line", "xtrack.Environment")),
+        Format("xsuite", _from_file, _fits, rank=40),
+    ),
+    initial_from,
+    _export,
+)

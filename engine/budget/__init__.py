@@ -1,0 +1,1 @@
+"""The mean of emittance b over random errors, from first-order theory."""
