@@ -1,5 +1,6 @@
 """The equilibrium beam of a ring."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -126,7 +127,7 @@ def solve(
         if (text := ring.rf_mismatch()) is None:
             raise
         raise type(error)(f"{error}. The ring is stable on energy, but {text}") from None
-    if (text := rf_mismatch(lattice, found.delta)) is None:
+    if (text := rf_mismatch(lattice, found.delta, found.i1)) is None:
         return found
     return replace(found, notices=(Notice("rf-frequency", text), *found.notices))
 
@@ -173,7 +174,10 @@ class _Ring:
         miss, envelope = validity.steady_miss(found.solved, arcs, found.to_dict(), found.bunch)
         if not miss.matters:
             size = max(100 * miss.size, 100 * sawtooth.size, 0.001)
-            return replace(found, method_reason=f"they hold to {size:.1g} % or better")
+            reason = f"they hold to {size:.1g} % or better"
+            if math.isnan(miss.size):
+                reason = "the loss is too small for an envelope, so they are not checked"
+            return replace(found, method_reason=reason)
         if has_sawtooth and rf_holds:
             return near.by_envelope(str(miss))
         assert envelope is not None
@@ -207,8 +211,9 @@ class _Ring:
             path = transport(without_taper(self.lattice), 0.0).path
         except (ClosedOrbitError, UnstableError):
             return None
-        extra = (self.lattice.path_change or 0.0) / self.lattice.periodicity - path.excess
-        return rf_mismatch(self.lattice, extra / (float(path.i1.sum()) or 1.0))
+        cells, i1 = self.lattice.periodicity, float(path.i1.sum()) or 1.0
+        extra = (self.lattice.path_change or 0.0) / cells - path.excess
+        return rf_mismatch(self.lattice, extra / i1, i1 * cells)
 
     def _at_constant_energy(self) -> tuple[Equilibrium, Arcs | None]:
         lattice = without_taper(self.lattice)

@@ -33,7 +33,7 @@ class ModeFollower:
     def figures(self, solved: Equilibrium) -> dict[str, Any]:
         """The figures of the next point, with the modes named as in the last."""
         figures: dict[str, Any] = solved.to_dict()
-        vectors = mode_vectors(solved.solved.between.optics[:1])[0].copy()
+        vectors = _vectors(solved)
         if self._vectors is not None:
             overlap = np.abs(self._vectors.conj().T @ J4 @ vectors)
             if not (self._unresolved or _are_unresolved(solved)):
@@ -53,3 +53,13 @@ def _are_unresolved(solved: Equilibrium) -> bool:
     """Whether the damping keeps the beam's modes in their planes, whatever the eigenvectors do."""
     split = 2 * math.pi * abs(math.remainder(solved.tune_a - solved.tune_b, solved.periods))
     return solved.method == "envelope" and split < _RESOLVED * solved.energy_loss / solved.energy
+
+
+def _vectors(solved: Equilibrium) -> Array:
+    """(4, 2) the transverse parts of modes a and b at the start, as the figures name them."""
+    optics = solved.solved.between.optics[:1]
+    if solved.envelope is None:
+        vectors: Array = mode_vectors(optics)[0].copy()
+    else:
+        vectors = optics[0, :4, :4] @ solved.envelope.modes.vectors[:4, :2] * math.sqrt(2)
+    return vectors

@@ -57,7 +57,7 @@ def check_stable(turn: Array) -> tuple[Array, Array]:
         raise SumResonanceError(
             f"the lattice is unstable on a sum resonance: the tunes of a period, {tune:.4f} and "
             f"{1 - tune:.4f}, add up to an integer, and coupling makes the motion grow by a factor "
-            f"of {sizes.max():.6g} a period; move the tunes or reduce the coupling"
+            f"of {sizes.max():.9g} a period; move the tunes or reduce the coupling"
         )
     return values, vectors
 

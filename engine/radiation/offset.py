@@ -23,12 +23,13 @@ def ring_offset(
     return offset
 
 
-def rf_mismatch(lattice: Lattice, delta: float) -> str | None:
-    """What to tell if the lattice's own RF frequency puts the beam at a large offset ``delta``."""
-    if abs(delta) < _FAR_OFF or not lattice.path_change:
+def rf_mismatch(lattice: Lattice, delta: float, i1: float) -> str | None:
+    """What to tell if the lattice's own RF frequency is the cause of a large offset ``delta``."""
+    change = lattice.path_change
+    if abs(delta) < _FAR_OFF or not change or abs(change) < abs(delta * i1) / 2:
         return None
     return (
-        f"the RF frequency is {-lattice.path_change / lattice.circumference:+.2g} off the one that "
+        f"the RF frequency is {-change / lattice.circumference:+.2g} off the one that "
         f"suits the circumference, which puts the beam at a momentum offset of {delta:+.2%}; for "
         "the ring on energy give --delta 0 (delta=0 in Python), or set the frequency"
     )

@@ -28,7 +28,7 @@ TOLERANCE = 2e-3
 #: The same for the synchrotron motion, whose sizes vary along a ring by as much.
 _LONGITUDINAL = dict.fromkeys(("energy_spread", "synchrotron_tune", "bunch_length"), 5e-3)
 _ALLOWED = _LONGITUDINAL | dict.fromkeys(
-    ("emittance_a", "emittance_b", "tau_a", "tau_b", "tau_e"), TOLERANCE
+    ("emittance_a", "emittance_b", "tau_a", "tau_b", "tau_e", "tilt"), TOLERANCE
 )
 #: An emittance this much below the other one is rounding.
 _ROUNDING = 1e-9
@@ -38,7 +38,7 @@ _ROUNDING = 1e-9
 class Miss:
     """By what share the integrals miss a figure, and why."""
 
-    size: float = 0.0
+    size: float = 0.0  #: NaN if it is not known
     figure: str = ""
     cause: str = ""
     kind: str = ""  #: of the cause; a miss within the tolerance has none
@@ -54,7 +54,7 @@ class Miss:
 
     def notices(self) -> list[Notice]:
         """What to tell with a result of the integrals."""
-        advice = "leave the method to radint, which then solves the envelope"
+        advice = "the equilibrium by the default method is right here, as it is the envelope's"
         return [Notice(self.kind, f"{self}; {advice}")] if self.matters else []
 
 
@@ -91,7 +91,7 @@ def steady_miss(
     lattice = solved.line.lattice
     loss = figures["energy_loss"] / (lattice.energy * lattice.periodicity)
     if not loss > LEAST_LOSS:
-        return Miss(), None
+        return Miss(math.nan), None
     if arcs is None:
         a, b = (figures[f"tune_{mode}"] / lattice.periodicity for mode in "ab")
         distance = 2 * math.pi * min(_from_integer(q, 1) for q in (a - b, a + b, 2 * a, 2 * b))
@@ -102,29 +102,29 @@ def steady_miss(
         arcs = Arcs.of(solved)
     oscillating = bunch if lattice.rf_on and bunch and _oscillates(figures, bunch) else None
     envelope = arcs.envelope(oscillating)
-    size, name = _largest_miss(figures, envelope.figures(figures))
+    size, name = _largest_miss(figures, envelope)
     if size <= _ALLOWED[name]:
         return Miss(size), envelope
-    label = RingFigures.labels()[name][0].lower()
-    if oscillating and _largest_miss(figures, arcs.envelope(None).figures(figures))[0] < size / 2:
-        tune = figures["synchrotron_tune"]
-        if name[-1] not in "ab":
-            cause = f"the synchrotron tune is {tune:.3g}, and the energy changes within a turn"
-            return Miss(size, f"the {label}", cause, "large-synchrotron-tune"), envelope
+    label = "the tilt of the beam" if name == "tilt" else RingFigures.labels()[name][0].lower()
+    a, b, tune = figures["tune_a"], figures["tune_b"], figures["synchrotron_tune"]
+    distance = min(_from_integer(tune, lattice.periodicity) for tune in (a - b, a + b))
+    cause = f"the tunes are {distance:.2g} from a coupling resonance"
+    if not oscillating or _largest_miss(figures, arcs.envelope(None))[0] > size / 2:
+        rate = figures["energy_loss"] / (4 * math.pi * lattice.energy)
+        cause += f" and the damping rate is {rate:.2g} in tune units"
+        return Miss(size, label, cause, "unresolved-modes"), envelope
+    if name in _LONGITUDINAL or name == "tau_e":
+        cause = f"the synchrotron tune is {tune:.3g}, and the energy changes within a turn"
+        return Miss(size, f"the {label}", cause, "large-synchrotron-tune"), envelope
+    if distance < tune / 10 or name == "tilt":
+        cause += ", and dispersion at the cavities shifts them"
+    else:
         distance = _from_integer(figures[f"tune_{name[-1]}"], lattice.periodicity)
         cause = (
             f"dispersion at the cavities couples tune {name[-1]}, {distance:.3g} from an integer, "
             f"to the synchrotron tune of {tune:.3g}"
         )
-        return Miss(size, label, cause, "synchro-betatron"), envelope
-    a, b = figures["tune_a"], figures["tune_b"]
-    distance = min(_from_integer(tune, lattice.periodicity) for tune in (a - b, a + b))
-    rate = figures["energy_loss"] / (4 * math.pi * lattice.energy)
-    cause = (
-        f"the tunes are {distance:.2g} from a coupling resonance and the damping rate is "
-        f"{rate:.2g} in tune units"
-    )
-    return Miss(size, label, cause, "unresolved-modes"), envelope
+    return Miss(size, label, cause, "synchro-betatron"), envelope
 
 
 def sawtooth_miss(solved: Transport, integrals: Integrals, fixed_path: bool) -> Miss:
@@ -146,9 +146,11 @@ def _oscillates(figures: Mapping[str, Any], bunch: Bunch) -> bool:
     return bool(angular_frequency * figures["tau_e"] > 3)
 
 
-def _largest_miss(integrals: Mapping[str, Any], envelope: Mapping[str, Any]) -> tuple[float, str]:
-    floor = _ROUNDING * max(integrals["emittance_a"] or 0.0, integrals["emittance_b"] or 0.0)
-    misses = []
+def _largest_miss(integrals: Mapping[str, Any], solved: Envelope) -> tuple[float, str]:
+    envelope, a, b = solved.figures(integrals), *(integrals[f"emittance_{m}"] or 0.0 for m in "ab")
+    floor = _ROUNDING * max(a, b)
+    # The modes may lie otherwise although their emittances happen to be the same.
+    misses = [(solved.modes.mixing * abs(a - b) / (a + b or 1.0), "tilt")]
     for name in envelope.keys() & _ALLOWED.keys():
         ours, right = integrals[name], envelope[name]
         if ours is None or right is None:
@@ -156,7 +158,7 @@ def _largest_miss(integrals: Mapping[str, Any], envelope: Mapping[str, Any]) -> 
         elif ours != right:
             scale = abs(right) + (floor if name.startswith("emittance") else 0.0)
             misses.append((abs(ours - right) / scale, name))
-    return max(misses, key=lambda miss: miss[0] / _ALLOWED[miss[1]], default=(0.0, "tau_a"))
+    return max(misses, key=lambda miss: miss[0] / _ALLOWED[miss[1]])
 
 
 def _from_integer(tune: float, periodicity: int) -> float:

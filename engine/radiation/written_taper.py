@@ -19,20 +19,24 @@ _LARGEST_MISS = 0.4
 _LARGEST_MEAN = 1.5
 #: A taper's mean that moves the emittances by 0.1 %.
 _NOTABLE_MEAN = 5e-4
+#: Values that are all multiples of this or more have been rounded.
+_LEAST_STEP = 1e-6
 
 
 def marked(lattice: Lattice, in_scale: Array, in_dipoles: Array | float = 0.0) -> Lattice:
     """The lattice with what a source's attribute for tapers adds to the fields marked as one.
 
-    A taper is in every bend, and rises only across a cavity. Values that were set by hand on some
-    magnets do not, and stay field errors.
+    A taper is in most bends, and it rises only across a cavity, unless it is rounded to the steps
+    of its power supplies. Other values were set by hand or drawn, and stay field errors.
     """
     taper = np.column_stack(np.broadcast_arrays(in_scale, in_dipoles))
     bends = np.flatnonzero(lattice.angle)
     excess, cavities = taper[bends].sum(axis=1), np.cumsum(lattice.rf_voltage != 0)[bends]
-    if not excess.size or not excess.all() or (np.diff(excess)[np.diff(cavities) == 0] > 0).any():
-        return lattice
-    return lattice.replace(taper=taper)
+    falls = excess.all() and (np.diff(excess)[np.diff(cavities) == 0] <= 0).all()
+    step = 1e-12 * np.gcd.reduce(np.rint(excess / 1e-12).astype(np.int64))
+    if 2 * np.count_nonzero(excess) > len(bends) and (falls or step >= _LEAST_STEP):
+        return lattice.replace(taper=taper)
+    return lattice
 
 
 def with_taper_marked(lattice: Lattice) -> Lattice:

@@ -35,16 +35,25 @@ class Focusing:
     elements: Array
     maps: Array  #: (n, 6, 6)
     stretch: float  #: the bunch's length in the whole RF potential, over that in these maps
+    length: float  #: [m] the latter, as the integrals give it
     is_averaged: bool  #: whether they are of the mean wave over a bunch in a flat potential
 
     @classmethod
     def of(cls, cavities: Cavities, maps: Array, bunch: Bunch | None) -> Focusing:
         """From the cavities' maps, and the bunch that they hold."""
         if bunch is None:
-            return cls(cavities.elements, maps, 1.0, False)
-        stretch = bunch.length / bunch.linear_length(cavities.lattice)
+            return cls(cavities.elements, maps, 1.0, 0.0, False)
+        linear = bunch.linear_length(cavities.lattice)
         averaged = (cavities.lattice.rf_voltage != bunch.lattice.rf_voltage).any()
-        return cls(cavities.elements, maps, stretch, bool(averaged))
+        return cls(cavities.elements, maps, bunch.length / linear, linear, bool(averaged))
+
+    def widening(self, variance: Array) -> Array:
+        """By what share the whole potential adds to a variance of the lag at fixed momentum.
+
+        What it adds, as the distance of two wells, does not follow the linear motion.
+        """
+        share = self.stretch**2 - 1
+        return np.maximum(share * ratio(self.length**2, variance), min(share, 0.0))
 
 
 @dataclass(frozen=True)
@@ -114,6 +123,12 @@ class Envelope:
         """The second moments of ``w`` before each active element and after the last."""
         return self.chain.spread(self.modes.in_coordinates(self.moments))
 
+    @cached_property
+    def _damped_moments(self) -> Array:
+        """The second moments of ``w`` at the start, from the modes that are damped."""
+        damped = np.tile(self.modes.damping > 0, 2)
+        return self.modes.in_coordinates(np.where(np.outer(damped, damped), self.moments, 0.0))
+
     def delta_at(self, where: Places) -> Array:
         """The relative momentum offset of the orbit at these places."""
         if self.sawtooth is None:
@@ -146,9 +161,8 @@ class Envelope:
     def _stretched(self, sigma: Array) -> Array:
         """A stack of moments of ``w`` with the length that the whole RF potential gives."""
         assert self.focusing is not None
-        by_momentum = sigma[:, :, MOMENTUM] / sigma[:, MOMENTUM, MOMENTUM, None]
-        by_lag = sigma[:, :, PATH] - by_momentum * sigma[:, MOMENTUM, PATH, None]
-        growth = ratio(self.focusing.stretch**2 - 1, by_lag[:, PATH])[:, None, None]
+        by_lag = _at_fixed_momentum(sigma)
+        growth = ratio(self.focusing.widening(by_lag[:, PATH]), by_lag[:, PATH])[:, None, None]
         stretched: Array = sigma + growth * by_lag[:, :, None] * by_lag[:, None]
         return stretched
 
@@ -170,7 +184,9 @@ class Envelope:
         if self.sawtooth is not None:
             to_mean = math.exp(self.sawtooth[1, -1]) / (1 + solved.delta)
         emittances = self.modes.emittances(self.moments, solved.between.optics[0, :4, :4]) * to_mean
-        emittances[2:] *= self.focusing.stretch if self.focusing else 1.0
+        if self.focusing is not None and damping[2] > 0:
+            variance = _at_fixed_momentum(self._damped_moments[None])[:, PATH]
+            emittances[2:] *= np.sqrt(1 + self.focusing.widening(variance))
         found: dict[str, Any] = {}
         for mode, (name, energy_name) in enumerate(zip("abc"[: len(damping)], "abe", strict=False)):
             damped, time = damping[mode] > 0, lattice.length.sum() / speed / damping[mode]
@@ -204,11 +220,16 @@ class Envelope:
 
     def _longitudinal_sizes(self) -> tuple[float | None, float | None]:
         """The spreads of ln p and of the lag at the start, from the modes that are damped."""
-        damped = np.tile(self.modes.damping > 0, 2)
-        if not damped[2]:
+        if not self.modes.damping[2] > 0:
             return None, None
-        sigma = self.modes.in_coordinates(np.where(np.outer(damped, damped), self.moments, 0.0))
         frame = with_slope(self.form.solved.between.orbit[:1])[0]
         frame = frame @ self.form.at_slices(np.zeros(1, int))[0]
-        variances = np.diag(frame @ self._stretched(sigma[None])[0] @ frame.T)
+        variances = np.diag(frame @ self._stretched(self._damped_moments[None])[0] @ frame.T)
         return math.sqrt(variances[MOMENTUM]), math.sqrt(variances[PATH])
+
+
+def _at_fixed_momentum(sigma: Array) -> Array:
+    """For a stack of moments, those with the lag that are not due to the momentum."""
+    by_momentum = sigma[:, :, MOMENTUM] / sigma[:, MOMENTUM, MOMENTUM, None]
+    by_lag: Array = sigma[:, :, PATH] - by_momentum * sigma[:, MOMENTUM, PATH, None]
+    return by_lag

@@ -15,6 +15,8 @@ from .normal_form import J6
 _NAMES = "abc"
 #: An emittance this much below the largest is the square of a rounding error.
 _ROUNDING = 1e-26
+#: The weight of the planes of ``w`` in naming a mode, beside that of x and y.
+_TIE = 0.05
 
 
 @dataclass(frozen=True)
@@ -26,17 +28,17 @@ class DampedModes:
 
     @classmethod
     def of(cls, turn: Array, s_matrix: Array) -> DampedModes:
-        """Name the modes by the plane of ``w`` in which each has most area.
+        """Name the modes by the plane in which each has most area: x, y or the longitudinal one.
 
-        Where damping overrules the coupling, a mode lies in both planes of ``w`` and is horizontal
-        or vertical. So its area in x and y, which ``s_matrix`` gives, counts too.
+        Near the difference resonance, damping and cavities make other modes than those of ``w``.
+        ``s_matrix`` gives their areas in x and y; where they tie, the planes of ``w`` decide.
         """
         values, vectors = np.linalg.eig(turn)
         _check_oscillating(values, vectors)
         values, vectors = values[values.imag > 0], vectors[:, values.imag > 0]
         areas = _areas(vectors)
         action = areas.sum(axis=0)
-        areas[:2] += (_areas(s_matrix @ vectors[:4]) - areas[:2]) / 2
+        areas[:2] += (1 - _TIE) * (_areas(s_matrix @ vectors[:4]) - areas[:2])
         orders = [list(order) for order in itertools.permutations(range(len(values)))]
         shares = (areas / action).tolist()
         order = max(orders, key=lambda order: sum(map(getitem, shares, order)))
@@ -52,6 +54,11 @@ class DampedModes:
         """The fall of the logarithm of each amplitude in a period."""
         damping: Array = -np.log(np.abs(self.values))
         return damping
+
+    @property
+    def mixing(self) -> float:
+        """The share of mode a's area that lies in the second plane of ``w``."""
+        return float(abs(_areas(self.vectors[:, :1])[1, 0]))
 
     def balance(self, diffusion: Array) -> Array:
         """The moments of the modes' amplitudes that solve ``Sigma = M Sigma M^T + B``."""
@@ -82,7 +89,7 @@ class DampedModes:
         named: Array = rising[np.argsort(np.argsort(np.abs(np.diag(moments)[: size // 2])))]
         if (self.damping > 0).all():
             sigma = self.in_coordinates(moments)[:4, :4]
-            lead = _lead(sigma) + _lead(s_matrix @ sigma @ s_matrix.T)
+            lead = _TIE * _lead(sigma) + (1 - _TIE) * _lead(s_matrix @ sigma @ s_matrix.T)
             if lead * (named[0] - named[1]) < 0:
                 named[:2] = named[1], named[0]
         return named
@@ -115,7 +122,7 @@ def _check_oscillating(values: Array, vectors: Array) -> None:
     raise UnstableError(
         f"the lattice is unstable with its RF: mode {_NAMES[plane]} is on "
         f"{'an integer' if values[worst].real > 0 else 'a half-integer'} resonance or in its stop "
-        f"band, and grows by a factor of {abs(values[worst]):.6g} a period; {mend}"
+        f"band, and grows by a factor of {abs(values[worst]):.9g} a period; {mend}"
     )
 
 
@@ -128,6 +135,6 @@ def _check_resonance(values: Array) -> None:
             raise SumResonanceError(
                 f"the lattice is unstable with its RF: modes {_NAMES[first]} and {_NAMES[second]} "
                 f"are in the stop band of a resonance, at {phases[first] / (2 * np.pi):.4f} from "
-                f"an integer tune of a period, and grow by a factor of {np.exp(rates.max()):.6g} "
+                f"an integer tune of a period, and grow by a factor of {np.exp(rates.max()):.9g} "
                 "a period; move the tunes or change the RF voltage"
             )

@@ -66,6 +66,14 @@ def test_the_length_is_that_in_the_whole_potential(cell, method, order, flatness
     assert codes(found) == []
 
 
+def test_the_distance_of_two_wells_does_not_follow_the_synchrotron_tune(cell):
+    strong = cell.replace(rf_voltage=300 * cell.rf_voltage, rf_frequency=300 * cell.rf_frequency)
+    lattice = with_harmonic(strong, 3, 2.0)
+    found, plain = radint.equilibrium(lattice, method="envelope"), solve(lattice)
+    assert found.energy_spread > 1.003 * plain.energy_spread
+    assert found.bunch_length == close(plain.bunch_length, 2e-4)
+
+
 def test_a_flat_potential_has_the_length_of_a_quartic_one(cell):
     lattice = with_harmonic(cell, 3, 1.0)
     found, [main] = solve(lattice), lattice.select("RFC")

@@ -85,6 +85,50 @@ def test_a_scan_across_the_resonance_has_no_step(skew):
         assert np.abs(slopes).max() < 0.15  # the names stay with the planes
 
 
+def with_cavity(skew, detuning):
+    """Dispersion at the cavity shifts tune a, so the 6D modes cross elsewhere than the 4D ones."""
+    return rings.with_rf(near_resonance(skew, detuning), 3e6, 72)
+
+
+@pytest.mark.parametrize("skew", [3e-5, 3e-4])
+def test_modes_keep_their_names_where_a_cavity_shifts_the_resonance(skew):
+    detunings = np.linspace(-1e-3, 1e-3, 201)
+    found = [radint.equilibrium(with_cavity(skew, value)) for value in detunings]
+    for each in found:
+        optics = each.optics()
+        projected = optics.emittance_x[0] / optics.emittance_y[0]
+        assert each.emittance_a > each.emittance_b or projected < 1.1
+    table = radint.scan(lambda value: with_cavity(skew, value), "kd", detunings).table
+    assert table.emittance_a[0] == close(found[0].emittance_a)
+    steps = np.abs(np.diff(table.emittance_a))
+    assert steps.max() < 0.4 * table.emittance_a.max()  # an exchange of names is a whole one
+    assert any("coupling resonance" in each.method_reason for each in found)
+
+
+def test_the_integrals_do_not_hold_where_only_their_emittances_are_right():
+    """Half way between the 4D and the 6D resonance the two differ in the beam's tilt alone."""
+
+    def apart(detuning):
+        lattice = with_cavity(3e-4, detuning)
+        return solve(lattice).emittance_b - radint.equilibrium(lattice).emittance_b
+
+    ends = [end for end in (-1e-3, 1e-3) if apart(end) * apart(1e-9) < 0]
+    found = radint.equilibrium(with_cavity(3e-4, brentq(apart, 1e-9, ends[0])))
+    assert found.method == "envelope"
+
+
+def test_too_small_a_loss_leaves_the_integrals_unchecked():
+    found = radint.equilibrium(rings.ring().replace(particle=radint.MUON))
+    assert (found.method, "not checked" in found.method_reason) == ("integrals", True)
+
+
+def test_an_offset_from_the_fields_is_not_blamed_on_the_rf():
+    lattice = rings.with_rf(rings.ring(), 1e6, 72)
+    strong = lattice.replace(field_scale=np.full(len(lattice), 1.005), path_change=1e-8)
+    found = radint.equilibrium(strong)
+    assert (found.delta, codes(found)) == (close(0.005, 1e-3), [])
+
+
 def random_case(seed):
     """A radiating ring near the difference resonance, or near a synchro-betatron resonance."""
     random = np.random.default_rng(seed)
@@ -136,8 +180,9 @@ def test_synchro_betatron_coupling_without_a_sawtooth_is_pyats(voltage):
     found = radint.equilibrium(radint.read_lattice(ring).replace(radiates=False))
     assert found.method == "envelope"
     start, beam, _ = ring.ohmi_envelope()
-    assert sorted([found.emittance_a, found.emittance_b]) == close(invariants(start.r66)[:2], 3e-3)
     # On the resonance two modes are fully mixed, and either may be called the synchrotron's.
+    emittances = [found.emittance_a, found.emittance_b, found.emittance_c]
+    assert sorted(emittances) == close(invariants(start.r66), 3e-3)
     ours = np.array([found.tune_a, found.tune_b, found.synchrotron_tune])
     from_integer = [np.sort(np.abs(tunes - np.round(tunes))) for tunes in (ours, beam.tunes)]
     assert from_integer[0] == close(from_integer[1], 1e-4)

@@ -8,7 +8,7 @@ from radint import elements as el
 from radint.engine.equilibrium import solve
 from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.radiation.taper import taper
-from radint.engine.radiation.written_taper import without_taper
+from radint.engine.radiation.written_taper import marked, without_taper
 from support import madx, rings
 from support.checks import assert_same_ring, close, codes, notice
 from support.envelopes import envelope, radiating
@@ -252,6 +252,17 @@ def test_a_madx_taper_counts_in_the_envelope_and_not_in_the_integrals(madx_rings
     assert_same_ring(found, solve(plain), 2e-5 if attribute == "KTAP" else 1e-3)
     assert [code for code in codes(found) if "taper" in code] == ["tapered"]
     assert np.abs(envelope(tapered).optics().x).max() < 0.02 * envelope(plain).optics().x.max()
+
+
+def test_ktap_is_a_taper_in_most_bends_and_an_error_in_a_few():
+    """MAD-X's TAPER, STEPSIZE gives values that swing from bend to bend, and some zeros."""
+    lattice = rings.ring()
+    stepped, by_hand = np.zeros((2, len(lattice)))
+    bends = np.flatnonzero(lattice.angle)
+    stepped[bends], by_hand[bends[:3]] = np.resize([4e-3, 1e-4, 3e-3, 0.0], len(bends)), 1e-3
+    assert marked(lattice, stepped).taper is not None
+    assert marked(lattice, by_hand).taper is None
+    assert marked(lattice, np.random.default_rng(0).normal(0, 1e-3, len(lattice))).taper is None
 
 
 def test_the_errors_of_sliced_bends_are_no_taper():
