@@ -17,7 +17,7 @@ from .radiation.bunch import Bunch
 from .radiation.envelope.beam import Envelope
 from .radiation.envelope.search import closed_orbit
 from .radiation.envelope.steady import Arcs
-from .radiation.field import NOTHING_RADIATES, sample_fields
+from .radiation.field import NOTHING_RADIATES
 from .radiation.figures import RingFigures, ring_figures
 from .radiation.integrals import Integrals, integrate
 from .radiation.offset import rf_mismatch, ring_offset
@@ -189,7 +189,7 @@ class _Ring:
     def by_envelope(self, reason: str = "") -> Equilibrium:
         lattice, (offset, guess) = self.lattice, self._offset_of_6d_orbit()
         orbit = closed_orbit(lattice, offset, self.refine, guess)
-        solved, integrals = orbit.solved, integrate(orbit.solved, orbit.fields)
+        solved, integrals = orbit.solved, orbit.integrals
         figures, bunch = _figures(solved, integrals)
         envelope = Envelope.of(orbit, bunch)
         figures = _with_envelope(figures, envelope)
@@ -219,7 +219,7 @@ class _Ring:
         lattice = without_taper(self.lattice)
         solved = transport(lattice, self.offset, refine=self.refine, guess=self.guess)
         arcs = Arcs(solved) if lattice.rf_on and lattice.rf else None
-        integrals = integrate(solved, arcs.summing(sample_fields(solved)) if arcs else None)
+        integrals = arcs.integrals if arcs else integrate(solved)
         figures, bunch = _figures(solved, integrals)
         notices = (*line_notices(solved), *ring_notices(lattice, figures, bunch))
         found = Equilibrium(

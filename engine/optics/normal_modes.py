@@ -4,6 +4,7 @@ Columns 1 and 2 of S are the real and imaginary part of mode a's eigenvector, co
 those of mode b. S is symplectic, and takes normalised coordinates to ``(x, x', y, y')``.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,8 +102,8 @@ def mode_vectors(optics: Array) -> Array:
     return optics[:, :4, :4].view(complex)
 
 
-def whole_tunes(fractional: Array, between: Array, before: Array, after: Array) -> Array:
-    """Tunes with their integer part, from the optics between the slices and at each body's ends.
+def phase_advances(between: Array, before: Array, after: Array) -> tuple[float, float]:
+    """[rad] of mode a and of both, from the optics between the slices and at each body's ends.
 
     The angle between a mode's position vectors at a body's two ends is the same in any orientation,
     and is nearly its phase advance. The sum of the tunes is exact: it is the winding of the
@@ -121,6 +122,11 @@ def whole_tunes(fractional: Array, between: Array, before: Array, after: Array) 
         position = np.where(horizontal, vectors[:, 0], vectors[:, 2])
         # A roll or a flip may reverse the axis, so a step is known up to its sign.
         total[0] += np.angle((position[1:] * (position[:-1] * overlap[:, 0]).conj()) ** 2).sum() / 2
-    tune_a = fractional[0] + np.floor(total[0] / (2 * np.pi) - fractional[0] + 0.501)
-    rest = both / (2 * np.pi) - tune_a
-    return np.array([tune_a, fractional[1] + np.floor(rest - fractional[1] + 0.501)])
+    return float(total[0]), float(both)
+
+
+def whole_tunes(fractional: Array, phase_a: float, phase_of_both: float) -> Array:
+    """The tunes with their integer parts, from nearly the whole phase advances."""
+    a, b = fractional.tolist()
+    a += (phase_a / math.tau - a + 0.501) // 1
+    return np.array([a, b + (phase_of_both / math.tau - a - b + 0.501) // 1])

@@ -7,10 +7,12 @@ which keeps each mode's identity through mode flips.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import kernel
 from ..arrays import Array, times
 from ..errors import InputError, UnstableError
 from ..lattice import Lattice
@@ -18,9 +20,9 @@ from ..tracking.beamline import Beamline, Traversal
 from ..tracking.body import Bodies
 from ..tracking.closed_orbit import line_and_orbit
 from ..tracking.energy_offset import PathTarget
-from ..tracking.path_length import PathLength, path_length
-from ..tracking.products import Chain, fixed_point
-from ..tracking.stages import MOMENTUM, SparseMaps, followed_by
+from ..tracking.path_length import PathLength, slices_i1
+from ..tracking.products import Chain, fixed_point, product
+from ..tracking.stages import MOMENTUM, PATH
 from ..tracking.straight_bends import StraightBodies, is_straight
 from . import normal_modes as modes
 
@@ -54,8 +56,12 @@ class Transport:
     tunes: Array | None  #: (2,) of one period; None for an open line
     turn: Array  #: the 5x5 map of the whole period
     momentum: Array  #: in each slice, the particle's over the one that the field is set for
-    bodies: Bodies  #: of the slices, at that momentum
     path: PathLength
+
+    @cached_property
+    def bodies(self) -> Bodies:
+        """The slices' bodies, at the particle's momentum."""
+        return self.line.bodies.at(self.momentum)
 
     def inside(self, rows: Array, fraction: Array) -> States:
         """The states a ``fraction`` of the way through the bodies of slices, in their frames."""
@@ -93,7 +99,7 @@ def transport(
     if isinstance(delta, PathTarget):
         delta = float(np.expm1(orbit[0, MOMENTUM]))
     with np.errstate(over="ignore", invalid="ignore"):
-        passed = line.traverse(orbit[:-1])
+        passed = line.traverse(orbit[:-1], inner=True)
     return along_orbit(line, orbit, passed, delta, on_axis, start)
 
 
@@ -107,41 +113,51 @@ def along_orbit(
 ) -> Transport:
     """The modes and the dispersion around an orbit, from the traversal of its slices."""
     with np.errstate(over="ignore", invalid="ignore"):
-        chain = Chain(passed.maps[:, :5, :5])
+        turn = product(passed.maps[:, :5, :5])
     if start is None:
-        first, tunes = _periodic_optics(line, chain, passed.inlet)
-    elif np.abs(chain.total).max() < 1e60:
+        first, tunes = _periodic_optics(line, turn, passed)
+    elif np.abs(turn).max() < 1e60:
         first, tunes = start.optics[0], None
     else:
         raise UnstableError("the optics overflow along the line; check the gradients")
-    between = chain.carry(first)
-    before = followed_by(between[:-1].copy(), passed.inlet)
-    after = passed.body_maps[:, :5, :5] @ before
+    between, before, after, i1, *phases = carry_optics(first, orbit, passed)
+    excess = float(passed.leaving[:, PATH].sum())
     return Transport(
         line,
         delta,
         on_axis,
         States(orbit[:, :4].copy(), between),
-        States(passed.at_body[:, :4].copy(), before),
-        States(passed.after_body[:, :4].copy(), after),
-        None if tunes is None else modes.whole_tunes(tunes, between, before, after),
-        chain.total,
+        States(passed.at_body, before),
+        States(passed.after_body, after),
+        None if tunes is None else modes.whole_tunes(tunes, *phases),
+        turn,
         passed.momentum,
-        passed.bodies,
-        path_length(line, passed, orbit, between[:, :, MOMENTUM]),
+        PathLength(excess, np.add.reduceat(i1, line.slices.first), i1),
     )
 
 
-def _periodic_optics(line: Beamline, chain: Chain, inlet: list[SparseMaps]) -> tuple[Array, Array]:
+def carry_optics(
+    first: Array, orbit: Array, passed: Traversal
+) -> tuple[Array, Array, Array, Array, float, float]:
+    """The optics between the slices and at each body's ends, each slice's I1, and two phases."""
+    if kernel.runs():
+        return kernel.compiled.carry_optics(first, orbit, passed)
+    between = Chain(passed.maps[:, :5, :5]).carry(first)
+    before, after = passed.to_start @ between[:-1], passed.to_end @ between[:-1]
+    i1 = slices_i1(passed, orbit, between[:, :, MOMENTUM])
+    return between, before, after, i1, *modes.phase_advances(between, before, after)
+
+
+def _periodic_optics(line: Beamline, turn: Array, passed: Traversal) -> tuple[Array, Array]:
     """The optics matrix that one period repeats, and the fractional tunes."""
-    values, vectors = modes.check_stable(chain.total[:4, :4])
+    values, vectors = modes.check_stable(turn[:4, :4])
     if modes.is_degenerate(values):
-        to_body = followed_by(chain.carry(np.eye(5))[:-1], inlet)
+        to_body = passed.to_start @ Chain(passed.maps[:, :5, :5]).carry(np.eye(5))[:-1]
         weight = np.sqrt(np.abs(line.bodies.angle))[:, None]
         vectors = modes.planar_basis(vectors, weight * (to_body[:, 0, :4] @ vectors))
     found = modes.normal_modes(values, vectors)
-    optics = np.eye(5)
-    optics[:4, :4], optics[:4, 4] = found.s_matrix, fixed_point(chain.total)
+    optics = np.zeros((5, 5))
+    optics[:4, :4], optics[:4, 4], optics[4, 4] = found.s_matrix, fixed_point(turn), 1.0
     return optics, found.tunes
 
 

@@ -15,7 +15,7 @@ from ..lattice.models import CHORD, CROSSING, TURN
 from ..optics.transport import States, Transport
 from ..tracking.kicks import field_and_derivatives
 from ..tracking.straight_bends import is_straight
-from .quadrature import Nodes, gauss_nodes
+from .quadrature import Nodes, gauss_nodes, node_counts
 
 #: A magnet this short [m] is a thin lens written with a length: it focuses and does not radiate.
 THIN_LENS_LENGTH = 1e-4
@@ -51,13 +51,17 @@ def radiating(lattice: Lattice) -> Array:
     return mask
 
 
-def sample_fields(solved: Transport) -> Iterator[LocalField]:
-    """All the samples of a lattice: of magnets, solenoids, wigglers and edges."""
+def sample_fields(
+    solved: Transport, counts: Array | None = None, only: Array | None = None
+) -> Iterator[LocalField]:
+    """The samples of magnets, solenoids, wigglers and edges; of all, or ``only`` those in a mask."""
     lattice, element = solved.line.lattice, solved.line.slices.element
+    counts = node_counts(solved) if counts is None else counts
+    only = np.ones(len(lattice), bool) if only is None else only
     # What turns an integrated strength into the curvature of the particle's path, by slice.
     to_curvature = np.where(radiating(lattice), ratio(1.0, lattice.field_length), 0.0)
     to_curvature = to_curvature[element] / solved.momentum
-    nodes = gauss_nodes(solved)
+    nodes = gauss_nodes(solved, counts * only[element])
     owner = element[nodes.slice]
     axial = (lattice.solenoid != 0) | lattice.differs_in(["solenoid_slope"])
     special = {_in_solenoids: axial, _in_straight_magnets: is_straight(lattice)}
@@ -71,7 +75,7 @@ def sample_fields(solved: Transport) -> Iterator[LocalField]:
     nodes = nodes if plain.all() else _subset(nodes, plain)
     for start in range(0, len(nodes.slice), _BLOCK):
         yield _in_magnets(solved, _subset(nodes, slice(start, start + _BLOCK)), to_curvature)
-    yield _at_edges(solved, to_curvature)
+    yield _at_edges(solved, to_curvature, only)
 
 
 def _subset(nodes: Nodes, chosen: Array | slice) -> Nodes:
@@ -150,12 +154,12 @@ def _in_straight_magnets(
     )
 
 
-def _at_edges(solved: Transport, to_curvature: Array) -> LocalField:
+def _at_edges(solved: Transport, to_curvature: Array, only: Array) -> LocalField:
     """A turned pole face takes a sliver of length x tan(theta) off the magnet."""
     lattice, slices = solved.line.lattice, solved.line.slices
     geometry = lattice.column("straight")
     angle = lattice.edge_angle - geometry[:, TURN]
-    side, element = np.nonzero((angle * lattice.edge_curvature).T)
+    side, element = np.nonzero((angle * lattice.edge_curvature).T * only)
     first, last = slices.first[element[side == 0]], slices.last[element[side == 1]]
     rows = np.concatenate([first, last])
     entering, leaving = solved.body_start.at(first), solved.body_end.at(last)

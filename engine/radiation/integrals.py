@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from .. import kernel
 from ..arrays import Array, dot
 from ..optics.mode_dispersion import ModeDispersion
 from ..optics.transport import Transport
 from ..tracking.path_length import PathLength
 from .field import LocalField, sample_fields
+from .quadrature import RULES, node_counts
 
 #: Each integral and its unit. I0 is without Bmad's factor gamma.
 UNITS = {
@@ -26,6 +28,15 @@ UNITS = {
     "i6a": "1/m",
     "i6b": "1/m",
 }
+#: Those that are sums over the samples, in the kernel's order. The edges' I4a and I4b follow.
+_SAMPLED = tuple(name for name in UNITS if name != "i1")
+
+
+class Collector(Protocol):
+    """What else is summed over the same samples: the envelope's ``Emitter``."""
+
+    def add(self, field: LocalField) -> None:
+        """Add the samples to its sums."""
 
 
 def damping_terms(field: LocalField, modes: ModeDispersion) -> Array:
@@ -63,17 +74,22 @@ class Integrals:
         return {name: float(share.sum()) * periodicity for name, share in self.shares.items()}
 
 
-def integrate(solved: Transport, fields: Iterable[LocalField] | None = None) -> Integrals:
-    """Evaluate the integrals along a solved lattice; ``fields`` are its samples, if at hand."""
-    lattice = solved.line.lattice
-    shares = {name: np.zeros(len(lattice)) for name in UNITS}
-    edge_terms = {}
-    for field in sample_fields(solved) if fields is None else fields:
+def integrate(solved: Transport, collector: Collector | None = None) -> Integrals:
+    """Evaluate the integrals along a solved lattice."""
+    lattice, counts = solved.line.lattice, node_counts(solved)
+    if kernel.runs():
+        [sums], rest = kernel.compiled.integrals(solved, counts, RULES, collector), solved.line.rare
+    else:
+        sums, rest = np.zeros((len(_SAMPLED) + 2, len(lattice))), np.ones(len(lattice), bool)
+    rows = dict(zip(_SAMPLED, sums, strict=False)) | {"i1": solved.path.i1}
+    shares, edge_terms = {name: rows[name] for name in UNITS}, {"i4a": sums[-2], "i4b": sums[-1]}
+    for field in () if rest is None else sample_fields(solved, counts, rest):
         for name, terms in integrands(field).items():
             np.add.at(shares[name], field.element, terms)
-            if field.is_edge and name.startswith("i4"):
-                edge_terms[name] = np.bincount(field.element, terms, len(lattice))
+            if field.is_edge and name in edge_terms:
+                np.add.at(edge_terms[name], field.element, terms)
+        if collector is not None:
+            collector.add(field)
     # A lumped loss goes as the square of the energy, like that in a fixed field.
     shares["i2"] += lattice.energy_loss / (lattice.loss_per_i2 * (1 + solved.delta) ** 2)
-    shares["i1"] = solved.path.i1
     return Integrals(shares, edge_terms, solved.path)

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import kernel
 from ..arrays import Array, position_and_slope, ragged
 from ..optics.transport import Transport
 
 _MOST_NODES = 12
-_RULES = np.zeros((2, _MOST_NODES + 1, _MOST_NODES))
+#: The places and the weights of the nodes, by their number.
+RULES = np.zeros((2, _MOST_NODES + 1, _MOST_NODES))
 for _count in range(1, _MOST_NODES + 1):
     _points, _weights = np.polynomial.legendre.leggauss(_count)
-    _RULES[:, _count, :_count] = (_points + 1) / 2, _weights / 2
+    RULES[:, _count, :_count] = (_points + 1) / 2, _weights / 2
 
 #: The phase advances [rad] beyond which a bend needs a fourth, fifth and sixth node. Three
 #: nodes are exact for curly H where there is no focusing.
@@ -29,9 +31,18 @@ class Nodes:
     weight: Array  #: as a fraction of the element
 
 
-def gauss_nodes(solved: Transport) -> Nodes:
-    """Nodes that integrate each element to about 1e-7 of the ring's integrals."""
-    line, lattice, element = solved.line, solved.line.lattice, solved.line.slices.element
+def gauss_nodes(solved: Transport, counts: Array) -> Nodes:
+    """So many nodes in each slice."""
+    rows, number = ragged(counts)
+    place, weight = RULES[:, counts[rows], number]
+    return Nodes(rows, place, weight * solved.line.slices.fraction[rows])
+
+
+def node_counts(solved: Transport) -> Array:
+    """The nodes in each slice that integrate its element to about 1e-7 of the ring's integrals."""
+    if kernel.runs() and solved.line.rare is None:
+        return kernel.compiled.node_counts(solved)[0]
+    lattice, element = solved.line.lattice, solved.line.slices.element
     phase = solved.bodies.phase()
     counts = np.searchsorted(_PHASE_LIMITS, phase) + 3
     has_field = lattice.angle != 0
@@ -41,10 +52,7 @@ def gauss_nodes(solved: Transport) -> Nodes:
         has_field |= lattice.multipoles.any(axis=1) | (lattice.solenoid != 0)
         has_field |= lattice.differs_in(["solenoid_slope"])
         counts = _for_orbit(solved, counts, phase)
-    counts = np.where(has_field[element] & (line.slices.fraction > 0), counts, 0)
-    rows, number = ragged(counts)
-    place, weight = _RULES[:, counts[rows], number]
-    return Nodes(rows, place, weight * line.slices.fraction[rows])
+    return np.where(has_field[element], counts, 0)
 
 
 def _for_orbit(solved: Transport, counts: Array, phase: Array) -> Array:

@@ -99,7 +99,7 @@ def steady_miss(
         largest = loss * (max(partitions) + 1) / min(*partitions, 1.0) if all(partitions) else 1.0
         if largest < TOLERANCE * distance:
             return Miss(largest / distance), None
-        arcs = Arcs.of(solved)
+        arcs = Arcs(solved)
     oscillating = bunch if lattice.rf_on and bunch and _oscillates(figures, bunch) else None
     envelope = arcs.envelope(oscillating)
     size, name = _largest_miss(figures, envelope)

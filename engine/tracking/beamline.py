@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, ratio
+from .. import kernel
+from ..arrays import Array, identities, ratio
 from ..lattice import Lattice
 from ..lattice.bend_models import fields_on_arc
 from ..lattice.models import ArcFields
@@ -18,74 +20,97 @@ from .given_maps import GivenMaps, second_order_map
 from .kicks import Kicks
 from .rays import Formula, Formulas
 from .slicing import Slices
-from .stages import MOMENTUM, SparseMaps, Stage, followed_by, preceded_by, run
+from .stages import MOMENTUM, Stage, followed_by, run
 from .straight_bends import StraightBodies, is_straight
 
+_LEFT_OUT = np.zeros(0)
 
-@dataclass(frozen=True)
-class Traversal:
+
+class Traversal(NamedTuple):
     """Every slice passed once, each from a state of its own."""
 
     momentum: Array  #: the particle's, over the one that the slice's field is set for
-    bodies: Bodies  #: at that momentum
-    at_body: Array  #: (n, 6) the states before the bodies, in the magnets' frames
-    after_body: Array
-    leaving: Array
-    inlet: list[SparseMaps]  #: the maps up to the bodies
-    body_maps: Array  #: (n, 6, 6)
-    outlet: list[SparseMaps]
-
-    @cached_property
-    def maps(self) -> Array:
-        """The maps of the whole slices, shape (n, 6, 6)."""
-        return followed_by(preceded_by(self.body_maps.copy(), self.inlet), self.outlet)
+    leaving: Array  #: (n, 6) the states after the slices
+    maps: Array  #: (n, 6, 6)
+    # The rest is there if the inner places are asked for. It is in the magnets' frames.
+    at_body: Array = _LEFT_OUT  #: (n, 4) the orbit before each body
+    after_body: Array = _LEFT_OUT
+    to_start: Array = _LEFT_OUT  #: (n, 5, 5) the maps from the slice's entrance to its body
+    to_end: Array = _LEFT_OUT  #: and to the body's end
 
 
 @dataclass(frozen=True)
 class Beamline:
-    """The stages of all slices, in the order that a particle meets them."""
+    """A lattice in slices."""
 
     lattice: Lattice
     slices: Slices
-    inlet: list[Stage]  #: an element's entrance; the nonlinear kicks inside it
-    bodies: Bodies  #: at the momentum that their fields are set for
-    others: list[Stage]  #: given maps and straight magnets, in place of those bodies
-    outlet: list[Stage]  #: an element's exit
-
-    @classmethod
-    def of(cls, lattice: Lattice, whole: Bodies, slices: Slices, linear: bool) -> Beamline:
-        """Assemble the stages; if ``linear``, only those that act on the axis."""
-        entrances = Ends(lattice, ENTRANCE, slices.first, linear).stages()
-        return cls(
-            lattice,
-            slices,
-            entrances + _kicks(lattice, slices) + _body_terms(lattice, slices),
-            whole.part(slices.element, slices.fraction),
-            _given_maps(lattice, slices) + _straight_bodies(lattice, slices),
-            Ends(lattice, EXIT, slices.last, linear).stages(),
-        )
+    linear: bool  #: whether the orbit is the axis, so that no term of second order acts
+    rare: Array | None  #: a mask of the elements that the kernel leaves to NumPy, if there are any
 
     def __len__(self) -> int:
         return len(self.slices.element)
 
     @cached_property
-    def _field_scale(self) -> Array:
-        scale: Array = self.lattice.field_scale[self.slices.element]
-        return scale
+    def length(self) -> Array:
+        """[m] of each slice."""
+        length: Array = self.lattice.length[self.slices.element] * self.slices.fraction
+        return length
 
-    def traverse(
-        self, state: Array, with_path: bool = True, bodies: Bodies | None = None
-    ) -> Traversal:
-        """Pass each slice from its state, shape (n, 6); ``bodies`` are those of these momenta."""
-        momentum = np.exp(state[:, MOMENTUM]) / self._field_scale
-        bodies = bodies or self.bodies.at(momentum)
-        at_body, inlet = run(self.inlet, state, momentum)
-        after_body, body_maps = bodies(at_body, with_path)
-        for stage in self.others:
+    @cached_property
+    def bodies(self) -> Bodies:
+        """The slices' bodies, at the momentum that their fields are set for."""
+        return Bodies.of(self.lattice).part(self.slices.element, self.slices.fraction)
+
+    def traverse(self, state: Array, inner: bool = False) -> Traversal:
+        """Pass each slice from its state, shape (n, 6); if ``inner``, keep the bodies' ends too."""
+        if not kernel.runs():
+            return self._through_stages(state, inner)
+        passed = kernel.compiled.traverse(self, state, inner)
+        if self.rare is not None:
+            rows, part = self._rare_part
+            for whole, own in zip(passed, part._through_stages(state[rows], inner), strict=False):
+                whole[rows] = own
+        return Traversal(*passed)
+
+    @cached_property
+    def _rare_part(self) -> tuple[Array, Beamline]:
+        assert self.rare is not None
+        rows, slices = self.slices.of_elements(self.rare)
+        return rows, Beamline(self.lattice[np.flatnonzero(self.rare)], slices, self.linear, None)
+
+    @cached_property
+    def _stages(self) -> tuple[list[Stage], list[Stage], list[Stage]]:
+        """Those before the bodies, those that take the place of some bodies, and those after."""
+        lattice, slices = self.lattice, self.slices
+        entrances = Ends(lattice, ENTRANCE, slices.first, self.linear).stages()
+        return (
+            entrances + _kicks(lattice, slices) + _body_terms(lattice, slices),
+            _given_maps(lattice, slices) + _straight_bodies(lattice, slices),
+            Ends(lattice, EXIT, slices.last, self.linear).stages(),
+        )
+
+    def _through_stages(self, state: Array, inner: bool) -> Traversal:
+        inlet, others, outlet = self._stages
+        momentum = np.exp(state[:, MOMENTUM]) / self.lattice.field_scale[self.slices.element]
+        at_body, entering = run(inlet, state, momentum)
+        after_body, body_maps = self.bodies.at(momentum)(at_body)
+        for stage in others:
             rows = stage.rows
             after_body[rows], body_maps[rows] = stage.act(at_body[rows], momentum[rows])
-        leaving, outlet = run(self.outlet, after_body, momentum)
-        return Traversal(momentum, bodies, at_body, after_body, leaving, inlet, body_maps, outlet)
+        leaving, exits = run(outlet, after_body, momentum)
+        to_start = followed_by(identities(len(self), 6), entering)
+        to_end = body_maps @ to_start
+        inside = (at_body[:, :4], after_body[:, :4], to_start[:, :5, :5], to_end[:, :5, :5])
+        kept = [part.copy() for part in inside] if inner else []
+        return Traversal(momentum, leaving, followed_by(to_end, exits), *kept)
+
+
+def rare_elements(lattice: Lattice) -> Array | None:
+    """A mask of the elements for which the kernel has no model, or None if there are none."""
+    columns = ("wiggler", "rigid", "straight", "second_order", "solenoid_slope")
+    rare = lattice.differs_in(columns) | (lattice.solenoid != 0)
+    return rare if np.count_nonzero(rare) else None
 
 
 def _given_maps(lattice: Lattice, slices: Slices) -> list[Stage]:

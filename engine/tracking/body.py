@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, as_state, dot, identities, position_and_slope, ratio, times
+from ..arrays import Array, as_state, dot, identities, position_and_slope, ratio
 from ..lattice import Lattice
 from ..lattice.bend_models import fields_on_arc
 from .stages import MOMENTUM, PATH, Passage
@@ -189,21 +189,9 @@ class Bodies:
         maps[rows, :4, MOMENTUM] += as_state(1j * turn * z, 1j * turn * slope)
         return orbit, maps
 
-    @cached_property
-    def _on_axis(self) -> tuple[Array, Array]:
-        return self.transverse(np.zeros((len(self.length), 4)), 6)
-
-    def __call__(self, state: Array, with_path: bool = True) -> Passage:
-        """Pass the states through the bodies.
-
-        Without the path, the maps' dispersion is only that on the axis. The bodies are then a
-        fixed affine map, which is all that an orbit at a given momentum needs.
-        """
+    def __call__(self, state: Array) -> Passage:
+        """Pass the states through the bodies."""
         leaving = state.copy()
-        if not with_path:
-            offset, maps = self._on_axis
-            leaving[:, :4] = offset + times(maps[:, :4, :4], state[:, :4])
-            return Passage(leaving, maps.copy())
         leaving[:, :4], maps = self.transverse(state[:, :4], 6)
         path, maps[:, PATH, MOMENTUM] = self._path(state, leaving, maps[:, :, MOMENTUM])
         maps[:, PATH, :4] = _path_by_coordinates(state, leaving, maps)

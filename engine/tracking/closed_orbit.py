@@ -7,10 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .. import kernel
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, UnstableError
 from ..lattice import Lattice
-from .beamline import Beamline
+from ..notices import name_list
+from .beamline import Beamline, rare_elements
 from .body import Bodies
 from .energy_offset import PathTarget
 from .orbit import design_orbit, find_orbit
@@ -22,6 +24,8 @@ from .straight_bends import is_straight
 ASSUMED_AMPLITUDE = 1e-3
 #: An offset this small is below the rounding of a circumference against an RF frequency.
 _NO_PATH_CHANGE = 1e-15
+#: The most phase [rad] that one element may hold; beyond it a map overflows.
+_ABSURD_PHASE = 300.0
 
 #: An earlier solution: its slices, the orbit ``(x, x', y, y')`` between them, and its offset.
 Earlier: TypeAlias = tuple[Slices, Array, float]
@@ -32,10 +36,11 @@ class Slicer:
     """Cuts a lattice for a particle near one momentum."""
 
     lattice: Lattice
-    design: Bodies  #: of the whole elements, at the momentum that their fields are set for
-    momentum: Array  #: the particle's, over that one
-    whole: Bodies  #: the same bodies at the particle's momentum
+    momentum: Array  #: the particle's, over the one that each element's field is set for
+    phase: Array  #: [rad] of each element's body at that momentum
+    steers: bool  #: whether a body moves such a particle off its axis
     refine: int
+    rare: Array | None  #: see ``Beamline``
 
     @classmethod
     def of(cls, lattice: Lattice, offset: float | PathTarget, refine: int) -> Slicer:
@@ -43,12 +48,25 @@ class Slicer:
         if not lattice.field_scale.min() > 0:
             name = lattice.name[lattice.field_scale.argmin()]
             raise InputError(f"{name}: field scale not positive")
-        design, momentum = Bodies.of(lattice), (1 + first_offset(offset)) / lattice.field_scale
-        return cls(lattice, design, momentum, design.at(momentum), refine)
+        momentum, rare = (1 + first_offset(offset)) / lattice.field_scale, rare_elements(lattice)
+        if kernel.runs() and rare is None:
+            phase, largest, steers = kernel.compiled.body_phases(lattice, momentum)
+        else:
+            bodies = Bodies.of(lattice).at(momentum)
+            phase, steers = bodies.phase(), bool(bodies.force.any() or is_straight(lattice).any())
+            largest, steers = phase.max(), steers or bool(lattice.mixed_solenoids.any())
+        if not largest < _ABSURD_PHASE:
+            raise UnstableError(
+                f"{name_list(lattice.name[~(phase < _ABSURD_PHASE)])}: a phase advance of "
+                f"{largest:.3g} rad in one element; check its strength and length"
+            )
+        return cls(lattice, momentum, phase, bool(steers), refine, rare)
 
     def steps(self, amplitude: float | Array) -> Array:
         """The steps that each element needs on an orbit of this size [m]."""
-        return kick_steps(self.lattice, self.whole, amplitude)
+        if kernel.runs() and self.rare is None:
+            return kernel.compiled.kick_steps(self.lattice, self.phase, amplitude)[0]
+        return kick_steps(self.lattice, self.phase, amplitude)
 
     def more_steps(self, steps: Array, line: Beamline, orbit: Array) -> Array | None:
         """The steps that an orbit needs, or None if those that it was found with will do."""
@@ -57,8 +75,13 @@ class Slicer:
 
     def line(self, steps: Array, linear: bool = False) -> Beamline:
         """The lattice cut for these steps; if ``linear``, with only what acts on the axis."""
-        slices = cut(self.lattice, self.whole, steps, self.refine)
-        return Beamline.of(self.lattice, self.design, slices, linear)
+        cutting = (self.lattice, self.phase, steps, self.refine)
+        if kernel.runs() and self.rare is None:
+            first, last, steps, element, start, fraction, kicked = kernel.compiled.cut(*cutting)
+            slices = Slices(element, start, fraction, first, last, kicked, steps)
+        else:
+            slices = cut(*cutting)
+        return Beamline(self.lattice, slices, linear, self.rare)
 
 
 def first_offset(offset: float | PathTarget) -> float:
@@ -77,7 +100,7 @@ def line_and_orbit(
     slicer, delta = Slicer.of(lattice, offset, refine), first_offset(offset)
     target = offset if isinstance(offset, PathTarget) else None
     launched = launch is not None and launch.any()
-    if not (launched or _steered(lattice, slicer.whole, slicer.momentum, target)):
+    if not (launched or slicer.steers or _steered(slicer, target)):
         line = slicer.line(np.zeros(len(lattice), int), linear=True)
         return line, on_axis(len(line) + 1, delta), True
 
@@ -117,10 +140,9 @@ def resliced(line: Beamline, earlier: Earlier, offset: float | PathTarget) -> Ar
     return guess
 
 
-def _steered(lattice: Lattice, whole: Bodies, momentum: Array, target: PathTarget | None) -> bool:
-    """Whether anything moves a particle off the axis, or off the momentum that is given."""
-    if whole.force.any() or is_straight(lattice).any() or lattice.mixed_solenoids.any():
-        return True
+def _steered(slicer: Slicer, target: PathTarget | None) -> bool:
+    """Whether a given map moves a particle off the axis, or the RF off the given momentum."""
+    lattice, momentum = slicer.lattice, slicer.momentum
     given = [maps for maps in (lattice.entry, lattice.exit, lattice.matrix) if maps is not None]
     off_momentum = momentum[:, None] - 1
     if any(maps[:, :4, 6].any() or (maps[:, :4, 4] * off_momentum).any() for maps in given):
@@ -129,6 +151,8 @@ def _steered(lattice: Lattice, whole: Bodies, momentum: Array, target: PathTarge
         return True
     if target is None:
         return False
-    path = whole.wiggle.sum() + sum(maps[:, 5, 6].sum() for maps in given)
+    path = sum(maps[:, 5, 6].sum() for maps in given)
+    if lattice.wiggler is not None:
+        path += Bodies.of(lattice).at(momentum).wiggle.sum()
     miss = path - target.change / lattice.periodicity
     return bool(abs(miss) > _NO_PATH_CHANGE * lattice.circumference)

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import ClosedOrbitError
 from .beamline import Beamline, Traversal
 from .energy_offset import PathTarget
-from .products import Chain
+from .products import responses
 from .stages import MOMENTUM, PATH, on_axis
 from .straight_bends import design_arc, is_straight
 
@@ -34,15 +34,15 @@ class _Problem:
     line: Beamline
     launch: Array | None  #: (4,) where an open line starts
     target: PathTarget | None
-    #: (n, 4) a part of the gaps between slices that is to stay, while the errors are ramped.
+    #: (n, 6) a part of the gaps between slices that is to stay, while the errors are ramped.
     spared: Array | float = 0.0
 
 
 def design_orbit(line: Beamline, delta: float) -> Array:
     """The design path as states before each slice and after the last, shape (n + 1, 6)."""
     state, slices = on_axis(len(line) + 1, delta), line.slices
-    inner = np.flatnonzero(is_straight(line.lattice)[slices.element] & (slices.start > 0))
-    if inner.size:
+    if line.lattice.straight is not None:
+        inner = np.flatnonzero(is_straight(line.lattice)[slices.element] & (slices.start > 0))
         arc = design_arc(line.lattice, slices.element[inner], slices.start[inner])
         state[inner, 0], state[inner, 1] = arc
     return state
@@ -77,7 +77,7 @@ def find_orbit(
 
 def _ramped(problem: _Problem, design: Array) -> Array:
     """Follow the orbit out from the design path, as the errors grow to their full size."""
-    gaps = problem.line.traverse(design[:-1], with_path=False).leaving[:, :4] - design[1:, :4]
+    gaps = problem.line.traverse(design[:-1]).leaving - design[1:]
     orbit = design
     for factor in RAMP:
         launch = None if problem.launch is None else factor * problem.launch
@@ -100,15 +100,9 @@ def _loss_message(problem: _Problem, factor: float) -> str:
 
 def _newton(problem: _Problem, orbit: Array) -> Array | None:
     """The converged orbit, or None."""
-    last_change, bodies = 0.0, None
+    last_change = 0.0
     for number in range(_MOST_PASSES):
-        passed = problem.line.traverse(orbit[:-1], problem.target is not None, bodies)
-        if problem.target is None:
-            bodies = passed.bodies  # the momentum stays, and so do they
-        try:
-            step = _step(problem, orbit, passed)
-        except np.linalg.LinAlgError:
-            return None
+        step = _step(problem, orbit, problem.line.traverse(orbit[:-1]))
         orbit = orbit + step
         size, change = np.abs(orbit[:, :4]).max(), np.abs(step).max()
         if not size < LOST or (problem.target and not abs(orbit[0, MOMENTUM]) < LARGEST_OFFSET):
@@ -124,25 +118,14 @@ def _newton(problem: _Problem, orbit: Array) -> Array | None:
 
 def _step(problem: _Problem, orbit: Array, passed: Traversal) -> Array:
     """The change of all states that closes the gaps between the slices, to first order."""
-    # Nothing here depends on the path, so its place in the maps can carry the gaps.
-    maps, path_rows = passed.maps, passed.maps[:, PATH, :5].copy()
-    maps[:, PATH, :5] = 0.0
-    maps[:, :4, PATH] = passed.leaving[:, :4] - orbit[1:, :4] - problem.spared
-    chain = Chain(maps)
-    # Two solutions side by side: the response to the momentum, and that to the gaps.
-    start = np.zeros((6, 2))
-    start[MOMENTUM, 0] = start[PATH, 1] = 1.0
-    if problem.launch is None:
-        start[:4] = np.linalg.solve(np.eye(4) - chain.total[:4, :4], chain.total[:4, 4:])
-    else:
-        start[:4, 1] = problem.launch - orbit[0, :4]
-    responses = chain.carry(start)
-    responses[:, PATH] = 0.0
-    dispersion, step = responses[:, :, 0], responses[:, :, 1]
+    maps, gaps = passed.maps, passed.leaving - orbit[1:] - problem.spared
+    launch = None if problem.launch is None else problem.launch - orbit[0, :4]
+    step, dispersion = responses(maps[:, :4, :4], gaps, maps[:, :, MOMENTUM], launch)
     if problem.target is None:
         return step
     wanted, rate = problem.target.wanted(problem.line.lattice, float(np.expm1(orbit[0, MOMENTUM])))
-    slip, lengthening = np.einsum("ni,nik->k", path_rows, responses[:-1, :5])
+    dispersion[:, MOMENTUM], path_rows = 1.0, maps[:, PATH].ravel()
+    slip, lengthening = path_rows @ dispersion[:-1].ravel(), path_rows @ step[:-1].ravel()
     miss = wanted - passed.leaving[:, PATH].sum() - lengthening
     both: Array = step + dispersion * np.clip(miss / (slip - rate), -_OFFSET_STEP, _OFFSET_STEP)
     return both

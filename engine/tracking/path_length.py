@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .beamline import Beamline, Traversal
+from .beamline import Traversal
 from .stages import PATH
 
 
@@ -18,13 +18,12 @@ class PathLength:
     in_slices: Array  #: [m] the same for each slice
 
 
-def path_length(line: Beamline, passed: Traversal, orbit: Array, dispersion: Array) -> PathLength:
-    """The path along an orbit, from its ``(D_x, D_x', D_y, D_y', 1)`` between the slices.
+def slices_i1(passed: Traversal, orbit: Array, dispersion: Array) -> Array:
+    """[m] each slice's I1, from the ``(D_x, D_x', D_y, D_y', 1)`` between the slices.
 
     Taking ``x' D_x + y' D_y`` at an element's ends off the derivative of its path leaves the
     paper's I1, by partial integration. Around a ring the two have the same sum.
     """
-    slip = np.einsum("ni,ni->n", passed.maps[:, PATH, :5], dispersion[:-1])
+    slip: Array = np.einsum("ni,ni->n", passed.maps[:, PATH, :5], dispersion[:-1])
     slip -= np.diff(orbit[:, 1] * dispersion[:, 0] + orbit[:, 3] * dispersion[:, 2])
-    i1 = np.add.reduceat(slip, line.slices.first)
-    return PathLength(float(passed.leaving[:, PATH].sum()), i1, slip)
+    return slip

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
+from .. import kernel
+from ..arrays import Array, identities
 
 
 class Chain:
@@ -68,6 +69,47 @@ class NoisyChain(Chain):
 def _carried(maps: Array, moments: Array) -> Array:
     carried: Array = maps @ moments @ np.ascontiguousarray(maps.swapaxes(-1, -2))
     return carried
+
+
+def product(maps: Array) -> Array:
+    """The product of a chain of maps."""
+    return kernel.compiled.product(maps)[0] if kernel.runs() else Chain(maps).total
+
+
+def total_noise(maps: Array, noise: Array) -> Array:
+    """What a chain in which each map is followed by noise adds to the second moments."""
+    if kernel.runs():
+        return kernel.compiled.total_noise(maps, noise)[0]
+    return NoisyChain(maps, noise).total_noise
+
+
+def responses(
+    maps: Array, first: Array, second: Array, launch: Array | None = None
+) -> tuple[Array, Array]:
+    """The states, shape (n + 1, 6), that each of two sources drives through a chain of maps.
+
+    A source, shape (n, 6), is added after each map. Coordinates beyond the maps' size stay zero.
+    The states are periodic, or else the first starts at ``launch`` and the second at zero. If no
+    state is periodic, they are not finite.
+    """
+    if kernel.runs():
+        return kernel.compiled.responses(maps, first, second, launch)
+    size = maps.shape[1]
+    affine = identities(len(maps), size + 2)
+    affine[:, :size, :size] = maps
+    affine[:, :size, size], affine[:, :size, size + 1] = first[:, :size], second[:, :size]
+    chain, start = Chain(affine), np.eye(size + 2)[:, size:]
+    if launch is not None:
+        start[:size, 0] = launch
+    else:
+        turn = chain.total[:size]
+        try:
+            start[:size] = np.linalg.solve(np.eye(size) - turn[:, :size], turn[:, size:])
+        except np.linalg.LinAlgError:
+            start[:size] = np.nan
+    states = np.zeros((2, len(maps) + 1, 6))
+    states[:, :, :size] = chain.carry(start)[:, :size].transpose(2, 0, 1)
+    return states[0], states[1]
 
 
 def fixed_point(turn: Array) -> Array:

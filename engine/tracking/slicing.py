@@ -4,16 +4,16 @@ A linear element stays whole unless its phase advance is large. A thick nonlinea
 steps with a kick at the two Gauss points of each, which is of fourth order in the step.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, ragged, ratio
-from ..errors import UnstableError
 from ..lattice import Lattice
 from ..lattice.bend_models import fields_on_arc
-from ..notices import name_list
-from .body import MAX_PHASE, Bodies
+from .body import MAX_PHASE
 from .straight_bends import STEP_PHASE, design_reach, is_straight
 
 _GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
@@ -23,9 +23,6 @@ _STEP_PHASE = 0.085
 
 #: In a solenoid a dipole field is kicks too. So many steps give its own I5 to about 1e-3.
 _FEWEST_IN_SOLENOID = 12
-
-#: The most phase [rad] that one element may hold; beyond it a map overflows.
-_ABSURD_PHASE = 300.0
 
 
 @dataclass(frozen=True)
@@ -40,8 +37,17 @@ class Slices:
     kicked: Array  #: the slices that start with a nonlinear kick
     steps: Array  #: for each element, the number of steps with kicks; 0 if it has none
 
+    def of_elements(self, chosen: Array) -> tuple[Array, Slices]:
+        """The rows of the elements in a mask, and their slices as those of a lattice of its own."""
+        rows, number = np.flatnonzero(chosen[self.element]), np.cumsum(chosen) - 1
+        kicked = self.kicked[chosen[self.element[self.kicked]]]
+        places = (np.searchsorted(rows, old) for old in (self.first[chosen], self.last[chosen], kicked))
+        first, last, kicked = places
+        element, start, fraction = number[self.element[rows]], self.start[rows], self.fraction[rows]
+        return rows, Slices(element, start, fraction, first, last, kicked, self.steps[chosen])
 
-def kick_steps(lattice: Lattice, bodies: Bodies, amplitude: float | Array) -> Array:
+
+def kick_steps(lattice: Lattice, linear_phase: Array, amplitude: float | Array) -> Array:
     """The steps that each element needs for its nonlinear fields, on an orbit of this size [m]."""
     strengths = np.abs(lattice.multipoles[:, 2:])
     curved = (lattice.curvature_terms | fields_on_arc(lattice)[1]) & (lattice.angle != 0)
@@ -53,7 +59,6 @@ def kick_steps(lattice: Lattice, bodies: Bodies, amplitude: float | Array) -> Ar
     gradient_slope = np.zeros(len(lattice))
     for order in range(strengths.shape[1] + 1, 1, -1):
         gradient_slope = gradient_slope * amplitude + order * (order - 1) * strengths[:, order - 2]
-    linear_phase = bodies.phase()
     nonlinear_phase_squared = gradient_slope * np.abs(lattice.length)
     weight = ratio(nonlinear_phase_squared, nonlinear_phase_squared + linear_phase**2)
     weight *= ratio(gradient_slope, gradient_slope.max())  # beside the ring's strongest
@@ -67,14 +72,8 @@ def kick_steps(lattice: Lattice, bodies: Bodies, amplitude: float | Array) -> Ar
     return np.where(nonlinear | straight | mixed, np.clip(steps, 1, 200), 0).astype(int)
 
 
-def cut(lattice: Lattice, bodies: Bodies, steps: Array, refine: int = 1) -> Slices:
+def cut(lattice: Lattice, phase: Array, steps: Array, refine: int = 1) -> Slices:
     """Slices for these kick steps; ``refine`` multiplies their number in thick elements."""
-    phase = bodies.phase()
-    if not phase.max() < _ABSURD_PHASE:
-        raise UnstableError(
-            f"{name_list(lattice.name[~(phase < _ABSURD_PHASE)])}: a phase advance of "
-            f"{phase.max():.3g} rad in one element; check its strength and length"
-        )
     thick = lattice.length != 0
     if lattice.matrix is not None:
         thick &= lattice.matrix[:, 6, 6] == 0

@@ -61,13 +61,6 @@ def followed_by(matrices: Array, later: Sequence[SparseMaps]) -> Array:
     return matrices
 
 
-def preceded_by(matrices: Array, earlier: Sequence[SparseMaps]) -> Array:
-    """Multiply sparse maps onto a stack from the right, in place."""
-    for rows, maps in reversed(earlier):
-        matrices[rows] = matrices.take(rows, axis=0) @ maps
-    return matrices
-
-
 def on_axis(count: int, delta: float) -> Array:
     """So many states on the axis, at a momentum offset."""
     state = np.zeros((count, 6))

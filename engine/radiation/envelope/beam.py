@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...optics.tables import Beam, Moments, Places, moments_of
 from ...particle import SPEED_OF_LIGHT
 from ...tracking.given_maps import unbalanced_maps
-from ...tracking.products import Chain, NoisyChain
+from ...tracking.products import NoisyChain, product, total_noise
 from ...tracking.stages import MOMENTUM, PATH
 from ..bunch import Bunch
 from ..figures import opening_angle_limit
@@ -63,7 +63,8 @@ class Envelope:
     form: NormalForm
     focusing: Focusing | None
     active: Array  #: the elements at which ``w`` changes
-    chain: NoisyChain  #: their maps and diffusion
+    maps: Array  #: of those
+    diffusion: Array
     modes: DampedModes
     moments: Array  #: of the modes' amplitudes at the start
     #: (2, n) ln p in each slice, after its cavity and at its end; None at constant energy
@@ -113,15 +114,15 @@ class Envelope:
             rows = np.searchsorted(active, cavities.elements)
             maps[rows] = maps[rows] @ cavities.maps
 
-        chain, turn = NoisyChain(maps, diffusion), form.turn[:size, :size]
-        modes = DampedModes.of(turn @ chain.total, form.solved.between.optics[0, :4, :4])
-        moments = modes.balance(turn @ chain.total_noise @ turn.T)
-        return cls(form, cavities, active, chain, modes, moments)
+        turn = form.turn[:size, :size]
+        modes = DampedModes.of(turn @ product(maps), form.solved.between.optics[0, :4, :4])
+        moments = modes.balance(turn @ total_noise(maps, diffusion) @ turn.T)
+        return cls(form, cavities, active, maps, diffusion, modes, moments)
 
     @cached_property
     def _between(self) -> Array:
         """The second moments of ``w`` before each active element and after the last."""
-        return self.chain.spread(self.modes.in_coordinates(self.moments))
+        return NoisyChain(self.maps, self.diffusion).spread(self.modes.in_coordinates(self.moments))
 
     @cached_property
     def _damped_moments(self) -> Array:
@@ -212,7 +213,7 @@ class Envelope:
         if self.focusing is None:
             return solved.tunes
         if self.sawtooth is None:
-            turn = self.form.turn @ Chain(self.focusing.maps).total
+            turn = self.form.turn @ product(self.focusing.maps)
             modes = DampedModes.of(turn, solved.between.optics[0, :4, :4])
         beyond = np.angle(modes.values[:2]) / (2 * np.pi) - solved.tunes
         tunes: Array = solved.tunes + beyond - np.round(beyond)

@@ -6,10 +6,11 @@ The slices leave all of that out. It acts as one step at the entrance of its ele
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ... import frames
+from ... import frames, kernel
 from ...arrays import Array, identities
 from ...lattice import Lattice
 from ...particle import SPEED_OF_LIGHT
@@ -69,11 +70,23 @@ class Cavities:
 
     def __call__(self, state: Array) -> Passage:
         """Pass the states, shape (n, 6); the maps are found by the complex step."""
+        if kernel.runs() and self.given is None:
+            energy, particle = self.lattice.energy, self.lattice.particle
+            beam = (particle.beta(energy), energy, particle.mass, self.balanced)
+            return Passage(*kernel.compiled.cavity_kicks(self._settings, state, *beam))
         rays = state.T[:, None, :] + _DIRECTIONS
         if self.given is not None:
             rays = self._mapped(self.given, rays)
         rays = self._kicked(rays)
         return Passage(rays.real[:, 0].T, rays.imag.transpose(2, 0, 1) / _STEP)
+
+    @cached_property
+    def _settings(self) -> Array:
+        """A row for each cavity, as the kernel takes it."""
+        lattice, crab = self.lattice, self.crab
+        voltage = lattice.rf_voltage[self.elements] * abs(lattice.particle.charge)
+        wave = (voltage, self.wave_number, self.phase, crab.real, crab.imag, self.crab_axis)
+        return np.array([lattice.length[self.elements], *wave]).T.copy()
 
     def _mapped(self, given: Array, rays: Array) -> Array:
         x, u, y, v, log_p, lag = rays

@@ -6,15 +6,14 @@ over the samples of the field that the integrals take, in the coordinates ``w``.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array, dot, times
 from ...tracking.stages import MOMENTUM
 from ..field import LocalField
+from ..integrals import Integrals, integrate
 from .normal_form import NormalForm, with_slope
 from .orbit import Losses
 
@@ -33,31 +32,33 @@ class Emission:
     energy_loss: float  #: [eV] in the period
 
 
-@dataclass(frozen=True)
 class Emitter:
-    """The terms of the radiation around an orbit, each of shape (18, sample)."""
+    """The radiation around an orbit, summed over groups of elements as ``integrate`` samples it."""
 
-    form: NormalForm
-    log_p: Array  #: in each slice, or one for all
+    def __init__(self, form: NormalForm, log_p: Array, group: Array) -> None:
+        """``log_p`` is that in each slice, or one for all. ``group`` rises along the elements."""
+        line = form.solved.line
+        lattice, particle = line.lattice, line.lattice.particle
+        momentum = particle.beta(lattice.energy) * lattice.energy * np.exp(log_p)  # [eV]
+        energy_squared = momentum**2 + particle.mass**2
+        self.form, self.log_p, self.group = form, log_p, group
+        #: The fall of ln p for 1 eV and for a unit of I2, and the size of the photons.
+        self.per_ev = np.sqrt(energy_squared) / momentum**2
+        self.per_i2 = lattice.loss_per_i2 / lattice.energy**4 * energy_squared**2 * self.per_ev
+        self.photon_size = 2 * particle.c_q / particle.mass**2 * energy_squared
+        self.loss = np.zeros(len(line))  #: the fall of ln p in each slice
+        #: For each group, the sum over its samples of the jump times each other term.
+        self.sums = np.zeros((group[-1] + 1, 6, _JUMP.start))
+        if np.count_nonzero(lattice.energy_loss):
+            self._add_lumps()
 
-    @cached_property
-    def _scales(self) -> Array:
-        """By slice: the fall of ln p for 1 eV and for a unit of I2, and the size of the photons."""
-        lattice = self.form.solved.line.lattice
-        particle = lattice.particle
-        momentum = particle.beta(lattice.energy) * lattice.energy * np.exp(self.log_p)  # [eV]
-        energy = np.hypot(momentum, particle.mass)
-        per_ev = energy / momentum**2
-        per_i2 = lattice.loss_per_i2 * (energy / lattice.energy) ** 4 * per_ev
-        return np.array([per_ev, per_i2, 2 * particle.c_q * (energy / particle.mass) ** 2])
+    def _in(self, rows: Array, values: Array) -> Array:
+        chosen: Array = np.broadcast_to(values, self.loss.shape)[rows]
+        return chosen
 
-    def scales(self, rows: Array) -> Array:
-        """Those three for some slices."""
-        return self._scales[:, rows] if self._scales.ndim > 1 else self._scales
-
-    def samples(self, field: LocalField) -> Array:
-        """The terms of the samples of a field."""
-        _, per_i2, photon_size = self.scales(field.slice)
+    def add(self, field: LocalField) -> None:
+        """Add the samples of a field."""
+        per_i2, photon_size = (self._in(field.slice, v) for v in (self.per_i2, self.photon_size))
         # The last column takes the dispersion at fixed true slopes, as the field's derivatives do.
         optics = field.optics[:, :4].transpose(1, 2, 0).copy()
         optics[:, MOMENTUM] = field.dispersion.T
@@ -73,26 +74,29 @@ class Emitter:
         terms[MOMENTUM] += loss  # in a fixed field, the fall of ln p goes as p
         terms[_NOISE] = photon_size * np.sqrt(h_squared) * loss * jump
         terms[_LOSS], terms[_JUMP] = loss, jump
-        return terms
+        self._add(field.slice, terms)
 
-    def lumps(self) -> tuple[Array, Array]:
-        """The slices before which energy is lost without quanta, and the terms of that."""
+    def _add_lumps(self) -> None:
+        """The energy that is lost without quanta, before an element's first slice."""
         line = self.form.solved.line
         elements = np.flatnonzero(line.lattice.energy_loss)
         rows = line.slices.first[elements]
-        log_p = np.broadcast_to(self.log_p, len(line))[rows]
         # Such a loss goes as the square of the energy.
-        loss = line.lattice.energy_loss[elements] * np.exp(2 * log_p) * self.scales(rows)[0]
+        loss = self._in(rows, np.exp(2 * self.log_p) * self.per_ev)
         terms = np.zeros((_JUMP.stop, len(rows)))
-        terms[MOMENTUM] = terms[_LOSS] = loss
+        terms[MOMENTUM] = terms[_LOSS] = line.lattice.energy_loss[elements] * loss
         terms[_JUMP] = _jump_before(self.form, rows)
-        return rows, terms
+        self._add(rows, terms)
 
-
-def summed(terms: Array) -> Array:
-    """The sum over the samples, the last axis, of the jump times each other term."""
-    sums: Array = terms[..., _JUMP, :] @ terms[..., : _JUMP.start, :].swapaxes(-1, -2)
-    return sums
+    def _add(self, rows: Array, terms: Array) -> None:
+        np.add.at(self.loss, rows, terms[_LOSS])
+        group = self.group[self.form.solved.line.slices.element[rows]]
+        order, counts = np.argsort(group, kind="stable"), np.bincount(group)
+        first = np.cumsum(counts) - counts
+        for count in np.unique(counts[counts > 0]):  # groups of one size make one matrix product
+            alike = np.flatnonzero(counts == count)
+            samples = terms.T.take(order[first[alike, None] + np.arange(count)], axis=0)
+            self.sums[alike] += samples[:, :, _JUMP].swapaxes(1, 2) @ samples[:, :, : _JUMP.start]
 
 
 def split(sums: Array) -> tuple[Array, Array, Array]:
@@ -102,23 +106,15 @@ def split(sums: Array) -> tuple[Array, Array, Array]:
     return damping, sums[:, :, _NOISE], sums[:, :, _LOSS]
 
 
-def emission(form: NormalForm, log_p: Array, fields: Sequence[LocalField]) -> Emission:
-    """The radiation of a period whose slices have the momenta ``log_p``."""
-    line, emitter = form.solved.line, Emitter(form, log_p)
-    lumps, lumped = emitter.lumps()
-    rows = np.concatenate([*(field.slice for field in fields), lumps])
-    terms, done = np.empty((len(rows), _JUMP.stop)), 0
-    for field in fields:
-        terms[done : done + len(field.slice)] = emitter.samples(field).T
-        done += len(field.slice)
-    terms[done:] = lumped.T
-
-    loss = np.bincount(rows, terms[:, _LOSS], len(line))
-    elements, sums = _sums_by_element(line.slices.element[rows], terms)
-    damping, diffusion, jumps = split(sums)
+def emission(form: NormalForm, log_p: Array) -> tuple[Emission, Integrals]:
+    """The radiation of a period whose slices have the momenta ``log_p``, and its integrals."""
+    emitter = Emitter(form, log_p, np.arange(len(form.solved.line.lattice)))
+    integrals, loss = integrate(form.solved, emitter), emitter.loss
+    elements = np.flatnonzero(emitter.sums[:, MOMENTUM].any(axis=1))
+    damping, diffusion, jumps = split(emitter.sums[elements])
     losses = Losses(loss * np.exp(-log_p), _offsets(form, loss, elements, jumps))
-    in_ev = float((loss / emitter.scales(np.arange(len(line)))[0]).sum())
-    return Emission(elements, damping, diffusion, losses, in_ev)
+    in_ev = float((loss / emitter.per_ev).sum())
+    return Emission(elements, damping, diffusion, losses, in_ev), integrals
 
 
 def _jump(optics: Array, dispersion: Array, slip: Array) -> Array:
@@ -131,19 +127,6 @@ def _jump(optics: Array, dispersion: Array, slip: Array) -> Array:
 def _jump_before(form: NormalForm, rows: Array) -> Array:
     optics = form.solved.between.optics.take(rows, axis=0).transpose(1, 2, 0)
     return _jump(optics[:4, :4], optics[:4, MOMENTUM], form.slip[rows])
-
-
-def _sums_by_element(element: Array, terms: Array) -> tuple[Array, Array]:
-    """The elements that have samples, and for each the sum of the jumps times the other terms."""
-    order, counts = np.argsort(element, kind="stable"), np.bincount(element)
-    elements = np.flatnonzero(counts)
-    counts = counts[elements]
-    first, sums = np.cumsum(counts) - counts, np.empty((len(elements), 6, _JUMP.start))
-    for count in np.unique(counts):  # those with equally many samples make one matrix product
-        alike = np.flatnonzero(counts == count)
-        samples = terms.take(order[first[alike, None] + np.arange(count)], axis=0)
-        sums[alike] = summed(samples.swapaxes(1, 2))
-    return elements, sums
 
 
 def _offsets(form: NormalForm, loss: Array, elements: Array, spread_out: Array) -> Array:

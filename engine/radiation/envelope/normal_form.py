@@ -40,14 +40,16 @@ class NormalForm:
     @classmethod
     def at_constant_energy(cls, solved: Transport) -> NormalForm:
         """The same around the orbit of the integrals."""
-        rate = slowing(solved.line.lattice, solved.bodies.length, np.log1p(solved.delta))[1]
+        rate = slowing(solved.line.lattice, solved.line.length, np.log1p(solved.delta))[1]
         return cls._with_growth(solved, solved.path.in_slices, rate)
 
     @classmethod
     def _with_growth(cls, solved: Transport, i1: Array, slowing_rate: Array) -> NormalForm:
         ends = np.stack([solved.body_start.dispersion[:, 0], solved.body_end.dispersion[:, 0]])
         slip = np.append(0.0, np.cumsum(i1 + slowing_rate))
-        return cls(solved, slip, solved.bodies.angle * ends + slowing_rate)
+        slices = solved.line.slices
+        angle = solved.line.lattice.angle[slices.element] * slices.fraction
+        return cls(solved, slip, angle * ends + slowing_rate)
 
     def slip_inside(self, rows: Array, fraction: Array) -> Array:
         """[m] R a ``fraction`` of the way through slices: a cubic, as it is in a plain bend."""

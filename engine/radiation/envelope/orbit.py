@@ -7,6 +7,7 @@ frequency is one more unknown, as the lag that it takes off in a period.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,12 +15,9 @@ from ...arrays import Array
 from ...lattice import Lattice
 from ...tracking.beamline import Beamline, Traversal
 from ...tracking.energy_offset import PathTarget
-from ...tracking.products import Chain
+from ...tracking.products import responses
 from ...tracking.stages import MOMENTUM, PATH, Passage
 from .cavities import Cavities
-
-#: Two more columns of the maps carry the gaps between the slices, and the RF's slip.
-_GAPS, _SLIP = 6, 7
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Problem:
     offset: float | PathTarget  #: the mean momentum offset, or the orbit's length
     weights: Array  #: (n,) of the slices in that mean
 
-    @property
+    @cached_property
     def cavity_rows(self) -> Array:
         """The slices before which the cavities act."""
         rows: Array = self.line.slices.first[self.cavities.elements]
@@ -68,7 +66,7 @@ class Problem:
         """The mean relative momentum offset."""
         return float(self.weights @ np.expm1(turn.middle))
 
-    def passed(self, orbit: Array, losses: Losses) -> Turn:
+    def passed(self, orbit: Array, losses: Losses, inner: bool = False) -> Turn:
         """Pass each slice from its state in ``orbit``, shape (n + 1, 6)."""
         entering = orbit[:-1].copy()
         kicked = self.cavities(entering[self.cavity_rows])
@@ -77,8 +75,8 @@ class Problem:
         state[:, MOMENTUM] -= losses.at(entering[:, MOMENTUM]) / 2
         state[:, PATH] = 0.0
         middle = state[:, MOMENTUM]
-        slowed = slowing(self.line.lattice, self.line.bodies.length, middle)
-        return Turn(kicked, entering, middle, self.line.traverse(state), *slowed)
+        slowed = slowing(self.line.lattice, self.line.length, middle)
+        return Turn(kicked, entering, middle, self.line.traverse(state, inner), *slowed)
 
     def gaps(self, orbit: Array, turn: Turn, losses: Losses) -> Array:
         """(n, 6) by how much each slice misses the state before the next, but for the RF's slip."""
@@ -96,34 +94,33 @@ class Problem:
 
     def step(self, turn: Turn, gaps: Array, losses: Losses) -> Array:
         """The change of all states, shape (n + 1, 6), that closes the gaps to first order."""
-        maps, length = np.zeros((len(gaps), 8, 8)), self.line.bodies.length
-        maps[:, :6, :6] = turn.passed.maps
+        maps, rows = turn.passed.maps.copy(), self.cavity_rows
         maps[:, MOMENTUM, MOMENTUM] -= losses.at(turn.entering[:, MOMENTUM])
         maps[:, PATH, MOMENTUM] += turn.slowing_rate
-        maps[self.cavity_rows, :6, :6] = maps[self.cavity_rows, :6, :6] @ turn.kicked.maps
-        maps[:, :6, _GAPS] = gaps
-        # Any further slip is spread evenly, so that the cavities keep their phases to the beam.
-        maps[:, PATH, _SLIP] = -length / length.sum()
-        maps[:, _GAPS, _GAPS] = maps[:, _SLIP, _SLIP] = 1.0
-        chain = Chain(maps)
-        start = np.eye(8)[:, _GAPS:]
-        start[:6] = np.linalg.solve(np.eye(6) - chain.total[:6, :6], chain.total[:6, _GAPS:])
-        responses = chain.carry(start)[:, :6]
-        responses[-1] = responses[0]
-        slip = self._slip(turn, responses[1:, MOMENTUM])
-        step: Array = responses[:, :, 0] + slip * responses[:, :, 1]
+        maps[rows] = maps[rows] @ turn.kicked.maps
+        by_gaps, by_slip = responses(maps, gaps, self._unit_slip)
+        by_gaps[-1], by_slip[-1] = by_gaps[0], by_slip[0]
+        step: Array = by_gaps + self._slip(turn, by_gaps[1:, MOMENTUM], by_slip[1:, MOMENTUM]) * by_slip
         return step
 
-    def _slip(self, turn: Turn, momentum_responses: Array) -> float:
+    @cached_property
+    def _unit_slip(self) -> Array:
+        """Any further slip is spread evenly, so that the cavities keep their phases to the beam."""
+        source = np.zeros((len(self.line), 6))
+        source[:, PATH] = -self.line.length / self.line.length.sum()
+        return source
+
+    def _slip(self, turn: Turn, by_gaps: Array, by_slip: Array) -> float:
         """[m] the slip that gives the wanted offset, from how ln p follows the gaps and a slip."""
         if not isinstance(self.offset, PathTarget):
-            by_gaps, by_slip = (self.weights * np.exp(turn.middle)) @ momentum_responses
-            return float((self.offset - self.mean_offset(turn) - by_gaps) / by_slip)
+            weights = self.weights * np.exp(turn.middle)
+            miss = self.offset - self.mean_offset(turn) - weights @ by_gaps
+            return float(miss / (weights @ by_slip))
         slip = self.offset.change / self.line.lattice.periodicity - self._own_slip
         if self.offset.timed:
             return slip
-        by_gaps, by_slip = turn.slowing_rate @ momentum_responses
-        return float((slip + turn.slowing.sum() + by_gaps) / (1 - by_slip))
+        rate = turn.slowing_rate
+        return float((slip + turn.slowing.sum() + rate @ by_gaps) / (1 - rate @ by_slip))
 
 
 def slowing(lattice: Lattice, length: Array, log_p: Array) -> tuple[Array, Array]:

@@ -18,9 +18,9 @@ from ...tracking.energy_offset import PathTarget
 from ...tracking.orbit import LARGEST_OFFSET, LOST, RAMP, design_orbit
 from ...tracking.stages import MOMENTUM, PATH, Passage
 from ..bunch import Bunch
-from ..field import NOTHING_RADIATES, LocalField, sample_fields
+from ..field import NOTHING_RADIATES
 from ..figures import ring_figures
-from ..integrals import integrate
+from ..integrals import Integrals, integrate
 from ..sawtooth import Sawtooth, bend_weights, design_loss
 from ..written_taper import without_taper
 from .cavities import Cavities
@@ -44,8 +44,8 @@ class ClosedOrbit:
     problem: Problem
     states: Array  #: (n + 1, 6) before each slice and after the last
     form: NormalForm
-    fields: list[LocalField]
     emission: Emission
+    integrals: Integrals
 
     @property
     def solved(self) -> Transport:
@@ -214,14 +214,11 @@ def _converged(
     per_lag = _PHASE_WEIGHT * np.abs(problem.cavities.wave_number).max(initial=1.0)
     weights = np.array([1.0, 1.0, 1.0, 1.0, _MOMENTUM_WEIGHT, per_lag])
     for _ in range(_MOST_PASSES):
-        turn, found = problem.passed(orbit, losses), None
+        turn, found = problem.passed(orbit, losses, settled), None
         if settled:
             found = _around(problem, orbit, turn)
             losses = found.emission.losses
-        try:
-            step = problem.step(turn, problem.gaps(orbit, turn, losses) - spared, losses)
-        except np.linalg.LinAlgError:
-            return None
+        step = problem.step(turn, problem.gaps(orbit, turn, losses) - spared, losses)
         orbit = orbit + step
         strayed = abs(np.expm1(orbit[0, MOMENTUM]) - first_offset(problem.offset))
         if not (np.abs(orbit[:, :4]).max() < LOST and strayed < LARGEST_OFFSET):
@@ -237,8 +234,8 @@ def _converged(
 
 def _around(problem: Problem, orbit: Array, turn: Turn) -> ClosedOrbit:
     solved = along_orbit(problem.line, orbit, turn.passed, problem.mean_offset(turn), False)
-    form, fields = NormalForm.of(solved, turn), list(sample_fields(solved))
-    return ClosedOrbit(problem, orbit, form, fields, emission(form, turn.middle, fields))
+    form = NormalForm.of(solved, turn)
+    return ClosedOrbit(problem, orbit, form, *emission(form, turn.middle))
 
 
 def _moved_to(found: ClosedOrbit, orbit: Array, delta: float, step: Array) -> ClosedOrbit:

@@ -7,10 +7,6 @@ radiation from one cavity to the next.
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterable, Iterator
-from itertools import pairwise
-
 import numpy as np
 
 from ...arrays import Array
@@ -18,10 +14,10 @@ from ...optics.transport import Transport
 from ...particle import SPEED_OF_LIGHT
 from ...tracking.stages import MOMENTUM, PATH, on_axis
 from ..bunch import Bunch
-from ..field import LocalField, sample_fields
+from ..integrals import integrate
 from .beam import Envelope, Focusing
 from .cavities import Cavities
-from .emission import Emitter, split, summed
+from .emission import Emitter, split
 from .normal_form import NormalForm
 
 #: By how much a unit of regained momentum shrinks each coordinate of ``w``, on average.
@@ -29,38 +25,16 @@ _ACCELERATION = np.diag([0.5, 0.5, 0.5, 0.5, 1.0, 0.0])
 
 
 class Arcs:
-    """The radiation in each arc from one cavity to the next, summed as the samples pass."""
+    """The radiation in each arc from one cavity to the next, and the integrals from the same samples."""
 
     def __init__(self, solved: Transport) -> None:
         lattice = solved.line.lattice
         self.solved, self._form = solved, NormalForm.at_constant_energy(solved)
-        self._emitter = Emitter(self._form, np.log1p(solved.delta))
         is_start = (lattice.rf_voltage != 0) & lattice.rf_on
         is_start[0] = True
-        self._starts, self._arc_of = np.flatnonzero(is_start), np.cumsum(is_start) - 1
-        self._sums = np.zeros((len(self._starts), 6, 12))
-        if lattice.energy_loss.any():
-            self._add(np.flatnonzero(lattice.energy_loss), self._emitter.lumps()[1])
-
-    @classmethod
-    def of(cls, solved: Transport) -> Arcs:
-        """The finished sums, from a sampling of their own."""
-        arcs = cls(solved)
-        deque(arcs.summing(sample_fields(solved)), maxlen=0)
-        return arcs
-
-    def summing(self, fields: Iterable[LocalField]) -> Iterator[LocalField]:
-        """Hand the samples on, and add them to the sums."""
-        for field in fields:
-            if len(field.element):
-                self._add(field.element, self._emitter.samples(field))
-            yield field
-
-    def _add(self, element: Array, terms: Array) -> None:
-        arc = self._arc_of[element]
-        ends = [0, *(np.flatnonzero(arc[1:] != arc[:-1]) + 1).tolist(), len(arc)]
-        for first, last in pairwise(ends):
-            self._sums[arc[first]] += summed(terms[:, first:last])
+        emitter = Emitter(self._form, np.log1p(solved.delta), is_start.cumsum() - 1)
+        self.integrals = integrate(solved, emitter)
+        self._starts, self._sums = is_start.nonzero()[0], emitter.sums
 
     def envelope(self, bunch: Bunch | None) -> Envelope:
         """The envelope; without a ``bunch``, that of the transverse motion alone."""
