@@ -58,7 +58,8 @@ def read_source(
     found = _read(source, asked)
     found = replace(found, asked=asked, as_read=found.lattice)
     with naming(found.files, found.lattice.notices):
-        return replace(found, lattice=found.with_options(found.lattice))
+        lattice = found.with_options(found.lattice)
+    return found if lattice is found.lattice else replace(found, lattice=lattice)
 
 
 def _read(source: Any, asked: Request) -> Source:

@@ -46,6 +46,12 @@ def identities(count: int, size: int = 5) -> Array:
     return stack
 
 
+def read_only(values: Array) -> Array:
+    """The array itself, locked, so that a ``Lattice`` need not copy it."""
+    values.setflags(write=False)
+    return values
+
+
 def times(matrices: Array, vectors: Array) -> Array:
     """Each matrix of a stack times its vector."""
     product: Array = np.einsum("nij,nj->ni", matrices, vectors)

@@ -36,8 +36,11 @@ class Format:
         """Whether this is one of its files or objects."""
         if isinstance(given, InputFile):
             return self.fits(given)
-        places = (name.rpartition(".") for name in self.classes)
-        return any(isinstance(given, getattr(sys.modules.get(m), n, ())) for m, _, n in places)
+        for name in self.classes:
+            module, _, own = name.rpartition(".")
+            if isinstance(given, getattr(sys.modules.get(module), own, ())):
+                return True
+        return False
 
 
 @dataclass(frozen=True)
@@ -77,4 +80,5 @@ def formats() -> list[Format]:
 
 def format_of(given: Any) -> Format | None:
     """The format of an ``InputFile``, by its content or else its extension, or of an object."""
-    return next((each for each in formats() if each.holds(given)), None)
+    candidates = [each for each in formats() if each.classes or isinstance(given, InputFile)]
+    return next((each for each in candidates if each.holds(given)), None)

@@ -4,55 +4,63 @@ import numpy as np
 
 from radint.engine.arrays import Array, ratio
 from radint.engine.errors import InputError
+from radint.engine.lattice.columns import OPTIONAL_COLUMNS
 from radint.engine.lattice.models import CHORD, CROSSING, PATH_OFFSET, TURN, ArcFields, Face
 from radint.engine.notices import name_list
 
 from .attributes import Attributes
 from .pass_methods import Tracks
 
-_ENDS = ("Entrance", "Exit")
+#: The bends that the plain model does not cover, and the bodies that are exact in the slopes.
+_FINER = (
+    *(Tracks.CURVED_BEND, Tracks.SECTOR_BEND, Tracks.RECTANGULAR_BEND, Tracks.STRAIGHT_BEND),
+    *(Tracks.HAMILTONIAN, Tracks.EXACT_DRIFT, Tracks.EXACT_MULTIPOLE),
+)
 
 
 def bend_columns(ring: Attributes, strengths: Array) -> dict[str, Array]:
     """The columns of the design path, the faces and the bodies' models."""
     count, rows = len(ring.names), ring.reading("EntranceAngle")
-    if (empty := ring.length[rows] == 0).any():
+    if np.count_nonzero(empty := ring.length[rows] == 0):
         raise InputError(f"{name_list(ring.names[rows[empty]])}: a bend needs a length")
-    angle, gap = ring.column("BendingAngle"), ring.column("FullGap")
+    angle = ring.columns("BendingAngle")[:, 0]
     columns = {
         "angle": angle,
-        "edge_angle": np.column_stack([ring.column(f"{end}Angle") for end in _ENDS]),
-        "edge_curvature": np.repeat(ratio(angle, ring.length)[:, None], 2, axis=1),
-        "fringe": np.column_stack([gap * ring.column(f"FringeInt{n}") for n in (1, 2)]),
+        "edge_angle": ring.columns("EntranceAngle", "ExitAngle"),
+        "edge_curvature": ratio(angle, ring.length).repeat(2).reshape(count, 2),
+        "fringe": ring.columns("FullGap") * ring.columns("FringeInt1", "FringeInt2"),
         "face_model": np.zeros((count, 2), int),
-        "face_curvature": np.column_stack([ring.column("H1"), ring.column("H2")]),
-        "arc_fields": np.zeros(count, int),
-        "exact": np.zeros(count, bool),
-        "straight": np.zeros((count, 6)),
     }
-    columns["fringe"] += ring.column("gK")[:, None]
-    switch = np.column_stack([ring.switches(f"FringeBend{end}", 1) for end in _ENDS])
-    _expanded_bends(ring, columns, switch)
+    switch = ring.columns("FringeBendEntrance", "FringeBendExit", default=1, whole=True)
+    if np.count_nonzero(switch != 1):
+        rows = ring.rows(Tracks.BEND)
+        chosen = switch[rows]
+        columns["fringe"][rows] *= chosen != 0
+        columns["face_model"][rows] = (chosen == 2) * Face.WEAKENED + (chosen == 3) * Face.SLOPED
+    if ring.rows(*_FINER).size:
+        _finer_models(ring, columns, switch, strengths)
+    return {
+        name: values
+        for name, values in columns.items()
+        if name not in OPTIONAL_COLUMNS or np.count_nonzero(values)
+    }
+
+
+def _finer_models(
+    ring: Attributes, columns: dict[str, Array], switch: Array, strengths: Array
+) -> None:
+    count, curved = len(ring.names), ring.rows(Tracks.CURVED_BEND)
+    columns["fringe"] += ring.columns("gK")
+    columns["face_curvature"], columns["straight"] = ring.columns("H1", "H2"), np.zeros((count, 6))
+    columns["arc_fields"], columns["exact"] = np.zeros(count, int), np.zeros(count, bool)
+    columns["face_model"][curved] = Face.TRUNCATED
+    columns["arc_fields"][curved] = ArcFields.GRADIENT_AND_SEXTUPOLE
     _exact_bends(ring, columns, switch, strengths)
     _straight_bends(ring, columns, strengths)
     _hamiltonians(ring, columns, strengths)
     columns["exact"][ring.rows(Tracks.EXACT_DRIFT, Tracks.EXACT_MULTIPOLE)] = True
-    columns["straight_multipoles"] = columns["exact"] & (angle != 0)
+    columns["straight_multipoles"] = columns["exact"] & (columns["angle"] != 0)
     columns["curvature_terms"] = columns["straight_multipoles"] | (columns["arc_fields"] != 0)
-    optional = ("face_model", "face_curvature", "arc_fields", "exact", "straight")
-    return {name: v for name, v in columns.items() if name not in optional or v.any()}
-
-
-def _expanded_bends(ring: Attributes, columns: dict[str, Array], switch: Array) -> None:
-    rows = ring.rows(Tracks.BEND)
-    chosen = switch[rows]
-    columns["fringe"][rows] = np.where(chosen == 0, 0.0, columns["fringe"][rows])
-    columns["face_model"][rows] = np.select(
-        [chosen == 2, chosen == 3], [Face.WEAKENED, Face.SLOPED]
-    )
-    rows = ring.rows(Tracks.CURVED_BEND)
-    columns["face_model"][rows] = Face.TRUNCATED
-    columns["arc_fields"][rows] = ArcFields.GRADIENT_AND_SEXTUPOLE
 
 
 def _exact_bends(

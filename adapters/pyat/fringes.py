@@ -16,20 +16,22 @@ _EXACT = (Tracks.EXACT_MULTIPOLE, Tracks.SECTOR_BEND, Tracks.RECTANGULAR_BEND, T
 
 def fringe_columns(ring: Attributes, strengths: Array) -> dict[str, Array]:
     """The columns ``end_fringe`` and ``soft_ends``, if any element needs them."""
+    switch = ring.columns("FringeQuadEntrance", "FringeQuadExit", whole=True)
+    if "MultipoleFringe" in ring:
+        switch += ring.columns("MultipoleFringe", whole=True)
     gradient = ratio(strengths[:, 1].real, ring.length)
-    switch = np.column_stack([ring.switches(f"FringeQuad{end}") for end in ("Entrance", "Exit")])
-    switch += ring.switches("MultipoleFringe")[:, None]
-    stretch = np.column_stack([-ring.column("I1a"), ring.column("I1b")]) * gradient[:, None]
-    hard = (switch != 0) | (stretch != 0)
-    model = np.where(hard & (gradient != 0)[:, None], EndFringe.QUADRUPOLE, EndFringe.NONE)
-    exact = ring.rows(*_EXACT)
-    model[exact] = np.where(hard[exact], EndFringe.ALL, EndFringe.NONE)
-    columns = {"end_fringe": model} if model.any() else {}
+    stretch = ring.columns("I1a", "I1b") * gradient[:, None]
+    hard = np.logical_or(switch, stretch)
+    model = (hard & (gradient != 0)[:, None]) * int(EndFringe.QUADRUPOLE)
+    if (exact := ring.rows(*_EXACT)).size:
+        model[exact] = hard[exact] * int(EndFringe.ALL)
+    columns = {"end_fringe": model} if np.count_nonzero(model) else {}
 
     soft = ring.having("fringeIntP0", ring.having("fringeIntM0"))
-    soft = soft[(switch[soft] == 2).any(axis=1) & (gradient[soft] != 0)]
-    if soft.size or stretch.any():
-        wider = 1 + stretch[:, :, None]
+    if soft.size:
+        soft = soft[(switch[soft] == 2).any(axis=1) & (gradient[soft] != 0)]
+    if soft.size or np.count_nonzero(stretch):
+        wider = 1 + (stretch * [-1, 1])[:, :, None]
         maps = np.eye(4) * np.concatenate([wider, 1 / wider, 1 / wider, wider], axis=2)[..., None]
         for row in soft.tolist():
             magnet = ring.elements[row]

@@ -29,8 +29,9 @@ def multipoles(ring: Attributes, notices: list[Notice]) -> Array:
     weight[thin] = 1.0
     strengths *= weight[:, None]
 
-    steered, kicks = ring.optional_arrays("KickAngle", ring.reading("KickAngle"), (2,))
-    if kicks.any():
+    kicks = np.zeros((len(ring.names), 2))
+    if ring.fill(kicks, "KickAngle", ring.reading("KickAngle")) and np.count_nonzero(kicks):
+        kicks = kicks[steered := np.flatnonzero(kicks.any(axis=1))]
         as_given = np.isin(steered, ring.rows(Tracks.THIN_MULTIPOLE, Tracks.CORRECTOR))
         kicks = np.where(as_given[:, None], kicks, np.sin(kicks))
         over_chord = np.isin(steered, ring.rows(Tracks.STRAIGHT_BEND))
@@ -50,21 +51,21 @@ def multipoles(ring: Attributes, notices: list[Notice]) -> Array:
 
 def _drop_untracked(ring: Attributes, strengths: Array, notices: list[Notice]) -> None:
     """The fields that a pass method holds and does not apply."""
-    rows = ring.rows(Tracks.CURVED_BEND)
-    notices += about(
-        "pyat-ignores",
-        ring.names[rows[strengths.imag[rows].any(axis=1)]],
-        "BndMPoleSymplectic4E2Pass tracks no skew or vertical field, so it is left out here too",
-    )
-    strengths.imag[rows] = 0.0
-    rows = ring.rows(Tracks.SECTOR_BEND, Tracks.RECTANGULAR_BEND)
-    rows = rows[ring.values("NumIntSteps", rows, 1.0) == 0]
-    notices += about(
-        "pyat-ignores",
-        ring.names[rows[strengths[rows].any(axis=1)]],
-        "with NumIntSteps = 0 an exact bend tracks no multipoles, so they are left out here too",
-    )
-    strengths[rows] = 0.0
+    if (rows := ring.rows(Tracks.CURVED_BEND)).size:
+        notices += about(
+            "pyat-ignores",
+            ring.names[rows[strengths.imag[rows].any(axis=1)]],
+            "BndMPoleSymplectic4E2Pass tracks no skew or vertical field, so it is left out here too",
+        )
+        strengths.imag[rows] = 0.0
+    if (rows := ring.rows(Tracks.SECTOR_BEND, Tracks.RECTANGULAR_BEND)).size:
+        rows = rows[ring.values("NumIntSteps", rows, 1.0) == 0]
+        notices += about(
+            "pyat-ignores",
+            ring.names[rows[strengths[rows].any(axis=1)]],
+            "with NumIntSteps = 0 an exact bend tracks no multipoles, so they are left out here too",
+        )
+        strengths[rows] = 0.0
 
 
 def wigglers(ring: Attributes) -> Array | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from radint.engine.arrays import Array, identities, times
+from radint.engine.arrays import Array, identities, read_only, times
 from radint.engine.errors import InputError
 from radint.engine.lattice.models import SecondOrder
 from radint.engine.notices import Notice, about
@@ -16,29 +16,26 @@ from .quiet import import_at, quietly
 
 def frame_changes(ring: Attributes) -> dict[str, Array]:
     """The columns ``entry`` and ``exit``: T1 then R1, and R2 then T2."""
-    solenoids = ring.rows(Tracks.SOLENOID)
-    unpowered = solenoids[ring.values("K", solenoids) == 0]  # a bare drift to its pass method
-    framed = ring.reading("R1")
-    if unpowered.size:
-        framed = np.setdiff1d(framed, unpowered)
-    # BendLinearPass's ByError does not fall with the momentum: half of that goes to each face.
-    stiff = ring.rows(Tracks.LINEAR_BEND)
-    stiff = stiff[ring.values("ByError", stiff) != 0]
-    kicks = identities(len(stiff), 7)
-    kicks[:, 1, 4] = -ring.values("ByError", stiff) * ring.values("BendingAngle", stiff) / 2
+    framed, stiff = ring.reading("R1"), ring.rows(Tracks.LINEAR_BEND)
+    if (solenoids := ring.rows(Tracks.SOLENOID)).size:  # unpowered, one is a bare drift to pyAT
+        framed = np.setdiff1d(framed, solenoids[ring.values("K", solenoids) == 0])
+    if stiff.size:
+        # BendLinearPass's ByError does not fall with the momentum: half of that goes to each face.
+        stiff = stiff[ring.values("ByError", stiff) != 0]
+        kicks = identities(len(stiff), 7)
+        kicks[:, 1, 4] = -ring.values("ByError", stiff) * ring.values("BendingAngle", stiff) / 2
     columns = {}
-    for column, number in (("entry", 1), ("exit", 2)):
-        turned, turn = ring.optional_arrays(f"R{number}", framed, (6, 6))
-        shifted, shift = ring.optional_arrays(f"T{number}", framed, (6,))
-        if not (turned.size or shift.any() or stiff.size):
+    for column, turn, shift in (("entry", "R1", "T1"), ("exit", "R2", "T2")):
+        if not (turn in ring or shift in ring or stiff.size):
             continue
-        maps = identities(len(ring.names), 7)
-        maps[turned, :6, :6] = turn
-        maps[shifted, :6, 6] = shift
-        if number == 1:
-            maps[:, :6, 6] = times(maps[:, :6, :6], maps[:, :6, 6])
-        maps[stiff] = kicks @ maps[stiff] if number == 1 else maps[stiff] @ kicks
-        columns[column] = maps
+        maps, shifts = identities(len(ring.names), 7), np.zeros((len(ring.names), 6))
+        turned = ring.fill(maps[:, :6, :6], turn, framed)
+        if shifted := ring.fill(shifts, shift, framed) and np.count_nonzero(shifts):
+            maps[:, :6, 6] = times(maps[:, :6, :6], shifts) if column == "entry" else shifts
+        if stiff.size:
+            maps[stiff] = kicks @ maps[stiff] if column == "entry" else maps[stiff] @ kicks
+        if turned or shifted or stiff.size:
+            columns[column] = read_only(maps)
     return columns
 
 

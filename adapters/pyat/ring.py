@@ -1,6 +1,6 @@
 """A pyAT ring as the element model."""
 
-from operator import attrgetter
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,9 +48,11 @@ def to_lattice(
     strengths = magnets.multipoles(ring, notices)
     columns = bend_columns(ring, strengths) | fringe_columns(ring, strengths)
     columns |= maps.frame_changes(ring) | _scalar_columns(ring) | _cavities(ring)
-    kind = np.array([_kind(element_type) for element_type in ring.types], object)[ring.type_index]
-    kind[(kind == "bend") & (columns["angle"] == 0)] = "multipole"
-    kind[(kind == "other") & (columns["angle"] != 0)] = "bend"
+    kinds = list(map(_kind, ring.types))
+    kind = np.array(["multipole" if name == "bend" else name for name in kinds], object)[ring.type_index]
+    bends = columns["angle"].nonzero()[0]
+    of_bends = ["bend" if name == "other" else name for name in kinds]
+    kind[bends] = np.array(of_bends, object)[ring.type_index[bends]]
     kind[ring.rows(Tracks.SOLENOID)] = "solenoid"
     return Lattice.from_columns(
         ring.names,
@@ -65,7 +67,7 @@ def to_lattice(
         periodicity=int(source.periodicity),
         path_change=_path_change(source, ring),
         rf_on=bool(ring.rows(Tracks.CAVITY, Tracks.CRAB_CAVITY).size) or not _has_rf(columns),
-        radiates=_radiates(ring, np.flatnonzero(columns["angle"])),
+        radiates=_radiates(ring, bends),
         linearised=bool(ring.rows(Tracks.OTHER).size),
         notices=tuple(notices),
         **columns,
@@ -73,38 +75,40 @@ def to_lattice(
 
 
 def _has_rf(columns: dict[str, Array]) -> bool:
-    return bool(columns["rf_voltage"].any()) or "crab_voltage" in columns
+    return bool(np.count_nonzero(columns["rf_voltage"])) or "crab_voltage" in columns
 
 
 def _radiates(ring: Attributes, bends: Array) -> bool:
-    methods = set(map(attrgetter("PassMethod"), map(ring.elements.__getitem__, bends.tolist())))
+    methods = set(map(ring.methods.__getitem__, bends.tolist()))
     return any(method.endswith(("RadPass", "QuantPass")) for method in methods)
 
 
+@cache
 def _kind(element_type: type) -> str:
     return next((_KINDS[t.__name__] for t in element_type.__mro__ if t.__name__ in _KINDS), "other")
 
 
 def _leave_oddities_to_pyat(ring: Attributes) -> None:
     """Elements whose attributes contradict each other, so that no magnet is like them."""
-    thin = ring.rows(Tracks.THIN_MULTIPOLE)
-    bent = [
-        row for row in ring.having("BendingAngle", thin) if np.any(ring.elements[row].BendingAngle)
-    ]
-    ring.reclassify(np.array([*thin[ring.length[thin] != 0], *bent], int), Tracks.OTHER)
-    rows = ring.rows(Tracks.HAMILTONIAN)
-    ring.reclassify(rows[ring.values("Type", rows) > 2], Tracks.IDENTITY)
+    if (thin := ring.rows(Tracks.THIN_MULTIPOLE)).size:
+        angled = ring.having("BendingAngle", thin)
+        bent = [row for row in angled if np.any(ring.elements[row].BendingAngle)]
+        ring.reclassify(np.array([*thin[ring.length[thin] != 0], *bent], int), Tracks.OTHER)
+    if (rows := ring.rows(Tracks.HAMILTONIAN)).size:
+        ring.reclassify(rows[ring.values("Type", rows) > 2], Tracks.IDENTITY)
 
 
 def _scalar_columns(ring: Attributes) -> dict[str, Array]:
-    solenoid, loss = np.zeros((2, len(ring.names)))
-    rows = ring.rows(Tracks.SOLENOID)
-    solenoid[rows] = ring.values("K", rows) * ring.length[rows]
+    columns = {"field_scale": ring.columns("FieldScaling", default=1.0)[:, 0]}
+    if (rows := ring.rows(Tracks.SOLENOID)).size:
+        columns["solenoid"] = np.zeros(len(ring.names))
+        columns["solenoid"][rows] = ring.values("K", rows) * ring.length[rows]
     # Like the radiation of the magnets, a loss counts whether or not tracking has it switched on.
-    rows = ring.having("EnergyLoss", ring.rows(Tracks.INERT, Tracks.IDENTITY, Tracks.DRIFT))
-    loss[rows] = ring.values("EnergyLoss", rows)
-    scale = ring.column("FieldScaling", 1.0)
-    return {"field_scale": scale, "solenoid": solenoid, "energy_loss": loss}
+    if "EnergyLoss" in ring:
+        rows = ring.rows(Tracks.INERT, Tracks.IDENTITY, Tracks.DRIFT)
+        columns["energy_loss"] = np.zeros(len(ring.names))
+        columns["energy_loss"][rows] = ring.values("EnergyLoss", rows)
+    return columns
 
 
 def _cavities(ring: Attributes) -> dict[str, Array]:
@@ -113,8 +117,8 @@ def _cavities(ring: Attributes) -> dict[str, Array]:
     if not accelerating.size:
         idle = ring.having("Frequency", ring.rows(Tracks.IDENTITY, Tracks.DRIFT))
         accelerating = ring.having("Voltage", idle)
-        crabs = np.union1d(crabs, ring.having("Voltages", idle))
-    rows = np.union1d(accelerating, crabs)
+        crabs = np.concatenate([crabs, ring.having("Voltages", idle)])
+    rows = np.concatenate([accelerating, crabs])
     voltage, frequency, phase = np.zeros((3, len(ring.names)))
     voltage[accelerating] = ring.values("Voltage", accelerating)
     frequency[rows] = ring.values("Frequency", rows)
@@ -129,7 +133,8 @@ def _cavities(ring: Attributes) -> dict[str, Array]:
 
 def _path_change(source: Any, ring: Attributes) -> float | None:
     """The extra path a turn that the lowest active RF frequency imposes, as in ``find_orbit6``."""
-    rows = ring.rows(Tracks.CAVITY)
+    if not (rows := ring.rows(Tracks.CAVITY)).size:
+        return None
     frequency = ring.values("Frequency", rows)[ring.values("Voltage", rows) != 0]
     if not (frequency > 0).any():
         return None

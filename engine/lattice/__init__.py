@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from .. import frames
-from ..arrays import Array, identities, ratio
+from ..arrays import Array, identities, ratio, read_only
 from ..errors import InputError
 from ..notices import Notice, name_list
 from ..particle import ELECTRON, Particle
@@ -93,20 +93,24 @@ class Lattice:
     linearised: bool = False
 
     def __post_init__(self) -> None:
-        for column in ALL_COLUMNS:
-            if (values := getattr(self, column)) is not None:
-                values = np.asarray(values, complex if column == "multipoles" else None).view()
-                values.flags.writeable = False
-                object.__setattr__(self, column, values)
-        check_lattice(self)
+        self._adopt(ALL_COLUMNS)
+
+    def _adopt(self, columns: Iterable[str]) -> None:
+        """Take these columns as arrays that nobody can change, and check the lattice."""
+        fields, given = vars(self), []
+        for column in columns:
+            if (values := fields[column]) is not None:
+                values = np.asarray(values, complex if column == "multipoles" else None)
+                fields[column] = read_only(values.copy()) if values.flags.writeable else values
+                given.append(column)
+        check_lattice(self, given)
 
     @classmethod
     def from_columns(cls, name: Sequence[str] | Array, length: Array, **given: Any) -> Lattice:
         """A lattice from whole columns and ring figures; columns left out are empty."""
         count = len(name)
-        for column, (value, shape) in COLUMNS.items():
-            if column not in given:
-                given[column] = np.full((count, *shape), value)
+        for column in COLUMNS.keys() - given.keys():
+            given[column] = _unused(column, count)
         given.setdefault("field_length", length)
         if "kind" not in given:
             given["kind"] = np.full(count, "other", object)
@@ -121,7 +125,7 @@ class Lattice:
             f"{self.circumference:g} m, {self.energy / 1e9:g} GeV {self.particle.name}>"
         )
 
-    @property
+    @cached_property
     def circumference(self) -> float:
         """[m] of the whole ring."""
         return float(self.length.sum()) * self.periodicity
@@ -156,10 +160,7 @@ class Lattice:
     def column(self, column: str) -> Array:
         """A column by name, with an optional one written out in full."""
         values: Array | None = getattr(self, column)
-        if values is not None:
-            return values
-        empty = OPTIONAL_COLUMNS[column]
-        return np.broadcast_to(empty, (len(self), *empty.shape))
+        return _unused(column, len(self)) if values is None else values
 
     def differs_in(self, columns: Iterable[str]) -> Array:
         """A mask of the elements that use any of these optional columns."""
@@ -184,7 +185,12 @@ class Lattice:
         """
         if "field_scale" in changes and not self.taper_removed:
             changes.setdefault("taper", None)
-        return dataclasses.replace(self, **changes)
+        if unknown := changes.keys() - _FIELDS:
+            raise TypeError(f"a Lattice has no column or figure {min(unknown)!r}")
+        copy, fields = object.__new__(type(self)), vars(self)
+        vars(copy).update({name: fields[name] for name in _FIELDS}, **changes)
+        copy._adopt(ALL_COLUMNS if "name" in changes else [c for c in ALL_COLUMNS if c in changes])
+        return copy
 
     def __getitem__(self, rows: slice | Sequence[int] | Array) -> Lattice:
         """A lattice of the chosen rows, in the order given."""
@@ -208,7 +214,10 @@ class Lattice:
 
     def multipoles_to(self, orders: int) -> Array:
         """A writable copy of ``multipoles`` with at least so many columns."""
-        return np.pad(self.multipoles, ((0, 0), (0, max(0, orders - self.multipoles.shape[1]))))
+        count, present = self.multipoles.shape
+        multipoles = np.zeros((count, max(orders, present)), complex)
+        multipoles[:, :present] = self.multipoles
+        return multipoles
 
     def with_multipole(
         self,
@@ -223,7 +232,7 @@ class Lattice:
             multipoles.real[rows, order] = normal
         if skew is not None:
             multipoles.imag[rows, order] = skew
-        return self.replace(multipoles=multipoles)
+        return self.replace(multipoles=read_only(multipoles))
 
     def misaligned(
         self,
@@ -275,4 +284,14 @@ class Lattice:
         entry = identities(len(self), 7) if self.entry is None else self.entry.copy()
         leave = identities(len(self), 7) if self.exit is None else self.exit.copy()
         entry[rows], leave[rows] = entry[rows] @ into, out @ leave[rows]
-        return self.replace(entry=entry, exit=leave)
+        return self.replace(entry=read_only(entry), exit=read_only(leave))
+
+
+_FIELDS = dict.fromkeys(field.name for field in dataclasses.fields(Lattice)).keys()
+
+
+@lru_cache(maxsize=256)
+def _unused(column: str, count: int) -> Array:
+    """A column of so many elements that do not use it. All its rows are one in memory."""
+    row = np.full(*COLUMNS[column][::-1]) if column in COLUMNS else OPTIONAL_COLUMNS[column]
+    return np.broadcast_to(row, (count, *row.shape))

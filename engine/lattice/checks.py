@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,6 @@ from ..arrays import Array
 from ..errors import InputError
 from ..notices import name_list
 from ..units import check_energy
-from .columns import ALL_COLUMNS
 
 if TYPE_CHECKING:
     from . import Lattice
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 MAX_ELEMENTS = 2_000_000
 
 
-def check_lattice(lattice: Lattice) -> None:
-    """Raise an ``InputError`` unless the engine can take this lattice."""
+def check_lattice(lattice: Lattice, columns: list[str]) -> None:
+    """Raise an ``InputError`` unless the engine can take a lattice with these new columns."""
     if not 0 < len(lattice) <= MAX_ELEMENTS:
         raise InputError(
             f"the lattice has {len(lattice):,} elements; radint takes from 1 to {MAX_ELEMENTS:,}"
@@ -28,19 +28,18 @@ def check_lattice(lattice: Lattice) -> None:
     check_energy(lattice.energy, lattice.particle)
     if not (lattice.periodicity >= 1 and lattice.periodicity % 1 == 0):
         raise InputError(f"periodicity is {lattice.periodicity}; give a whole number from 1 up")
-    _check_columns(lattice)
+    _check_columns(lattice, columns)
     _check_lengths(lattice)
     _check_axial_fields(lattice)
 
 
-def _check_columns(lattice: Lattice) -> None:
+def _check_columns(lattice: Lattice, columns: list[str]) -> None:
     count = len(lattice)
-    for column in ALL_COLUMNS:
-        if (values := getattr(lattice, column)) is None:
-            continue
+    for column in columns:
+        values = getattr(lattice, column)
         if len(values) != count:
             raise InputError(f"column {column} has {len(values)} rows for {count} elements")
-        if values.dtype.kind in "fc" and not np.isfinite(values.sum()):
+        if values.dtype.kind in "fc" and not cmath.isfinite(np.vdot(values, values)):
             bad = ~np.isfinite(values.reshape(count, -1).sum(axis=1))
             _refuse(lattice, bad, f"NaN or infinity in {column}; give it a finite value")
 
@@ -48,7 +47,7 @@ def _check_columns(lattice: Lattice) -> None:
 def _check_lengths(lattice: Lattice) -> None:
     """A drift may step back. A magnet may not, but for the rounding of positions in a file."""
     backward = (lattice.length < -1e-6) | (lattice.field_length < -1e-6)
-    if backward.any():
+    if np.count_nonzero(backward):
         has_field = (lattice.angle != 0) | lattice.multipoles.any(axis=1) | (lattice.solenoid != 0)
         _refuse(
             lattice,
@@ -58,11 +57,11 @@ def _check_lengths(lattice: Lattice) -> None:
 
 
 def _check_axial_fields(lattice: Lattice) -> None:
-    if (solenoids := lattice.solenoid != 0).any():
+    if np.count_nonzero(lattice.solenoid):
         thin = (lattice.length == 0) & lattice.multipoles.any(axis=1)
         _refuse(
             lattice,
-            solenoids & ((lattice.angle != 0) | thin),
+            (lattice.solenoid != 0) & ((lattice.angle != 0) | thin),
             "a solenoid cannot bend the design path, nor a thin one hold other fields; give them "
             "an element of their own",
         )

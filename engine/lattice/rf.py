@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import cmath
 import math
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,18 +31,17 @@ class RFSystem:
     @classmethod
     def of(cls, lattice: Lattice) -> RFSystem | None:
         """The powered cavities of a lattice, or None if none of them has a frequency."""
-        rows = np.flatnonzero(lattice.rf_voltage)
-        frequencies = lattice.rf_frequency[rows]
-        if not frequencies.any():
+        rows, waves = lattice.rf_voltage.nonzero()[0], defaultdict[float, complex](complex)
+        scale = lattice.periodicity * abs(lattice.particle.charge)
+        columns = (lattice.rf_frequency, lattice.rf_voltage, lattice.rf_phase)
+        for frequency, voltage, phase in zip(*(c[rows].tolist() for c in columns), strict=True):
+            waves[frequency] += cmath.rect(voltage * scale, phase)
+        constant = waves.pop(0.0, 0j).imag
+        if not (rising := sorted(waves)):
             return None
-        frequency = np.unique(frequencies)
-        phasors = lattice.rf_voltage[rows] * np.exp(1j * lattice.rf_phase[rows])
-        phasor = (frequencies == frequency[:, None]) @ phasors
-        phasor *= lattice.periodicity * abs(lattice.particle.charge)
-        waves = frequency != 0
-        return cls(frequency[waves], phasor[waves], float(phasor[~waves].imag.sum()))
+        return cls(np.array(rising, float), np.array([waves[f] for f in rising]), constant)
 
-    @property
+    @cached_property
     def main_frequency(self) -> float:
         """[Hz] of the cavities that have the most voltage."""
         return float(self.frequency[np.abs(self.phasor).argmax()])
@@ -47,8 +49,8 @@ class RFSystem:
     def gain(self, delay: Array, derivative: int = 0) -> Array:
         """The energy gain a turn [eV], or its derivative by the delay [s]; -1 is its integral."""
         rate = -2j * np.pi * self.frequency
-        gain: Array = (np.exp(np.outer(delay, rate)) @ (self.phasor * rate**derivative)).imag
-        return gain if derivative > 0 else gain + self.constant * delay**-derivative
+        gain: Array = (np.exp(delay[:, None] * rate) @ (self.phasor * rate**derivative)).imag
+        return gain if derivative > 0 or not self.constant else gain + self.constant * delay**-derivative
 
     def _bucket(self, sign: float) -> Array:
         """Delays over one period of the main cavities, centred on their stable zero crossing."""
@@ -82,7 +84,7 @@ class RFSystem:
             if not (voltage := float(abs(self.phasor[0]))) > abs(loss - self.constant):
                 return None
             phase = math.pi / 2 - sign * math.acos((loss - self.constant) / voltage)
-            return float(np.angle(self.phasor[0]) - phase) / (2 * math.pi * self.main_frequency)
+            return (cmath.phase(self.phasor[0]) - phase) / (2 * math.pi * self.main_frequency)
         delays = self._bucket(sign)
         force = sign * (self.gain(delays) - loss)
         wells = np.flatnonzero((force[:-1] > 0) & (force[1:] <= 0))

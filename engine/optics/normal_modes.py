@@ -4,6 +4,7 @@ Columns 1 and 2 of S are the real and imaginary part of mode a's eigenvector, co
 those of mode b. S is symplectic, and takes normalised coordinates to ``(x, x', y, y')``.
 """
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -41,7 +42,7 @@ def check_stable(turn: Array) -> tuple[Array, Array]:
             "the lattice is unstable: the one-turn map overflows; check the gradients"
         )
     values, vectors = np.linalg.eig(turn)
-    if (real := np.abs(values.imag) < _DEGENERATE).any():
+    if np.count_nonzero(real := np.abs(values.imag) < _DEGENERATE):
         worst = int(np.argmax(np.where(real, np.abs(values), 0)))
         x, _, y, _ = np.abs(vectors[:, worst])
         growth = abs(values[worst])
@@ -52,13 +53,13 @@ def check_stable(turn: Array) -> tuple[Array, Array]:
         )
     upper = values.imag > 0
     values, vectors = values[upper], vectors[:, upper]
-    sizes, phases = np.abs(values), np.angle(values)
-    if np.ptp(sizes) > _GROWTH and np.ptp(phases) < 0.01 * np.ptp(sizes):
-        tune = phases[0] / (2 * np.pi)
+    (size, phase), (other_size, other_phase) = map(cmath.polar, values.tolist())
+    if (growth := abs(size - other_size)) > _GROWTH and abs(phase - other_phase) < 0.01 * growth:
+        tune = phase / math.tau
         raise SumResonanceError(
             f"the lattice is unstable on a sum resonance: the tunes of a period, {tune:.4f} and "
             f"{1 - tune:.4f}, add up to an integer, and coupling makes the motion grow by a factor "
-            f"of {sizes.max():.9g} a period; move the tunes or reduce the coupling"
+            f"of {max(size, other_size):.9g} a period; move the tunes or reduce the coupling"
         )
     return values, vectors
 
@@ -87,14 +88,20 @@ def normal_modes(values: Array, vectors: Array) -> NormalModes:
 
     Of two that are fully mixed, it is the one with the lower fractional tune.
     """
-    areas = (vectors[0::2].conj() * vectors[1::2]).imag  # (plane, mode)
-    norm = areas.sum(axis=0)
-    vectors = np.where(norm > 0, vectors, vectors.conj()) / np.sqrt(np.abs(norm))
-    tunes = (np.sign(norm) * np.angle(values) / (2 * np.pi)) % 1
-    lead = areas[0, 0] / norm[0] - areas[0, 1] / norm[1]
-    in_order = lead > 0 if abs(lead) > 2 * _MIXED else tunes[0] <= tunes[1]
-    order = [0, 1] if in_order else [1, 0]
-    return NormalModes(vectors[:, order], tunes[order])
+    found = []
+    for value, vector in zip(values.tolist(), vectors.T.tolist(), strict=True):
+        x, u, y, v = vector
+        horizontal = (x.conjugate() * u).imag
+        area = horizontal + (y.conjugate() * v).imag
+        if area < 0:
+            value, vector = value.conjugate(), [part.conjugate() for part in vector]
+        scale = abs(area) ** -0.5
+        tune = cmath.phase(value) / math.tau % 1
+        found.append((horizontal / area, tune, [scale * part for part in vector]))
+    lead = found[0][0] - found[1][0]
+    in_order = lead > 0 if abs(lead) > 2 * _MIXED else found[0][1] <= found[1][1]
+    _, tunes, ordered = zip(*(found if in_order else found[::-1]), strict=True)
+    return NormalModes(np.array(ordered).T, np.array(tunes))
 
 
 def mode_vectors(optics: Array) -> Array:

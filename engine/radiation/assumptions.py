@@ -40,12 +40,13 @@ def line_notices(solved: Transport) -> Iterator[Notice]:
             f"a crab cavity's kick, of up to {kick:.2g} rad, depends on the arrival time, so the "
             "integrals leave it out",
         )
-    yield from _unbalanced_map_notices(lattice, "the modes assume it is")
-    yield from about(
-        "synchro-betatron-map",
-        lattice.name[timed_maps(lattice)],
-        "the given map depends on the arrival time or changes the energy; that part is left out",
-    )
+    if lattice.matrix is not None:
+        yield from _unbalanced_map_notices(lattice, "the modes assume it is")
+        yield from about(
+            "synchro-betatron-map",
+            lattice.name[timed_maps(lattice)],
+            "the given map depends on the arrival time or changes the energy; that part is left out",
+        )
     reason = "its fixed step in the energy is left out"
     yield from about("energy-step", lattice.name[energy_steps(lattice)], reason)
 
@@ -54,7 +55,8 @@ def _orbit_notices(solved: Transport) -> Iterator[Notice]:
     """What limits both methods."""
     lattice = solved.line.lattice
     silent = ~radiating(lattice)
-    if (dark := silent & (lattice.angle != 0)).any():
+    if np.count_nonzero(lattice.angle[silent]):
+        dark = silent & (lattice.angle != 0)
         share = np.abs(lattice.angle[dark]).sum() / np.abs(lattice.angle).sum()
         yield from about(
             "thin-bend",
@@ -62,13 +64,14 @@ def _orbit_notices(solved: Transport) -> Iterator[Notice]:
             "thin bends without a radiation length (lrad) do not radiate; they do "
             f"{100 * share:.3g} % of the bending",
         )
-    if not solved.on_axis:
+    if not solved.on_axis and (rows := (silent & (lattice.field_length > 0)).nonzero()[0]).size:
         yield from about(
             "thin-lens",
-            lattice.name[silent & (lattice.field_length > 0) & lattice.multipoles.any(axis=1)],
+            lattice.name[rows[lattice.multipoles[rows].any(axis=1)]],
             f"no longer than {THIN_LENS_LENGTH * 1e3:g} mm, so taken as thin lenses that do not "
             "radiate",
         )
+    if not solved.on_axis and np.abs(solved.body_start.orbit.ravel()[1::2]).max() > _STEEP_ORBIT:
         paraxial = ~(lattice.column("exact") | is_straight(lattice))[solved.line.slices.element]
         slopes = np.where(paraxial, np.abs(solved.body_start.orbit[:, 1::2]).max(axis=1), 0.0)
         if slopes.max() > _STEEP_ORBIT:
@@ -111,6 +114,13 @@ def envelope_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Not
     lattice = solved.line.lattice
     yield from lattice.notices
     yield from _orbit_notices(solved)
+    if lattice.matrix is not None:
+        yield from _given_map_notices(lattice)
+    if lattice.face_model is not None:
+        yield from _false_damping_notices(solved, ring)
+
+
+def _given_map_notices(lattice: Lattice) -> Iterator[Notice]:
     yield from _unbalanced_map_notices(lattice, "that counts as damping, as it does in tracking")
     rows = np.flatnonzero(lattice.column("second_order"))
     terms = [given.terms for given in lattice.column("second_order")[rows]]
@@ -121,7 +131,6 @@ def envelope_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Not
         "terms of second order in the given map depend on the arrival time or change the energy; "
         "those are left out",
     )
-    yield from _false_damping_notices(solved, ring)
 
 
 def _false_damping_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterator[Notice]:

@@ -56,17 +56,15 @@ class Bunch:
             values: Array = (work[len(work) // 2] - work) / math.copysign(stiffness, slip)
             return values
 
-        delay, depth = None, math.inf
-        if len(rf.frequency) == 1:  # a short bunch needs no search for its ends
-            delay = centre + 8 * ring["bunch_length"] / speed * _POINTS
-            ends = potential(delay)[[0, -1]]
-            if not (ends.min() > _EMPTY and np.ptp(delay) * abs(rf.main_frequency) < 0.5):
-                delay = None
-        if delay is None:
+        depth, reach = math.inf, 8 * (ring["bunch_length"] or math.inf) / speed
+        # A short bunch in one wave needs no search for its ends.
+        is_short = len(rf.frequency) == 1 and reach * abs(rf.main_frequency) < 0.25
+        if is_short:
+            values = potential(delay := centre + reach * _POINTS)
+        if not (is_short and min(values[0], values[-1]) > _EMPTY):
             delay = centre + _BUCKET / abs(rf.main_frequency)
             first, last, depth = _extent(potential(delay))
-            delay = np.linspace(delay[first], delay[last], len(_BUCKET) // 4)
-        values = potential(delay)
+            values = potential(delay := np.linspace(delay[first], delay[last], len(_BUCKET) // 4))
         density = np.exp(values.min() - values)
         density /= density.sum()
         return cls(lattice, delay, density, speed, depth, loss, slip > 0, stiffness)

@@ -45,8 +45,8 @@ class LocalField:
 
 def radiating(lattice: Lattice) -> Array:
     """Which elements radiate: those with a field length that is not that of a thin lens."""
-    curvature = np.abs(lattice.curvature)
-    sliver = (curvature > 0) & (curvature < _ORDINARY_CURVATURE)
+    angle = np.abs(lattice.angle)
+    sliver = (angle > 0) & (angle < _ORDINARY_CURVATURE * np.abs(lattice.field_length))
     mask: Array = (lattice.field_length > THIN_LENS_LENGTH) | sliver
     return mask
 

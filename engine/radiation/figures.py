@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any
 
 from ..lattice import Lattice
@@ -21,13 +22,16 @@ class Figures:
     @classmethod
     def labels(cls) -> dict[str, tuple[str, str]]:
         """The label and unit of each figure, by name."""
-        return {
-            f.name: (f.metadata["label"], f.metadata["unit"]) for f in fields(cls) if f.metadata
-        }
+        return dict(_labels(cls))
 
     def to_dict(self) -> dict[str, float | None]:
         """The figures by name, in SI units with energies in eV."""
-        return {name: getattr(self, name) for name in self.labels()}
+        return {name: getattr(self, name) for name in _labels(type(self))}
+
+
+@cache
+def _labels(result: type) -> dict[str, tuple[str, str]]:
+    return {f.name: (f.metadata["label"], f.metadata["unit"]) for f in fields(result) if f.metadata}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

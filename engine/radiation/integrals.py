@@ -71,7 +71,7 @@ class Integrals:
 
     def totals(self, periodicity: int) -> dict[str, float]:
         """The integrals of the whole ring."""
-        return {name: float(share.sum()) * periodicity for name, share in self.shares.items()}
+        return {name: float(np.add.reduce(share)) * periodicity for name, share in self.shares.items()}
 
 
 def integrate(solved: Transport, collector: Collector | None = None) -> Integrals:

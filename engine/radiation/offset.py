@@ -1,5 +1,7 @@
 """The momentum offset at which a ring is solved, and where it comes from."""
 
+import numpy as np
+
 from ..errors import InputError
 from ..lattice import Lattice
 from ..tracking.energy_offset import PathTarget, chosen_offset
@@ -12,7 +14,7 @@ def ring_offset(
     lattice: Lattice, delta: float | None, frequency_shift: float | None, path_change: float | None
 ) -> float | PathTarget:
     """The momentum offset of a ring, or the length of its orbit; see ``equilibrium.solve``."""
-    if not (lattice.angle.any() or lattice.multipoles[:, 0].any()):
+    if not (np.count_nonzero(lattice.angle) or lattice.multipoles[:, 0].any()):
         raise InputError("the lattice has no bends, so it is no ring; check the file or sequence")
     if lattice.circumference <= 0:
         raise InputError("the lattice has no length; check the file or sequence")
