@@ -17,6 +17,7 @@ np.empty(30_000_000, np.uint8)
 
 #: The symplectic form of ``(x, x', y, y')``.
 J4 = np.kron(np.eye(2), [[0.0, 1.0], [-1.0, 0.0]])
+_UNITS = [np.eye(size)[None] for size in range(9)]
 
 
 def position_and_slope(state: Array) -> tuple[Array, Array]:
@@ -41,9 +42,7 @@ def dot(first: Array, second: Array) -> Array:
 
 def identities(count: int, size: int = 5) -> Array:
     """A writable stack of unit matrices."""
-    stack = np.zeros((count, size, size))
-    stack.reshape(count, size * size)[:, :: size + 1] = 1.0
-    return stack
+    return _UNITS[size].repeat(count, axis=0)
 
 
 def read_only(values: Array) -> Array:

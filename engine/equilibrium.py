@@ -24,6 +24,7 @@ from .radiation.offset import rf_mismatch, ring_offset
 from .radiation.taper import tapered_at
 from .radiation.written_taper import taper_mean, without_taper
 from .result import Result
+from .tracking.closed_orbit import stays_on_axis
 from .tracking.energy_offset import PathTarget
 
 METHODS = ("auto", "integrals", "envelope")
@@ -239,7 +240,8 @@ class _Ring:
             return offset, self.guess
         if self.on_energy:
             with suppress(ClosedOrbitError, UnstableError):  # it may have one with its sawtooth
-                plain = without_taper(lattice)
+                if stays_on_axis(plain := without_taper(lattice)):
+                    return PathTarget(0.0, timed=True), None
                 solved = transport(plain, 0.0, refine=self.refine, guess=self.guess)
                 return PathTarget(solved.path.excess * lattice.periodicity, timed=True), solved
         # As in the integrals, the offset counts from a taper's mean.

@@ -19,7 +19,7 @@ MAY_IMPORT = {
 }
 #: The parts of the engine, in the order of the data. Each imports only from those before it.
 ENGINE_ORDER = [
-    "arrays errors notices particle units table frames wiggler kernel",
+    "arrays errors notices particle units table frames wiggler kernel small_matrices",
     "lattice",
     "elements insertion added_rf",
     "tracking",

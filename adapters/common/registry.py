@@ -33,9 +33,7 @@ class Format:
     includes: Callable[[list[InputFile]], Iterable[Path]] = lambda _: ()
 
     def holds(self, given: Any) -> bool:
-        """Whether this is one of its files or objects."""
-        if isinstance(given, InputFile):
-            return self.fits(given)
+        """Whether this is one of its objects."""
         for name in self.classes:
             module, _, own = name.rpartition(".")
             if isinstance(given, getattr(sys.modules.get(module), own, ())):
@@ -80,5 +78,10 @@ def formats() -> list[Format]:
 
 def format_of(given: Any) -> Format | None:
     """The format of an ``InputFile``, by its content or else its extension, or of an object."""
-    candidates = [each for each in formats() if each.classes or isinstance(given, InputFile)]
-    return next((each for each in candidates if each.holds(given)), None)
+    if isinstance(given, InputFile):
+        return next((each for each in formats() if each.fits(given)), None)
+    for framework in FRAMEWORKS.values():
+        for each in framework.formats:
+            if each.classes and each.holds(given):
+                return each
+    return None

@@ -56,28 +56,33 @@ class Attributes:
     """Bulk access to the elements of a pyAT ring."""
 
     def __init__(self, ring: Any) -> None:
-        self.elements: list[Any] = list(ring)
-        count = len(self.elements)
-        self._dicts = list(map(vars, self.elements))
-        self._present: set[str] = set().union(*self._dicts)
-        types = list(map(type, self.elements))
+        self.elements: tuple[Any, ...] = tuple(ring)
+        count, types = len(self.elements), list(map(type, self.elements))
         self.types = list(dict.fromkeys(types))
         classes = {parent for element_type in self.types for parent in element_type.__mro__}
         self._of_classes: set[str] = set().union(*map(vars, classes))
         self._any_name = "__getattr__" in self._of_classes
         self._gathers = _CAN_GATHER and kernel.runs() and not self._any_name
+        self._present = self._of_classes.copy()
+        self._dicts, names, lengths, self.methods = self._survey()
         numbers = {element_type: number for number, element_type in enumerate(self.types)}
         self.type_index = np.fromiter(map(numbers.get, types), int, count)
-        self.names = np.fromiter(map(attrgetter("FamName"), self.elements), object, count)
-        self.length = np.fromiter(map(attrgetter("Length"), self.elements), float, count)
-        self.methods: list[str] = list(map(attrgetter("PassMethod"), self.elements))
+        self.names, self.length = np.fromiter(names, object, count), np.fromiter(lengths, float, count)
         codes = list(map(_CODES.get, self.methods, repeat(int(Tracks.OTHER))))
         self._codes, self._occurring = np.fromiter(codes, int, count), set(codes)
         self._rows: dict[tuple[Tracks, ...], Array] = {}
 
+    def _survey(self) -> tuple[list[Any], ...]:
+        if self._gathers and (found := gather.survey(self.elements, self._present)):
+            return found
+        dicts = list(map(vars, self.elements))
+        self._present.update(*dicts)
+        names = ("FamName", "Length", "PassMethod")
+        return dicts, *(list(map(attrgetter(name), self.elements)) for name in names)
+
     def __contains__(self, name: str) -> bool:
         """Whether any element may have this attribute."""
-        return name in self._present or name in self._of_classes or self._any_name
+        return name in self._present or self._any_name
 
     def rows(self, *tracks: Tracks) -> Array:
         """The elements that are tracked in one of these ways."""

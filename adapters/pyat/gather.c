@@ -40,6 +40,13 @@ static bool read_wanted(Wanted *wanted, PyObject *rows)
     return true;
 }
 
+static void prefetch_dict(PyObject *object)
+{
+    const PyDictObject *dict = (PyDictObject *)object;
+    const char *table = dict->ma_values ? (char *)dict->ma_values : (char *)dict->ma_keys;
+    for (int line = 0; line < (dict->ma_values ? 3 : 8); line++) __builtin_prefetch(table + 64 * line);
+}
+
 /* Most of the time goes into waiting for memory, so ask for that of many elements at once. */
 static void fetch_block(Wanted *wanted, npy_intp first)
 {
@@ -47,9 +54,7 @@ static void fetch_block(Wanted *wanted, npy_intp first)
     PyObject **block = wanted->block;
     for (npy_intp n = 0; n < count; n++) {
         block[n] = PyList_GET_ITEM(wanted->dicts, wanted->rows[first + n]);
-        const PyDictObject *dict = (PyDictObject *)block[n];
-        const char *table = dict->ma_values ? (char *)dict->ma_values : (char *)dict->ma_keys;
-        for (int line = 0; line < (dict->ma_values ? 3 : 8); line++) __builtin_prefetch(table + 64 * line);
+        prefetch_dict(block[n]);
     }
     for (npy_intp n = 0; n < count; n++) {
         block[n] = PyDict_GetItem(block[n], wanted->name);
@@ -159,7 +164,51 @@ static PyObject *polynomials(PyObject *Py_UNUSED(self), PyObject *args)
     return found;
 }
 
-static PyMethodDef methods[] = {{"scalars", scalars, METH_VARARGS, NULL},
+/* Add the keys of a dictionary to a set, but for those that are `seen` to be in it. */
+static bool add_keys(PyObject *set, PyObject *dict, PyObject **seen, int slots)
+{
+    PyObject *key;
+    for (Py_ssize_t place = 0; PyDict_Next(dict, &place, &key, NULL);) {
+        PyObject **slot = seen + (uintptr_t)key / 16 % (uintptr_t)slots;
+        if (*slot != key && PySet_Add(set, key) < 0) return false;
+        *slot = key;
+    }
+    return true;
+}
+
+static PyObject *survey(PyObject *Py_UNUSED(self), PyObject *args)
+{
+    enum { DICTS, NAMES, LENGTHS, METHODS, COLUMNS, AHEAD = 8, SLOTS = 509 };
+    static const char *const words[COLUMNS] = {"__dict__", "FamName", "Length", "PassMethod"};
+    PyObject *elements, *present, *lists[COLUMNS], *names[COLUMNS], *seen[SLOTS] = {0};
+    if (!PyArg_ParseTuple(args, "O!O!", &PyTuple_Type, &elements, &PySet_Type, &present)) return NULL;
+    Py_ssize_t count = PyTuple_GET_SIZE(elements);
+    bool good = true;
+    for (int c = 0; c < COLUMNS; c++) {
+        lists[c] = PyList_New(count), names[c] = PyUnicode_InternFromString(words[c]);
+        good &= lists[c] && names[c];
+    }
+    for (Py_ssize_t n = 0; good && n < count; n++) {
+        PyObject *dict = PyObject_GetAttr(PyTuple_GET_ITEM(elements, n), names[DICTS]);
+        PyList_SET_ITEM(lists[DICTS], n, dict);
+        good = dict && PyDict_Check(dict);
+    }
+    for (Py_ssize_t n = 0; good && n < count; n++) {
+        if (n + AHEAD < count) prefetch_dict(PyList_GET_ITEM(lists[DICTS], n + AHEAD));
+        good = add_keys(present, PyList_GET_ITEM(lists[DICTS], n), seen, SLOTS);
+        for (int c = NAMES; good && c < COLUMNS; c++) {
+            PyObject *value = PyObject_GetAttr(PyTuple_GET_ITEM(elements, n), names[c]);
+            PyList_SET_ITEM(lists[c], n, value);
+            good = value != NULL;
+        }
+    }
+    PyObject *found = good ? PyTuple_Pack(COLUMNS, lists[0], lists[1], lists[2], lists[3]) : NULL;
+    for (int c = 0; c < COLUMNS; c++) Py_XDECREF(lists[c]), Py_XDECREF(names[c]);
+    return found ? found : unusual(NULL);
+}
+
+static PyMethodDef methods[] = {{"survey", survey, METH_VARARGS, NULL},
+    {"scalars", scalars, METH_VARARGS, NULL},
     {"arrays", arrays, METH_VARARGS, NULL}, {"polynomials", polynomials, METH_VARARGS, NULL}, {0}};
 static PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "gather", .m_methods = methods};
 

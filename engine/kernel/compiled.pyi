@@ -3,6 +3,7 @@
 from ..arrays import Array
 from ..lattice import Lattice
 from ..optics.transport import Transport
+from ..radiation.envelope.normal_form import NormalForm
 from ..radiation.integrals import Collector
 from ..tracking.beamline import Beamline, Traversal
 
@@ -46,3 +47,15 @@ def cavity_kicks(
     settings: Array, state: Array, beta: float, energy: float, mass: float, balanced: bool, /
 ) -> tuple[Array, Array]:
     """``Cavities.__call__``, without given maps."""
+
+def loss_offsets(form: NormalForm, loss: Array, sums: Array, /) -> tuple[Array]:
+    """``emission._offsets``."""
+
+def damped_maps(damping: Array, noise: Array, /) -> tuple[Array, Array]:
+    """``beam._damped_maps``."""
+
+def eigen(matrix: Array, /) -> tuple[Array, Array, float]:
+    """``numpy.linalg.eig``, and the least distance between eigenvalues or from the real axis."""
+
+def solve(matrix: Array, columns: Array, /) -> tuple[Array, float]:
+    """``numpy.linalg.solve`` as a complex matrix, and the size of the determinant."""

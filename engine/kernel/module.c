@@ -15,7 +15,11 @@
     STEP(carry_optics, 3)                                                                          \
     STEP(node_counts, 1)                                                                           \
     STEP(integrals, 4)                                                                             \
-    STEP(cavity_kicks, 6)
+    STEP(cavity_kicks, 6) \
+    STEP(loss_offsets, 3) \
+    STEP(damped_maps, 2) \
+    STEP(eigen, 1) \
+    STEP(solve, 2)
 
 #define DEFINE(name, count)                                                                        \
     PyObject *name(Call *call, PyObject *const *args);                                             \

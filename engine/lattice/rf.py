@@ -44,7 +44,7 @@ class RFSystem:
     @cached_property
     def main_frequency(self) -> float:
         """[Hz] of the cavities that have the most voltage."""
-        return float(self.frequency[np.abs(self.phasor).argmax()])
+        return float(self.frequency[np.abs(self.phasor).argmax() if len(self.phasor) > 1 else 0])
 
     def gain(self, delay: Array, derivative: int = 0) -> Array:
         """The energy gain a turn [eV], or its derivative by the delay [s]; -1 is its integral."""
@@ -96,4 +96,7 @@ class RFSystem:
     def slope(self, loss: float, above_transition: bool) -> float | None:
         """|d gain / dt| [eV/s] of all cavities together at the stable time, if there is one."""
         delay = self.stable_delay(loss, above_transition)
-        return None if delay is None else float(abs(self.gain(np.array([delay]), 1)[0]))
+        if delay is None:
+            return None
+        waves = zip([-1j * math.tau * f for f in self.frequency.tolist()], self.phasor.tolist(), strict=True)
+        return float(abs(sum(rate * phasor * cmath.exp(rate * delay) for rate, phasor in waves).imag))

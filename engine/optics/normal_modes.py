@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import J4, Array
 from ..errors import SumResonanceError, UnstableError
+from ..small_matrices import eigen
 
 #: Eigenvalues closer than this are one: rounding, not the lattice, would choose their vectors.
 _DEGENERATE = 1e-9
@@ -37,13 +38,14 @@ class NormalModes:
 
 def check_stable(turn: Array) -> tuple[Array, Array]:
     """One eigenvalue of each conjugate pair of a stable 4x4 map, and their vectors."""
-    if not np.abs(turn).max() < 1e100:
+    if not sum(map(abs, turn.ravel().tolist())) < 1e100:
         raise UnstableError(
             "the lattice is unstable: the one-turn map overflows; check the gradients"
         )
-    values, vectors = np.linalg.eig(turn)
-    if np.count_nonzero(real := np.abs(values.imag) < _DEGENERATE):
-        worst = int(np.argmax(np.where(real, np.abs(values), 0)))
+    values, vectors = eigen(turn)
+    upper = [n for n, value in enumerate(values.tolist()) if value.imag >= _DEGENERATE]
+    if len(upper) < 2:
+        worst = int(np.argmax(np.where(np.abs(values.imag) < _DEGENERATE, np.abs(values), 0)))
         x, _, y, _ = np.abs(vectors[:, worst])
         growth = abs(values[worst])
         raise UnstableError(
@@ -51,8 +53,7 @@ def check_stable(turn: Array) -> tuple[Array, Array]:
             f"is on {'an integer' if values[worst].real > 0 else 'a half-integer'} resonance or in "
             f"its stop band, and grows by a factor of {growth:.6g} a period; check the gradients"
         )
-    upper = values.imag > 0
-    values, vectors = values[upper], vectors[:, upper]
+    values, vectors = values.take(upper), vectors.take(upper, axis=1)
     (size, phase), (other_size, other_phase) = map(cmath.polar, values.tolist())
     if (growth := abs(size - other_size)) > _GROWTH and abs(phase - other_phase) < 0.01 * growth:
         tune = phase / math.tau

@@ -51,6 +51,12 @@ def radiating(lattice: Lattice) -> Array:
     return mask
 
 
+def per_radiating_length(lattice: Lattice) -> Array:
+    """[1/m] the inverse of each element's field length, or 0 if it does not radiate."""
+    inverse: Array = np.divide(1.0, lattice.field_length, np.zeros(len(lattice)), where=radiating(lattice))
+    return inverse
+
+
 def sample_fields(
     solved: Transport, counts: Array | None = None, only: Array | None = None
 ) -> Iterator[LocalField]:
@@ -59,8 +65,7 @@ def sample_fields(
     counts = node_counts(solved) if counts is None else counts
     only = np.ones(len(lattice), bool) if only is None else only
     # What turns an integrated strength into the curvature of the particle's path, by slice.
-    to_curvature = np.where(radiating(lattice), ratio(1.0, lattice.field_length), 0.0)
-    to_curvature = to_curvature[element] / solved.momentum
+    to_curvature = per_radiating_length(lattice)[element] / solved.momentum
     nodes = gauss_nodes(solved, counts * only[element])
     owner = element[nodes.slice]
     axial = (lattice.solenoid != 0) | lattice.differs_in(["solenoid_slope"])

@@ -1,13 +1,14 @@
 """The energy along a ring, which falls in the magnets and is restored in the cavities."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, ratio
+from ..arrays import Array
 from ..lattice import Lattice
 from ..optics.transport import Transport
-from .field import radiating
+from .field import per_radiating_length
 from .integrals import Integrals
 
 
@@ -19,6 +20,7 @@ class Sawtooth:
     gain: Array  #: in each element's cavity
     loss: Array
     delay: float  #: [s] at which the bunch passes the cavities
+    weights: Array  #: of the elements in the mean
 
     @classmethod
     def of(cls, lattice: Lattice, loss: Array, above_transition: bool = True) -> "Sawtooth":
@@ -27,20 +29,18 @@ class Sawtooth:
         If the RF cannot hold a bunch, the cavities share the loss by their voltages. With no
         cavities, each period has one at its start.
         """
-        rf, delay = lattice.rf, None
+        rf, delay, total = lattice.rf, None, float(loss.sum())
         if rf:
-            a_turn = float(loss.sum()) * lattice.energy * lattice.periodicity
-            delay = rf.stable_delay(a_turn, above_transition)
-        shares = np.abs(lattice.rf_voltage)
-        if delay is not None and loss.any():
-            phase = lattice.rf_phase - 2 * np.pi * lattice.rf_frequency * delay
-            shares = lattice.rf_voltage * np.sin(phase)
+            delay = rf.stable_delay(total * lattice.energy * lattice.periodicity, above_transition)
+        if delay is not None and total:
+            shares = lattice.rf_voltage * np.sin(lattice.rf_phase - math.tau * delay * lattice.rf_frequency)
+        else:
+            shares = np.abs(lattice.rf_voltage)
         if not shares.sum():
             shares = np.append(1.0, np.zeros(len(lattice) - 1))
-        gain = shares / shares.sum() * loss.sum()
-        after = np.cumsum(gain - loss)
-        before = after - gain + loss - bend_weights(lattice) @ (after + loss / 2)
-        return cls(before, gain, loss, delay or 0.0)
+        gain = shares * (total / shares.sum())
+        after, weights = (gain - loss).cumsum(), bend_weights(lattice)
+        return cls(after - gain + loss - weights @ (after + loss / 2), gain, loss, delay or 0.0, weights)
 
     @property
     def middle(self) -> Array:
@@ -55,7 +55,7 @@ class Sawtooth:
 
     def inside(self, element: Array, fraction: Array) -> Array:
         """The values a ``fraction`` of the way through elements."""
-        gain = np.where(fraction > 0, self.gain[element], 0.0)
+        gain = self.gain[element] * (fraction > 0)
         values: Array = self.before[element] + gain - fraction * self.loss[element]
         return values
 
@@ -63,21 +63,23 @@ class Sawtooth:
 def _dipole_i2(lattice: Lattice) -> Array:
     """[1/m] the I2 that each element's dipole field has on its axis."""
     field = np.abs(lattice.angle + lattice.multipoles[:, 0])
-    return np.where(radiating(lattice), ratio(field**2, lattice.field_length), 0.0)
+    i2: Array = field * field * per_radiating_length(lattice)
+    return i2
 
 
 def bend_weights(lattice: Lattice) -> Array:
     """The weights, adding up to 1, of a mean over the ring: the I2 of the design path."""
-    i2 = np.where(radiating(lattice), lattice.angle * lattice.curvature, 0.0)
-    if not i2.any():  # a ring that is bent by its multipoles, or by nothing that radiates
+    i2 = lattice.angle * lattice.angle * per_radiating_length(lattice)
+    if not np.count_nonzero(i2):  # a ring that is bent by its multipoles, or by nothing that radiates
         i2 = _dipole_i2(lattice) if _dipole_i2(lattice).any() else np.abs(lattice.length)
-    return ratio(i2, i2.sum())
+    weights: Array = i2 / (i2.sum() or 1.0)
+    return weights
 
 
 def design_loss(lattice: Lattice) -> Array:
     """The share of its energy that the design particle loses on each element's axis."""
     i2 = _dipole_i2(lattice)
-    for row in np.flatnonzero(lattice.column("wiggler")):
+    for row in () if lattice.wiggler is None else np.flatnonzero(lattice.wiggler):
         field = lattice.column("wiggler")[row].wave.curvature
         i2[row] = np.mean(np.abs(field) ** 2) * lattice.length[row]
         i2[row] /= lattice.particle.rigidity(lattice.energy) ** 2

@@ -47,11 +47,12 @@ def with_taper_marked(lattice: Lattice) -> Lattice:
     """
     if lattice.taper is not None:
         return lattice
-    bends = np.flatnonzero(lattice.angle)
-    angle = lattice.angle[bends]
-    excess = lattice.field_scale[bends] * (1 + lattice.multipoles[bends, 0].real / angle) - 1
-    if not excess.any():
+    bends = lattice.angle.nonzero()[0]
+    scale, error = lattice.field_scale[bends], lattice.multipoles[:, 0].real[bends]
+    if not (np.count_nonzero(error) or np.count_nonzero(scale - 1)):
         return lattice
+    angle = lattice.angle[bends]
+    excess = scale * (1 + error / angle) - 1
     weights, loss = ratio(np.abs(angle), np.abs(angle).sum()), design_loss(lattice)
     best, least = None, _LARGEST_MISS**2
     for above_transition in (True, False):  # cavities out of phase share the loss otherwise below

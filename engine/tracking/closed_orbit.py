@@ -117,6 +117,12 @@ def line_and_orbit(
     return line, orbit, False
 
 
+def stays_on_axis(lattice: Lattice) -> bool:
+    """Whether the design particle runs along the axis, on a path of the design length."""
+    slicer = Slicer.of(lattice, 0.0, 1)
+    return not (slicer.steers or _steered(slicer, PathTarget(0.0)))
+
+
 def amplitudes(line: Beamline, orbit: Array) -> Array:
     """[m] how far the orbit may be from the axis of each magnet that has kicks inside it."""
     inner = orbit[np.minimum(line.slices.first + 1, line.slices.last)]

@@ -105,9 +105,11 @@ def longitudinal_part(lattice: Lattice) -> tuple[Array, Array]:
         if (maps := getattr(lattice, name)) is None:
             continue
         changed = (maps[:, MOMENTUM] != np.eye(7)[MOMENTUM]) | (maps[:, :, PATH] != np.eye(7)[PATH])
-        if (rows := np.flatnonzero(changed.any(axis=1) & (maps[:, 6, 6] != 0))).size:
+        if changed.any() and (rows := np.flatnonzero(changed.any(axis=1) & (maps[:, 6, 6] != 0))).size:
             parts[name] = _left_out(lattice, name, rows)
-    elements = np.unique(np.concatenate([np.zeros(0, int), *(rows for rows, _ in parts.values())]))
+    if not parts:
+        return np.zeros(0, int), np.zeros((0, 7, 7))
+    elements = np.unique(np.concatenate([rows for rows, _ in parts.values()]))
     steps = identities(len(elements), 7)
     for rows, maps in parts.values():
         places = np.searchsorted(elements, rows)

@@ -4,6 +4,9 @@ import numpy as np
 
 from .. import kernel
 from ..arrays import Array, identities
+from ..small_matrices import solve
+
+_UNIT = np.eye(4)
 
 
 class Chain:
@@ -114,5 +117,5 @@ def responses(
 
 def fixed_point(turn: Array) -> Array:
     """The 4-vector that a 5x5 affine map leaves in place: the paper's (1 - R)^-1 V."""
-    point: Array = np.linalg.solve(np.eye(4) - turn[:4, :4], turn[:4, 4])
+    point: Array = solve(_UNIT - turn[:4, :4], turn[:4, 4:5])[:, 0].real
     return point

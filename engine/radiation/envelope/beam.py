@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, identities, ratio
+from ... import kernel
+from ...arrays import Array, ratio
 from ...errors import InputError
 from ...optics.tables import Beam, Moments, Places, moments_of
 from ...particle import SPEED_OF_LIGHT
@@ -80,18 +82,15 @@ class Envelope:
                 f"the beam loses {share:.2g} of its energy in a period, too little for the "
                 'envelope to tell its damping from rounding; use the method "integrals"'
             )
-        damping_maps, _ = unbalanced_maps(problem.line.lattice)
-        elements = np.union1d(emitted.elements, damping_maps)
-        damping, diffusion = np.zeros((2, len(elements), 6, 6))
-        rows = np.searchsorted(elements, emitted.elements)
-        damping[rows], diffusion[rows] = emitted.damping, emitted.diffusion
-        rows = np.searchsorted(elements, damping_maps)
-        damping[rows, :4, :4] += area_gain(form.solved, damping_maps)
+        elements, damping, diffusion = emitted.elements, emitted.damping, emitted.diffusion
+        if (given := unbalanced_maps(problem.line.lattice)[0]).size:
+            elements, (damping, diffusion) = _with_rows(elements, given, damping, diffusion)
+            damping[elements.searchsorted(given), :4, :4] += area_gain(form.solved, given)
 
         maps = form.of_steps(problem.cavity_rows, found.states[problem.cavity_rows], found.kicked)
         focusing = Focusing.of(problem.cavities, maps, bunch)
         balanced = cls.balanced(form, (elements, damping, diffusion), focusing)
-        return replace(balanced, sawtooth=np.stack([found.entering, found.states[1:, MOMENTUM]]))
+        return replace(balanced, sawtooth=np.array([found.entering, found.states[1:, MOMENTUM]]))
 
     @classmethod
     def balanced(
@@ -101,17 +100,12 @@ class Envelope:
         cavities: Focusing | None = None,
     ) -> Envelope:
         """From the radiating elements with the logarithms of their maps and their diffusion."""
-        (elements, damping, noise), size = radiation, 4 if cavities is None else 6
-        active = elements if cavities is None else np.union1d(elements, cavities.elements)
-        maps, diffusion = identities(len(active), size), np.zeros((len(active), size, size))
-        # An element's diffusion is put at its middle, between two halves of its damping.
-        damping = damping[:, :size, :size]
-        half = np.eye(size) + damping / 2 + damping @ damping / 8
-        rows = np.searchsorted(active, elements)
-        maps[rows] = half @ half
-        diffusion[rows] = half @ noise[:, :size, :size] @ half.transpose(0, 2, 1)
+        (active, damping, noise), size = radiation, 4 if cavities is None else 6
         if cavities is not None:
-            rows = np.searchsorted(active, cavities.elements)
+            active, (damping, noise) = _with_rows(active, cavities.elements, damping, noise)
+        maps, diffusion = _damped_maps(damping[:, :size, :size], noise[:, :size, :size])
+        if cavities is not None:
+            rows = active.searchsorted(cavities.elements)
             maps[rows] = maps[rows] @ cavities.maps
 
         turn = form.turn[:size, :size]
@@ -127,8 +121,8 @@ class Envelope:
     @cached_property
     def _damped_moments(self) -> Array:
         """The second moments of ``w`` at the start, from the modes that are damped."""
-        damped = np.tile(self.modes.damping > 0, 2)
-        return self.modes.in_coordinates(np.where(np.outer(damped, damped), self.moments, 0.0))
+        damped = np.array([rate > 0 for rate in self.modes.damping] * 2, float)
+        return self.modes.in_coordinates(self.moments * (damped[:, None] * damped))
 
     def delta_at(self, where: Places) -> Array:
         """The relative momentum offset of the orbit at these places."""
@@ -175,34 +169,34 @@ class Envelope:
         solved, damping = self.form.solved, self.modes.damping
         lattice, particle = solved.line.lattice, solved.line.lattice.particle
         speed = particle.beta(particle.energy_at(lattice.energy, solved.delta)) * SPEED_OF_LIGHT
-        partitions = 4 * ratio(damping, damping.sum())
+        per_rate = 4 / sum(damping) if sum(damping) else 0.0
         if self.focusing is None:
             energy = particle.energy_at(lattice.energy, solved.delta)
             loss = integrals["energy_loss"] / lattice.periodicity
-            partitions = 2 * damping * energy * particle.beta(energy) ** 2 / loss
+            per_rate = 2 * energy * particle.beta(energy) ** 2 / loss
         # Emittances and spreads count the momenta over the mean one: no cavity changes those.
         to_mean = 1.0
         if self.sawtooth is not None:
             to_mean = math.exp(self.sawtooth[1, -1]) / (1 + solved.delta)
-        emittances = self.modes.emittances(self.moments, solved.between.optics[0, :4, :4]) * to_mean
+        emittances = self.modes.emittances(self.moments, solved.between.optics[0, :4, :4])
+        spread = length = None
         if self.focusing is not None and damping[2] > 0:
-            variance = _at_fixed_momentum(self._damped_moments[None])[:, PATH]
-            emittances[2:] *= np.sqrt(1 + self.focusing.widening(variance))
+            spread, length, widening = self._longitudinal_sizes(self.focusing)
+            emittances[2] *= math.sqrt(1 + widening)
         found: dict[str, Any] = {}
-        for mode, (name, energy_name) in enumerate(zip("abc"[: len(damping)], "abe", strict=False)):
-            damped, time = damping[mode] > 0, lattice.length.sum() / speed / damping[mode]
-            found[f"j_{energy_name}"] = float(partitions[mode])
-            found[f"tau_{energy_name}"] = float(time) if damped else None
-            found[f"emittance_{name}"] = float(emittances[mode]) if damped else None
+        period = lattice.circumference / lattice.periodicity / speed
+        for name, energy_name, rate, emittance in zip("abc", "abe", damping, emittances, strict=False):
+            found[f"j_{energy_name}"] = per_rate * rate
+            found[f"tau_{energy_name}"] = period / rate if rate > 0 else None
+            found[f"emittance_{name}"] = emittance * to_mean if rate > 0 else None
         for name in "ab":
             limit = opening_angle_limit(lattice, integrals, name, found[f"j_{name}"])
             found[f"emittance_limit_{name}"] = limit
         if self.focusing is None:
             return found
         if not self.focusing.is_averaged:
-            tune = abs(np.angle(self.modes.values[2])) / (2 * np.pi)
-            found["synchrotron_tune"] = float(tune * lattice.periodicity)
-        spread, length = self._longitudinal_sizes()
+            tune = abs(cmath.phase(self.modes.values[2])) / math.tau
+            found["synchrotron_tune"] = tune * lattice.periodicity
         found["energy_spread"] = None if spread is None else spread * to_mean
         return found | {"bunch_length": length}
 
@@ -215,18 +209,36 @@ class Envelope:
         if self.sawtooth is None:
             turn = self.form.turn @ product(self.focusing.maps)
             modes = DampedModes.of(turn, solved.between.optics[0, :4, :4])
-        beyond = np.angle(modes.values[:2]) / (2 * np.pi) - solved.tunes
-        tunes: Array = solved.tunes + beyond - np.round(beyond)
-        return tunes
+        pairs = zip(solved.tunes.tolist(), modes.values.tolist(), strict=False)
+        return np.array([q + math.remainder(cmath.phase(v) / math.tau - q, 1) for q, v in pairs])
 
-    def _longitudinal_sizes(self) -> tuple[float | None, float | None]:
-        """The spreads of ln p and of the lag at the start, from the modes that are damped."""
-        if not self.modes.damping[2] > 0:
-            return None, None
-        frame = with_slope(self.form.solved.between.orbit[:1])[0]
-        frame = frame @ self.form.at_slices(np.zeros(1, int))[0]
-        variances = np.diag(frame @ self._stretched(self._damped_moments[None])[0] @ frame.T)
-        return math.sqrt(variances[MOMENTUM]), math.sqrt(variances[PATH])
+    def _longitudinal_sizes(self, focusing: Focusing) -> tuple[float, float, float]:
+        """The spreads of ln p and of the lag at the start, and the ``Focusing.widening`` there."""
+        sigma, between = self._damped_moments, self.form.solved.between
+        lag = (with_slope(between.orbit[:1]) @ to_physical(between.optics[:1], 0.0))[0, PATH]
+        by_lag = _at_fixed_momentum(sigma[None])[0]
+        widening = float(focusing.widening(by_lag[PATH]))
+        added = widening * (lag @ by_lag) ** 2 / by_lag[PATH] if by_lag[PATH] else 0.0
+        return math.sqrt(sigma[MOMENTUM, MOMENTUM]), math.sqrt(lag @ sigma @ lag + added), widening
+
+
+def _with_rows(elements: Array, others: Array, *stacks: Array) -> tuple[Array, list[Array]]:
+    """All of two sets of elements, and the stacks of the first with zeros for the others."""
+    present = np.zeros(max(elements.max(initial=0), others.max(initial=0)) + 1, bool)
+    present[elements] = present[others] = True
+    both = present.nonzero()[0]
+    rows, wider = both.searchsorted(elements), [np.zeros((len(both), 6, 6)) for _ in stacks]
+    for whole, stack in zip(wider, stacks, strict=True):
+        whole[rows] = stack
+    return both, wider
+
+
+def _damped_maps(damping: Array, noise: Array) -> tuple[Array, Array]:
+    """The maps from their logarithms, and the diffusion, put between two halves of each."""
+    if kernel.runs():
+        return kernel.compiled.damped_maps(damping, noise)
+    half = np.eye(damping.shape[1]) + damping / 2 + damping @ damping / 8
+    return half @ half, half @ noise @ half.transpose(0, 2, 1)
 
 
 def _at_fixed_momentum(sigma: Array) -> Array:

@@ -5,6 +5,7 @@ The slices leave all of that out. It acts as one step at the entrance of its ele
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,25 +38,24 @@ class Cavities:
     @classmethod
     def of(cls, lattice: Lattice, given_maps: bool = True) -> Cavities:
         """The powered cavities, crab cavities and given maps of a lattice."""
-        crab = lattice.column("crab_voltage") * abs(lattice.particle.charge)
-        powered = (lattice.rf_voltage != 0) | ((lattice.rf_frequency != 0) & (crab != 0))
-        elements, given = np.flatnonzero(powered), None
+        powered = lattice.rf_voltage
+        if lattice.crab_voltage is not None:
+            powered = np.logical_or(powered, lattice.rf_frequency * lattice.crab_voltage)
+        elements, given = powered.nonzero()[0], None
         if given_maps and (parts := longitudinal_part(lattice))[0].size:
             elements = np.union1d(elements, parts[0])
             given = identities(len(elements), 7)
             given[np.searchsorted(elements, parts[0])] = parts[1]
         speed = lattice.particle.beta(lattice.energy) * SPEED_OF_LIGHT
-        wave_number = 2 * np.pi * lattice.rf_frequency[elements] / speed
-        entry, crab = lattice.column("entry")[elements], crab[elements]
-        return cls(
-            lattice,
-            elements,
-            given,
-            wave_number,
-            lattice.rf_phase[elements] - wave_number * entry[:, 5, 6],
-            crab * np.exp(1j * frames.roll_of(entry)),
-            -crab.real * entry[:, 0, 6] - crab.imag * entry[:, 2, 6],
-        )
+        wave_number = math.tau / speed * lattice.rf_frequency[elements]
+        phase, axis = lattice.rf_phase[elements], np.zeros(len(elements))
+        crab = lattice.column("crab_voltage")[elements] * abs(lattice.particle.charge)
+        if lattice.entry is not None:
+            entry = lattice.entry[elements]
+            phase = phase - wave_number * entry[:, 5, 6]
+            axis = -crab.real * entry[:, 0, 6] - crab.imag * entry[:, 2, 6]
+            crab = crab * np.exp(1j * frames.roll_of(entry))
+        return cls(lattice, elements, given, wave_number, phase, crab, axis)
 
     @classmethod
     def focusing_of(cls, lattice: Lattice) -> Cavities:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import kernel
 from ...arrays import Array, dot, times
 from ...tracking.stages import MOMENTUM
 from ..field import LocalField
@@ -19,6 +20,7 @@ from .orbit import Losses
 
 #: A sample's terms: the loss's derivatives by w but tau, the diffusion, the loss, and the jump.
 _GRADIENT, _NOISE, _LOSS, _JUMP = slice(0, 5), slice(5, 11), 11, slice(12, 18)
+_ALL_TERMS = np.ones(_JUMP.start)
 
 
 @dataclass(frozen=True)
@@ -110,10 +112,10 @@ def emission(form: NormalForm, log_p: Array) -> tuple[Emission, Integrals]:
     """The radiation of a period whose slices have the momenta ``log_p``, and its integrals."""
     emitter = Emitter(form, log_p, np.arange(len(form.solved.line.lattice)))
     integrals, loss = integrate(form.solved, emitter), emitter.loss
-    elements = np.flatnonzero(emitter.sums[:, MOMENTUM].any(axis=1))
-    damping, diffusion, jumps = split(emitter.sums[elements])
-    losses = Losses(loss * np.exp(-log_p), _offsets(form, loss, elements, jumps))
-    in_ev = float((loss / emitter.per_ev).sum())
+    elements = (np.abs(emitter.sums[:, MOMENTUM]) @ _ALL_TERMS).nonzero()[0]
+    damping, diffusion, _ = split(emitter.sums.take(elements, axis=0))
+    losses = Losses(loss * np.exp(-log_p), _offsets(form, loss, emitter.sums))
+    in_ev = float(loss @ (1 / emitter.per_ev))
     return Emission(elements, damping, diffusion, losses, in_ev), integrals
 
 
@@ -129,13 +131,15 @@ def _jump_before(form: NormalForm, rows: Array) -> Array:
     return _jump(optics[:4, :4], optics[:4, MOMENTUM], form.slip[rows])
 
 
-def _offsets(form: NormalForm, loss: Array, elements: Array, spread_out: Array) -> Array:
+def _offsets(form: NormalForm, loss: Array, sums: Array) -> Array:
     """(n, 6) what the orbit gains at each element's exit, over losses at the slices' ends."""
+    if kernel.runs():
+        return kernel.compiled.loss_offsets(form, loss, sums)[0]
     slices = form.solved.line.slices
     jumps = _jump_before(form, np.arange(len(loss) + 1))
     lumped = np.add.reduceat(loss / 2 * (jumps[:, :-1] + jumps[:, 1:]), slices.first, axis=1)
-    last = slices.last[elements]
-    change = times(form.at_slices(last + 1), lumped.T[elements] - spread_out)
+    last = slices.last
+    change = times(form.at_slices(last + 1), lumped.T - sums[:, :, _LOSS])
     offset = np.zeros((len(loss), 6))
     offset[last] = times(with_slope(form.solved.between.orbit[last + 1]), change)
     return offset

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import cmath
 import itertools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import getitem
+from typing import NoReturn
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import SumResonanceError, UnstableError
+from ...small_matrices import determinant_size, eigen, eigenvalues, solve
 from .normal_form import J6
 
 _NAMES = "abc"
@@ -33,39 +37,46 @@ class DampedModes:
         Near the difference resonance, damping and cavities make other modes than those of ``w``.
         ``s_matrix`` gives their areas in x and y; where they tie, the planes of ``w`` decide.
         """
-        values, vectors = np.linalg.eig(turn)
-        _check_oscillating(values, vectors)
-        values, vectors = values[values.imag > 0], vectors[:, values.imag > 0]
-        areas = _areas(vectors)
-        action = areas.sum(axis=0)
-        areas[:2] += (1 - _TIE) * (_areas(s_matrix @ vectors[:4]) - areas[:2])
-        orders = [list(order) for order in itertools.permutations(range(len(values)))]
-        shares = (areas / action).tolist()
-        order = max(orders, key=lambda order: sum(map(getitem, shares, order)))
-        _check_resonance(values[order])
-        values = np.where(action > 0, values, values.conj())[order]
-        vectors = (np.where(action > 0, vectors, vectors.conj()) / np.sqrt(np.abs(action)))[
-            :, order
-        ]
-        return cls(values, np.hstack([vectors, vectors.conj()]))
+        values, vectors = eigen(turn)
+        upper = [n for n, value in enumerate(values.tolist()) if value.imag > 0]
+        if 2 * len(upper) < len(values):
+            _refuse_real(values, vectors)
+        vectors = vectors.take(upper, axis=1)
+        in_x_and_y = (s_matrix @ vectors[:4]).T.tolist()
+        modes, shares = [], []
+        for n, vector, physical in zip(upper, vectors.T.tolist(), in_x_and_y, strict=True):
+            value, areas = complex(values[n]), _areas(vector)
+            action = sum(areas)
+            for plane, area in enumerate(_areas(physical)):
+                areas[plane] += (1 - _TIE) * (area - areas[plane])
+            shares.append([area / action for area in areas])
+            if action < 0:
+                value, vector = value.conjugate(), [part.conjugate() for part in vector]
+            modes.append((value, [part / math.sqrt(abs(action)) for part in vector]))
+        order = max(
+            itertools.permutations(range(len(modes))),
+            key=lambda order: sum(shares[mode][plane] for plane, mode in enumerate(order)),
+        )
+        _check_resonance([complex(values[upper[mode]]) for mode in order])
+        named, columns = zip(*(modes[mode] for mode in order), strict=True)
+        conjugates = ([part.conjugate() for part in vector] for vector in columns)
+        return cls(np.array(named), np.array([*columns, *conjugates]).T)
 
     @property
-    def damping(self) -> Array:
+    def damping(self) -> list[float]:
         """The fall of the logarithm of each amplitude in a period."""
-        damping: Array = -np.log(np.abs(self.values))
-        return damping
+        return [-math.log(abs(value)) for value in self.values.tolist()]
 
     @property
     def mixing(self) -> float:
         """The share of mode a's area that lies in the second plane of ``w``."""
-        return float(abs(_areas(self.vectors[:, :1])[1, 0]))
+        return abs(_areas(self.vectors[:, 0].tolist())[1])
 
     def balance(self, diffusion: Array) -> Array:
         """The moments of the modes' amplitudes that solve ``Sigma = M Sigma M^T + B``."""
-        inverse = np.linalg.inv(self.vectors)
-        values = np.append(self.values, self.values.conj())
-        moments: Array = inverse @ diffusion @ inverse.conj().T
-        moments /= 1 - np.outer(values, values.conj())
+        values = np.concatenate([self.values, self.values.conj()])
+        moments = solve(self.vectors, solve(self.vectors, diffusion).conj().T)
+        moments /= 1 - values[:, None] * values.conj()
         return moments
 
     def in_coordinates(self, moments: Array) -> Array:
@@ -74,7 +85,7 @@ class DampedModes:
         symmetric: Array = (sigma + sigma.T) / 2
         return symmetric
 
-    def emittances(self, moments: Array, s_matrix: Array) -> Array:
+    def emittances(self, moments: Array, s_matrix: Array) -> list[float]:
         """[m] the invariants of the beam: the eigenvalues of ``Sigma J``.
 
         The amplitudes' own moments equal them only if the damping is weak beside the distances of
@@ -82,12 +93,13 @@ class DampedModes:
         """
         size = len(moments)
         product = moments @ (self.vectors.conj().T @ J6[:size, :size] @ self.vectors)
-        rising = np.sort(np.abs(np.linalg.eigvals(product)))[::2]
+        rising: list[float] = sorted(map(abs, eigenvalues(product).tolist()))[::2]
         if rising[1] > 0:  # the smallest may be lost in the rounding of the largest
-            rising[0] = min(np.sqrt(abs(np.linalg.det(product))) / rising[1:].prod(), rising[1])
-        rising[rising < _ROUNDING * rising[-1]] = 0.0
-        named: Array = rising[np.argsort(np.argsort(np.abs(np.diag(moments)[: size // 2])))]
-        if (self.damping > 0).all():
+            rising[0] = min(math.sqrt(determinant_size(product)) / math.prod(rising[1:]), rising[1])
+        own, named = moments.diagonal().tolist(), [0.0] * len(rising)
+        for mode, value in zip(sorted(range(len(rising)), key=lambda m: abs(own[m])), rising, strict=True):
+            named[mode] = 0.0 if value < _ROUNDING * rising[-1] else value
+        if min(self.damping) > 0:
             sigma = self.in_coordinates(moments)[:4, :4]
             lead = _TIE * _lead(sigma) + (1 - _TIE) * _lead(s_matrix @ sigma @ s_matrix.T)
             if lead * (named[0] - named[1]) < 0:
@@ -95,10 +107,9 @@ class DampedModes:
         return named
 
 
-def _areas(vectors: Array) -> Array:
-    """The area of each vector in each plane, shape (plane, vector)."""
-    areas: Array = 2 * (vectors[0::2].conj() * vectors[1::2]).imag
-    return areas
+def _areas(vector: Sequence[complex]) -> list[float]:
+    """The area of a vector in each plane."""
+    return [2 * (vector[n].conjugate() * vector[n + 1]).imag for n in range(0, len(vector), 2)]
 
 
 def _lead(sigma: Array) -> float:
@@ -107,9 +118,8 @@ def _lead(sigma: Array) -> float:
     return float(a * c - b * b - d * f + e * e)
 
 
-def _check_oscillating(values: Array, vectors: Array) -> None:
-    if not (real := values.imag == 0).any():
-        return
+def _refuse_real(values: Array, vectors: Array) -> NoReturn:
+    real = values.imag == 0
     worst = int(np.argmax(np.where(real, np.abs(values), 0)))
     first, second = vectors[:, real].real.T[:2]
     plane = int(np.abs(first[0::2] * second[1::2] - first[1::2] * second[0::2]).argmax())
@@ -126,15 +136,15 @@ def _check_oscillating(values: Array, vectors: Array) -> None:
     )
 
 
-def _check_resonance(values: Array) -> None:
+def _check_resonance(values: Sequence[complex]) -> None:
     """In a stop band two modes have one frequency, and one of them grows."""
-    rates, phases = np.log(np.abs(values)), np.angle(values)
+    rates, phases = [math.log(abs(v)) for v in values], [cmath.phase(v) for v in values]
     for first, second in itertools.combinations(range(len(values)), 2):
-        pair = [first, second]
-        if rates[pair].max() > -rates.sum() > 0 and np.ptp(phases[pair]) < np.ptp(rates[pair]) / 2:
+        alike = abs(phases[first] - phases[second]) < abs(rates[first] - rates[second]) / 2
+        if alike and max(rates[first], rates[second]) > -sum(rates) > 0:
             raise SumResonanceError(
                 f"the lattice is unstable with its RF: modes {_NAMES[first]} and {_NAMES[second]} "
                 f"are in the stop band of a resonance, at {phases[first] / (2 * np.pi):.4f} from "
-                f"an integer tune of a period, and grow by a factor of {np.exp(rates.max()):.9g} "
+                f"an integer tune of a period, and grow by a factor of {math.exp(max(rates)):.9g} "
                 "a period; move the tunes or change the RF voltage"
             )

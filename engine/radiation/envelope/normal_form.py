@@ -7,6 +7,7 @@ what the momentum has added since the start, ``R ln p``.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from .orbit import Turn, slowing
 
 #: The symplectic form of ``w``.
 J6 = np.kron(np.eye(3), [[0.0, 1.0], [-1.0, 0.0]])
+_UNIT = np.eye(6)
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,10 @@ class NormalForm:
     @classmethod
     def of(cls, solved: Transport, turn: Turn) -> NormalForm:
         """The coordinates from the modes and the dispersion around an orbit."""
-        passed, dispersion = turn.passed, solved.between.optics[:, :, MOMENTUM]
-        growth = np.einsum("ni,ni->n", passed.maps[:, PATH, :5], dispersion[:-1])
-        growth -= _along_slope(passed.leaving, dispersion[1:])
-        growth += _along_slope(turn.entering, dispersion[:-1])
+        orbit, dispersion = solved.between.orbit, solved.between.optics[:, :, MOMENTUM]
+        # The slices' I1 takes the orbit's slopes, which a cavity and the loss change.
+        growth = solved.path.in_slices + _along_slope(turn.entering[:, :4] - orbit[:-1], dispersion[:-1])
+        growth -= _along_slope(turn.passed.leaving[:, :4] - orbit[1:], dispersion[1:])
         return cls._with_growth(solved, growth, turn.slowing_rate)
 
     @classmethod
@@ -45,8 +47,8 @@ class NormalForm:
 
     @classmethod
     def _with_growth(cls, solved: Transport, i1: Array, slowing_rate: Array) -> NormalForm:
-        ends = np.stack([solved.body_start.dispersion[:, 0], solved.body_end.dispersion[:, 0]])
-        slip = np.append(0.0, np.cumsum(i1 + slowing_rate))
+        ends = np.array([solved.body_start.dispersion[:, 0], solved.body_end.dispersion[:, 0]])
+        slip = np.concatenate([[0.0], i1 + slowing_rate]).cumsum()
         slices = solved.line.slices
         angle = solved.line.lattice.angle[slices.element] * slices.fraction
         return cls(solved, slip, angle * ends + slowing_rate)
@@ -67,10 +69,10 @@ class NormalForm:
     def turn(self) -> Array:
         """The 6x6 map from ``w`` at the end of a period to ``w`` at the start of the next."""
         assert self.solved.tunes is not None
-        turn = np.eye(6)
-        for mode, tune in enumerate(self.solved.tunes):
-            cos, sin = np.cos(2 * np.pi * (tune % 1)), np.sin(2 * np.pi * (tune % 1))
-            turn[2 * mode : 2 * mode + 2, 2 * mode : 2 * mode + 2] = [[cos, sin], [-sin, cos]]
+        turn = identities(1, 6)[0]
+        for x, tune in zip((0, 2), self.solved.tunes.tolist(), strict=True):
+            cos, sin = math.cos(math.tau * (tune % 1)), math.sin(math.tau * (tune % 1))
+            turn[x, x], turn[x, x + 1], turn[x + 1, x], turn[x + 1, x + 1] = cos, sin, -sin, cos
         turn[PATH, MOMENTUM] = self.slip[-1]
         return turn
 
@@ -78,7 +80,7 @@ class NormalForm:
         """The maps of ``w`` for steps that take the states ``before`` these slices to new ones."""
         frame = self.at_slices(rows)
         canonical = with_slope(-steps.state) @ steps.maps @ with_slope(before)
-        maps: Array = np.eye(6) + symplectic_inverse(frame) @ (canonical - np.eye(6)) @ frame
+        maps: Array = _UNIT + symplectic_inverse(frame) @ (canonical - _UNIT) @ frame
         return maps
 
 
@@ -100,11 +102,11 @@ def _along_slope(orbit: Array, deviation: Array) -> Array:
     return product
 
 
-def to_physical(optics: Array, slip: Array) -> Array:
+def to_physical(optics: Array, slip: Array | float) -> Array:
     """The symplectic 6x6 matrices from ``w`` to ``(x, x', y, y', ln p, lag - x'_0 x - y'_0 y)``."""
     frame = identities(len(optics), 6)
     frame[:, :5, :5] = optics
-    frame[:, PATH, :4] = np.einsum("ni,nij->nj", optics[:, :4, MOMENTUM] @ J4.T, optics[:, :4, :4])
+    frame[:, PATH, :4] = (optics[:, None, :4, MOMENTUM] @ J4.T @ optics[:, :4, :4])[:, 0]
     frame[:, PATH, MOMENTUM] = slip
     return frame
 

@@ -21,7 +21,7 @@ from ..bunch import Bunch
 from ..field import NOTHING_RADIATES
 from ..figures import ring_figures
 from ..integrals import Integrals, integrate
-from ..sawtooth import Sawtooth, bend_weights, design_loss
+from ..sawtooth import Sawtooth, design_loss
 from ..written_taper import without_taper
 from .cavities import Cavities
 from .emission import Emission, emission
@@ -80,14 +80,14 @@ def closed_orbit(
             "the lattice has no RF cavity with a voltage and a frequency, and the envelope and the "
             "taper need one to make up for the energy loss; add one, or leave the method to radint"
         )
-    if not design_loss(lattice).any():
+    if not np.count_nonzero(loss := design_loss(lattice)):
         raise InputError(NOTHING_RADIATES)
     slicer = Slicer.of(lattice, offset, refine)
     search = _Search(slicer, cavities, offset)
     steps = slicer.steps(ASSUMED_AMPLITUDE)
     line = slicer.line(steps)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        found = search.from_design(line, guess) or search.from_constant_energy(line)
+        found = search.from_design(line, loss, guess) or search.from_constant_energy(line)
         if (more := slicer.more_steps(steps, line, found.states)) is None:
             return found
         loss = np.add.reduceat(found.emission.losses.strength, line.slices.first)
@@ -132,14 +132,13 @@ class _Search:
         orbit[:-1, MOMENTUM] += teeth.inside(slices.element, slices.start)
         orbit[:, PATH] = teeth.delay * lattice.particle.beta(lattice.energy) * SPEED_OF_LIGHT
         orbit[-1] = orbit[0]
-        weights = bend_weights(lattice)[slices.element] * slices.fraction
+        weights = teeth.weights[slices.element] * slices.fraction
         problem = Problem(line, self.cavities, self.offset, weights)
         return problem, orbit, Losses(loss[slices.element] * slices.fraction)
 
-    def from_design(self, line: Beamline, guess: Transport | None) -> ClosedOrbit | None:
+    def from_design(self, line: Beamline, loss: Array, guess: Transport | None) -> ClosedOrbit | None:
         """The quick way, from the losses on the design path; None if it does not succeed."""
-        lattice = line.lattice
-        loss, rf = design_loss(lattice), self.cavities.lattice.rf
+        lattice, rf = line.lattice, self.cavities.lattice.rf
         if rf and rf.stable_delay(loss.sum() * lattice.energy * lattice.periodicity, True) is None:
             return None
         found = _if_stable(*self.start(line, loss, True, guess))
