@@ -56,14 +56,16 @@ def read_source(
     name = getattr(sequence, "name", sequence)  # cpymad has objects for its sequences
     asked = Request(in_ev, name, periodic, **given)
     found = _read(source, asked)
-    found = replace(found, asked=asked, as_read=found.lattice)
+    found = Source(found.lattice, found.label, found.origin, found.files, asked, found.lattice)
     with naming(found.files, found.lattice.notices):
         lattice = found.with_options(found.lattice)
     return found if lattice is found.lattice else replace(found, lattice=lattice)
 
 
 def _read(source: Any, asked: Request) -> Source:
-    is_list = isinstance(source, list | tuple) and not format_of(source)
+    if (kind := format_of(source)) and not kind.several and asked.errors is None:
+        return kind.read(source, asked)  # the way of a design loop, so it is kept short
+    is_list = isinstance(source, list | tuple) and not kind
     parts = [
         InputFile.read(Path(part).expanduser()) if isinstance(part, str | os.PathLike) else part
         for part in (source if is_list and source else [source])

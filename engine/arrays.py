@@ -65,7 +65,7 @@ def ragged(counts: Array) -> tuple[Array, Array]:
 
 def ratio(numerator: Array | float, denominator: Array) -> Array:
     """The quotient, and zero where the denominator is zero."""
-    quotient: Array = numerator / np.where(denominator == 0, np.inf, denominator)
+    quotient: Array = numerator / np.where(denominator, denominator, np.inf)
     return quotient
 
 

@@ -146,7 +146,7 @@ class _Ring:
     def by_integrals(self) -> Equilibrium:
         found, arcs = self._at_constant_energy()
         try:
-            miss = validity.steady_miss(found.solved, arcs, found.to_dict(), found.bunch)[0]
+            miss = validity.steady_miss(found.solved, arcs, vars(found), found.bunch)[0]
         except UnstableError as error:
             doubts = [Notice("synchro-betatron", f"the integrals do not hold here: {error}")]
         else:
@@ -172,7 +172,7 @@ class _Ring:
         sawtooth = self._sawtooth_miss(found)
         if sawtooth.matters:
             return near.by_envelope(str(sawtooth))
-        miss, envelope = validity.steady_miss(found.solved, arcs, found.to_dict(), found.bunch)
+        miss, envelope = validity.steady_miss(found.solved, arcs, vars(found), found.bunch)
         if not miss.matters:
             size = max(100 * miss.size, 100 * sawtooth.size, 0.001)
             reason = f"they hold to {size:.1g} % or better"

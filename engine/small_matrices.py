@@ -1,7 +1,7 @@
 """Eigenvalues and linear systems up to 6x6.
 
-A solve calls each of them once, when LAPACK's code is not in the processor's cache. It then takes
-100 microseconds for a 4x4 eigenproblem, as long as the rest of a cell's optics; the kernel takes 10.
+A solve needs each of them once, when LAPACK's code is not in the processor's cache. A 4x4
+eigenproblem then takes it about 0.1 ms, a fifth of a whole cell's solve, so the kernel has its own.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from . import kernel
 from .arrays import Array
 
-#: Eigenvalues this near to each other or to the real axis are left to LAPACK, which tells real ones.
+#: Eigenvalues this near to each other or to the real axis are left to LAPACK: it tells real ones.
 _CLOSE = 1e-6
 
 
@@ -32,7 +32,7 @@ def eigenvalues(matrix: Array) -> Array:
 
 
 def solve(matrix: Array, columns: Array) -> Array:
-    """The inverse of a matrix times some columns. The result may be complex although they are not."""
+    """The inverse of a matrix times some columns, perhaps as complex numbers."""
     if kernel.runs():
         solution, size = kernel.compiled.solve(matrix, columns)
         if size > 0:

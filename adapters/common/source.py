@@ -55,7 +55,8 @@ class Source:
     as_read: Lattice | None = None  #: the lattice before ``with_options``
 
     def __post_init__(self) -> None:
-        protect(file.path for file in self.files)
+        for file in self.files:
+            protect([file.path])
 
     def with_options(self, lattice: Lattice) -> Lattice:
         """A lattice as the framework has it, with the user's periodicity, bends and taper."""
@@ -95,13 +96,17 @@ class Source:
         return solve(with_taper_kept(tracked), found.delta)
 
 
-@contextlib.contextmanager
-def naming(files: Sequence[InputFile], notices: Sequence[Notice] = ()) -> Iterator[None]:
+def naming(
+    files: Sequence[InputFile], notices: Sequence[Notice] = ()
+) -> contextlib.AbstractContextManager[None]:
     """Let an error name the first file, and the notices that often hold its cause."""
+    return _naming(files[0], notices) if files else contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def _naming(file: InputFile, notices: Sequence[Notice]) -> Iterator[None]:
     try:
         yield
     except RadintError as error:
-        if not files:
-            raise
         hints = "".join(f". {n.text}" for n in notices if n.code in _CAUSES)
-        raise type(error)(f"{files[0].path}: {error}{hints}") from None
+        raise type(error)(f"{file.path}: {error}{hints}") from None

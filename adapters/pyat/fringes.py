@@ -20,8 +20,11 @@ def fringe_columns(ring: Attributes, strengths: Array) -> dict[str, Array]:
     if "MultipoleFringe" in ring:
         switch += ring.columns("MultipoleFringe", whole=True)
     gradient = ratio(strengths[:, 1].real, ring.length)
-    stretch = ring.columns("I1a", "I1b") * gradient[:, None]
-    hard = np.logical_or(switch, stretch)
+    stretch = ring.columns("I1a", "I1b")
+    hard = switch != 0
+    if is_stretched := "I1a" in ring or "I1b" in ring:
+        stretch *= gradient[:, None]
+        hard |= stretch != 0
     model = (hard & (gradient != 0)[:, None]) * int(EndFringe.QUADRUPOLE)
     if (exact := ring.rows(*_EXACT)).size:
         model[exact] = hard[exact] * int(EndFringe.ALL)
@@ -30,7 +33,7 @@ def fringe_columns(ring: Attributes, strengths: Array) -> dict[str, Array]:
     soft = ring.having("fringeIntP0", ring.having("fringeIntM0"))
     if soft.size:
         soft = soft[(switch[soft] == 2).any(axis=1) & (gradient[soft] != 0)]
-    if soft.size or np.count_nonzero(stretch):
+    if soft.size or (is_stretched and stretch.any()):
         wider = 1 + (stretch * [-1, 1])[:, :, None]
         maps = np.eye(4) * np.concatenate([wider, 1 / wider, 1 / wider, wider], axis=2)[..., None]
         for row in soft.tolist():

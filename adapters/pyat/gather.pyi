@@ -1,19 +1,23 @@
-"""An attribute from the dictionaries of some elements, or None if it holds anything unusual."""
+"""Reading in C. Each function gives None if an element holds anything unusual.
+
+The last three write an attribute to the rows of ``into`` of the elements that have it, and count
+those. ``dicts`` are the dictionaries of all elements.
+"""
 
 from typing import Any
 
 from radint.engine.arrays import Array
 
-def scalars(dicts: list[dict[str, object]], rows: Array, name: str, missing: float, whole: bool, /) -> Array | None:
-    """Its values as floats. If it is to be ``whole``, a float counts as missing."""
+def survey(elements: tuple[Any, ...], /) -> tuple[Any, ...] | None:
+    """The fields of ``attributes.Survey``."""
 
-def arrays(dicts: list[dict[str, object]], rows: Array, name: str, into: Array, /) -> int | None:
-    """Write it to the rows of ``into`` of the elements that have it, and count those."""
+def scalars(dicts: list[Any], rows: Array, name: str, into: Array, whole: bool, /) -> int | None:
+    """A number. If it is to be ``whole``, a float counts as missing."""
+
+def arrays(dicts: list[Any], rows: Array, name: str, into: Array, /) -> int | None:
+    """A vector or a matrix."""
 
 def polynomials(
-    dicts: list[dict[str, object]], rows: Array, name: str, highest: Array, orders: int, /
-) -> Array | None:
-    """Its terms up to each element's highest order, padded with zeros."""
-
-def survey(elements: tuple[object, ...], present: set[str], /) -> tuple[list[Any], ...] | None:
-    """The dictionaries, names, lengths and pass methods. All keys are added to ``present``."""
+    dicts: list[Any], rows: Array, name: str, into: Array, highest: Array, /
+) -> int | None:
+    """The terms up to each element's highest order."""

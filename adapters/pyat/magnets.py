@@ -13,24 +13,23 @@ from .pass_methods import Tracks
 
 def multipoles(ring: Attributes, notices: list[Notice]) -> Array:
     """The integrated multipoles of all elements, up to MaxOrder, with KickAngle folded in."""
-    rows, thin = ring.reading("MaxOrder"), ring.rows(Tracks.THIN_MULTIPOLE)
-    highest = ring.values("MaxOrder", rows)
-    orders = max(int(highest.max(initial=1)), 1) + 1
-    strengths = np.zeros((len(ring.names), orders), complex)
-    strengths.real[rows] = ring.polynomials("PolynomB", rows, highest, orders)
-    strengths.imag[rows] = ring.polynomials("PolynomA", rows, highest, orders)
+    rows, highest = ring.reading("MaxOrder"), np.zeros(len(ring.names))
+    ring.fill(highest, "MaxOrder", rows)
+    strengths = np.zeros((len(ring.names), int(highest.max(initial=1)) + 1), complex)
+    ring.fill_polynomials(strengths.real, "PolynomB", rows, highest)
+    ring.fill_polynomials(strengths.imag, "PolynomA", rows, highest)
     linear = ring.rows(Tracks.LINEAR_BEND, Tracks.LINEAR_QUADRUPOLE, Tracks.FRINGED_QUADRUPOLE)
     if linear.size:
         rows = ring.having("PolynomB", linear)
-        strengths[rows, 1] = ring.polynomials("PolynomB", rows, np.ones(len(rows)), 2)[:, 1]
-        rows = np.setdiff1d(linear, rows)
-        strengths[rows, 1] = ring.values("K", rows)
-    weight = ring.length.copy()
-    weight[thin] = 1.0
+        ring.fill_polynomials(strengths.real, "PolynomB", rows, np.ones(len(highest)))
+        ring.fill(strengths.real[:, 1], "K", np.setdiff1d(linear, rows))
+        strengths[linear, 0] = 0.0
+    weight = ring.length.astype(complex)
+    weight[ring.rows(Tracks.THIN_MULTIPOLE)] = 1.0
     strengths *= weight[:, None]
 
     kicks = np.zeros((len(ring.names), 2))
-    if ring.fill(kicks, "KickAngle", ring.reading("KickAngle")) and np.count_nonzero(kicks):
+    if ring.fill(kicks, "KickAngle") and np.count_nonzero(kicks):
         kicks = kicks[steered := np.flatnonzero(kicks.any(axis=1))]
         as_given = np.isin(steered, ring.rows(Tracks.THIN_MULTIPOLE, Tracks.CORRECTOR))
         kicks = np.where(as_given[:, None], kicks, np.sin(kicks))
@@ -55,7 +54,8 @@ def _drop_untracked(ring: Attributes, strengths: Array, notices: list[Notice]) -
         notices += about(
             "pyat-ignores",
             ring.names[rows[strengths.imag[rows].any(axis=1)]],
-            "BndMPoleSymplectic4E2Pass tracks no skew or vertical field, so it is left out here too",
+            "BndMPoleSymplectic4E2Pass tracks no skew or vertical field, so it is left out "
+            "here too",
         )
         strengths.imag[rows] = 0.0
     if (rows := ring.rows(Tracks.SECTOR_BEND, Tracks.RECTANGULAR_BEND)).size:
@@ -63,7 +63,8 @@ def _drop_untracked(ring: Attributes, strengths: Array, notices: list[Notice]) -
         notices += about(
             "pyat-ignores",
             ring.names[rows[strengths[rows].any(axis=1)]],
-            "with NumIntSteps = 0 an exact bend tracks no multipoles, so they are left out here too",
+            "with NumIntSteps = 0 an exact bend tracks no multipoles, so they are left out "
+            "here too",
         )
         strengths[rows] = 0.0
 

@@ -1,6 +1,6 @@
 """A pyAT ring as the element model."""
 
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,19 +40,17 @@ def to_lattice(
         raise InputError("the ring states no energy; give one, as in --energy 2.7GeV")
     ring = Attributes(source)
     _leave_oddities_to_pyat(ring)
-    notices: list[Notice] = about(
-        "left-out",
-        ring.names[ring.rows(Tracks.LEFT_OUT)],
-        "left out: collective, time-dependent and lumped radiation elements have no integrals",
-    )
+    notices: list[Notice] = []
+    if (rows := ring.rows(Tracks.LEFT_OUT)).size:
+        reason = (
+            "left out: collective, time-dependent and lumped radiation elements have no integrals"
+        )
+        notices += about("left-out", ring.names[rows], reason)
     strengths = magnets.multipoles(ring, notices)
     columns = bend_columns(ring, strengths) | fringe_columns(ring, strengths)
     columns |= maps.frame_changes(ring) | _scalar_columns(ring) | _cavities(ring)
-    kinds = list(map(_kind, ring.types))
-    kind = np.array(["multipole" if name == "bend" else name for name in kinds], object)[ring.type_index]
-    bends = columns["angle"].nonzero()[0]
-    of_bends = ["bend" if name == "other" else name for name in kinds]
-    kind[bends] = np.array(of_bends, object)[ring.type_index[bends]]
+    bent = columns["angle"] != 0
+    kind = _kinds(*ring.survey.types).take(2 * ring.survey.type_index + bent)
     kind[ring.rows(Tracks.SOLENOID)] = "solenoid"
     return Lattice.from_columns(
         ring.names,
@@ -67,7 +65,7 @@ def to_lattice(
         periodicity=int(source.periodicity),
         path_change=_path_change(source, ring),
         rf_on=bool(ring.rows(Tracks.CAVITY, Tracks.CRAB_CAVITY).size) or not _has_rf(columns),
-        radiates=_radiates(ring, bends),
+        radiates=_radiates(ring, bent),
         linearised=bool(ring.rows(Tracks.OTHER).size),
         notices=tuple(notices),
         **columns,
@@ -78,14 +76,20 @@ def _has_rf(columns: dict[str, Array]) -> bool:
     return bool(np.count_nonzero(columns["rf_voltage"])) or "crab_voltage" in columns
 
 
-def _radiates(ring: Attributes, bends: Array) -> bool:
-    methods = set(map(ring.methods.__getitem__, bends.tolist()))
-    return any(method.endswith(("RadPass", "QuantPass")) for method in methods)
+def _radiates(ring: Attributes, bent: Array) -> bool:
+    radiating = [method.endswith(("RadPass", "QuantPass")) for method in ring.survey.methods]
+    return any(radiating) and bool(np.take(radiating, ring.survey.method_index[bent]).any())
 
 
-@cache
-def _kind(element_type: type) -> str:
-    return next((_KINDS[t.__name__] for t in element_type.__mro__ if t.__name__ in _KINDS), "other")
+@lru_cache(maxsize=32)
+def _kinds(*types: type) -> Array:
+    """For each of these classes, the kind of an element that is straight and of one that bends."""
+    kinds = []
+    for element_type in types:
+        names = (parent.__name__ for parent in element_type.__mro__)
+        kind = next((_KINDS[name] for name in names if name in _KINDS), "other")
+        kinds += ["multipole" if kind == "bend" else kind, "bend" if kind == "other" else kind]
+    return np.array(kinds, object)
 
 
 def _leave_oddities_to_pyat(ring: Attributes) -> None:
@@ -99,7 +103,9 @@ def _leave_oddities_to_pyat(ring: Attributes) -> None:
 
 
 def _scalar_columns(ring: Attributes) -> dict[str, Array]:
-    columns = {"field_scale": ring.columns("FieldScaling", default=1.0)[:, 0]}
+    columns = {}
+    if "FieldScaling" in ring:
+        columns["field_scale"] = ring.columns("FieldScaling", default=1.0)[:, 0]
     if (rows := ring.rows(Tracks.SOLENOID)).size:
         columns["solenoid"] = np.zeros(len(ring.names))
         columns["solenoid"][rows] = ring.values("K", rows) * ring.length[rows]
@@ -107,23 +113,25 @@ def _scalar_columns(ring: Attributes) -> dict[str, Array]:
     if "EnergyLoss" in ring:
         rows = ring.rows(Tracks.INERT, Tracks.IDENTITY, Tracks.DRIFT)
         columns["energy_loss"] = np.zeros(len(ring.names))
-        columns["energy_loss"][rows] = ring.values("EnergyLoss", rows)
+        ring.fill(columns["energy_loss"], "EnergyLoss", rows)
     return columns
 
 
 def _cavities(ring: Attributes) -> dict[str, Array]:
     """The RF columns. Cavities of a 4D ring count too, as in pyAT's ``radiation_parameters``."""
-    accelerating, crabs = ring.rows(Tracks.CAVITY), ring.rows(Tracks.CRAB_CAVITY)
-    if not accelerating.size:
-        idle = ring.having("Frequency", ring.rows(Tracks.IDENTITY, Tracks.DRIFT))
-        accelerating = ring.having("Voltage", idle)
-        crabs = np.concatenate([crabs, ring.having("Voltages", idle)])
-    rows = np.concatenate([accelerating, crabs])
-    voltage, frequency, phase = np.zeros((3, len(ring.names)))
-    voltage[accelerating] = ring.values("Voltage", accelerating)
-    frequency[rows] = ring.values("Frequency", rows)
-    lag = 2 * np.pi * frequency[rows] * ring.values("TimeLag", rows) / SPEED_OF_LIGHT
-    phase[rows] = lag + ring.values("PhaseLag", rows)
+    rows, crabs = ring.rows(Tracks.CAVITY), ring.rows(Tracks.CRAB_CAVITY)
+    if not rows.size:
+        rows = ring.having("Frequency", ring.rows(Tracks.IDENTITY, Tracks.DRIFT))
+        if (idle := ring.having("Voltages", rows)).size:
+            crabs = np.union1d(crabs, idle)
+        rows = ring.having("Voltage", rows)
+    voltage, frequency, lag, phase = np.zeros((4, len(ring.names)))
+    ring.fill(voltage, "Voltage", rows)
+    rows = np.union1d(rows, crabs) if crabs.size else rows
+    ring.fill(frequency, "Frequency", rows)
+    ring.fill(phase, "PhaseLag", rows)
+    if ring.fill(lag, "TimeLag", rows):
+        phase += 2 * np.pi * frequency * lag / SPEED_OF_LIGHT
     columns = {"rf_voltage": voltage, "rf_frequency": frequency, "rf_phase": phase}
     if crabs.size:
         columns["crab_voltage"] = np.zeros(len(ring.names), complex)

@@ -27,6 +27,14 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"radint: error: {message}; see '{self.prog} --help'\n")
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from radint.engine import kernel  # only now, as it loads NumPy
+
+        print(f"radint {radint.__version__}, {kernel.description()}")
+        parser.exit()
+
+
 def build() -> argparse.ArgumentParser:
     """The parser of all commands."""
     parser = _Parser(
@@ -34,7 +42,12 @@ def build() -> argparse.ArgumentParser:
         description="The equilibrium beam of a coupled ring, from normal-mode radiation integrals.",
         epilog=_EPILOG,
     )
-    parser.add_argument("--version", action="version", version=f"radint {radint.__version__}")
+    parser.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        help="show the version, and whether the compiled kernel runs",
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(

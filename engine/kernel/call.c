@@ -18,10 +18,11 @@ void require(Call *call, bool condition, const char *message)
     call->failed = true;
 }
 
-PyObject *attribute(Call *call, PyObject *object, const char *name)
+PyObject *attribute(Call *call, PyObject *object, const char *name, PyObject **interned)
 {
     if (call->failed) return NULL;
-    return hold(call, PyObject_GetAttrString(object, name));
+    if (!*interned) *interned = PyUnicode_InternFromString(name);
+    return hold(call, *interned ? PyObject_GetAttr(object, *interned) : NULL);
 }
 
 double number(Call *call, PyObject *object)
@@ -35,8 +36,10 @@ double number(Call *call, PyObject *object)
 static PyArrayObject *array_of(Call *call, PyObject *object, int type, int flags)
 {
     if (call->failed) return NULL;
-    flags |= NPY_ARRAY_FORCECAST;
-    return (PyArrayObject *)hold(call, PyArray_FROM_OTF(object, type, flags));
+    PyArrayObject *array = (PyArrayObject *)object;
+    if (PyArray_CheckExact(object) && PyArray_TYPE(array) == type && PyArray_FLAGSWAP(array, flags))
+        return array;
+    return (PyArrayObject *)hold(call, PyArray_FROM_OTF(object, type, flags | NPY_ARRAY_FORCECAST));
 }
 
 const void *values(Call *call, PyObject *object, int type, Index size)

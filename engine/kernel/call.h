@@ -39,7 +39,7 @@ static inline double entry(const Stack *stack, Index n, int row, int column)
 }
 
 void require(Call *call, bool condition, const char *message);
-PyObject *attribute(Call *call, PyObject *object, const char *name);
+PyObject *attribute(Call *call, PyObject *object, const char *name, PyObject **interned);
 double number(Call *call, PyObject *object);
 
 /* The values of an array, in C's order. `optional` gives NULL for None. */
@@ -57,4 +57,4 @@ PyObject *finish(Call *call);
 
 #define DOUBLES(object, size) ((const double *)values(call, object, NPY_DOUBLE, size))
 #define NEW(first, second, third) ((double *)result(call, NPY_DOUBLE, first, second, third))
-#define OF(object, name) attribute(call, object, name)
+#define OF(object, name) attribute(call, object, name, ({ static PyObject *interned; &interned; }))

@@ -17,10 +17,10 @@ INLINE void carry(const double *map, int width, const Dual *optics, Dual *image,
     for (int i = 0; i < 4; i++) {
         const double *row = map + width * i;
         image[i] = (row[X] * optics[X] + row[U] * optics[U])
-            + (row[Y] * optics[Y] + row[V] * optics[V] + row[MOMENTUM] * LOG_P);
+            + (row[Y] * optics[Y] + row[V] * optics[V] + row[MOMENTUM] * optics[MOMENTUM]);
         store(to + 5 * i, image[i], 5);
     }
-    store(to + 20, LOG_P, 5);
+    store(to + 20, image[MOMENTUM] = optics[MOMENTUM], 5);
 }
 
 INLINE Pair mode(Dual row, int which) { return (Pair){row[2 * which], row[2 * which + 1]}; }
@@ -68,8 +68,8 @@ INLINE double along_slope(const double *orbit, const Dual *optics)
 
 LOOP void carry_along(Index count, const double *first, Optics *out)
 {
-    Dual here[4], start[4], end[4], next[4];
-    for (int i = 0; i < 4; i++) here[i] = loaded(first + 5 * i, 5);
+    Dual here[5], start[5], end[5], next[5];
+    for (int i = 0; i < 5; i++) here[i] = loaded(first + 5 * i, 5);
     memcpy(out->between, first, 25 * sizeof *first);
     for (Index n = 0; n < count; n++) {
         const double *map = out->maps + 36 * n, *orbit = out->orbit + 6 * n;
@@ -77,8 +77,8 @@ LOOP void carry_along(Index count, const double *first, Optics *out)
         carry(out->to_start + 25 * n, 5, here, start, out->before + 25 * n);
         carry(out->to_end + 25 * n, 5, here, end, out->after + 25 * n);
         add_phases(out, here, start, end, next);
-        double slip = map[6 * PATH + MOMENTUM];
-        for (int i = 0; i < 4; i++) slip += map[6 * PATH + i] * here[i][MOMENTUM];
+        double slip = 0;
+        for (int i = 0; i < 5; i++) slip += map[6 * PATH + i] * here[i][MOMENTUM];
         out->slip[n] = slip - (along_slope(orbit + 6, next) - along_slope(orbit, here));
         for (int i = 0; i < 4; i++) here[i] = next[i];
     }

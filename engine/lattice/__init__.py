@@ -110,7 +110,9 @@ class Lattice:
         """A lattice from whole columns and ring figures; columns left out are empty."""
         count = len(name)
         for column in COLUMNS.keys() - given.keys():
-            given[column] = _unused(column, count)
+            value, shape = COLUMNS[column]
+            empty = np.zeros((count, *shape), type(value))
+            given[column] = read_only(empty + value if value else empty)
         given.setdefault("field_length", length)
         if "kind" not in given:
             given["kind"] = np.full(count, "other", object)
@@ -292,6 +294,6 @@ _FIELDS = dict.fromkeys(field.name for field in dataclasses.fields(Lattice)).key
 
 @lru_cache(maxsize=256)
 def _unused(column: str, count: int) -> Array:
-    """A column of so many elements that do not use it. All its rows are one in memory."""
-    row = np.full(*COLUMNS[column][::-1]) if column in COLUMNS else OPTIONAL_COLUMNS[column]
+    """An optional column of so many elements that do not use it. All its rows are one in memory."""
+    row = OPTIONAL_COLUMNS[column]
     return np.broadcast_to(row, (count, *row.shape))

@@ -50,7 +50,11 @@ class RFSystem:
         """The energy gain a turn [eV], or its derivative by the delay [s]; -1 is its integral."""
         rate = -2j * np.pi * self.frequency
         gain: Array = (np.exp(delay[:, None] * rate) @ (self.phasor * rate**derivative)).imag
-        return gain if derivative > 0 or not self.constant else gain + self.constant * delay**-derivative
+        return (
+            gain
+            if derivative > 0 or not self.constant
+            else gain + self.constant * delay**-derivative
+        )
 
     def _bucket(self, sign: float) -> Array:
         """Delays over one period of the main cavities, centred on their stable zero crossing."""
@@ -98,5 +102,9 @@ class RFSystem:
         delay = self.stable_delay(loss, above_transition)
         if delay is None:
             return None
-        waves = zip([-1j * math.tau * f for f in self.frequency.tolist()], self.phasor.tolist(), strict=True)
-        return float(abs(sum(rate * phasor * cmath.exp(rate * delay) for rate, phasor in waves).imag))
+        waves = zip(
+            [-1j * math.tau * f for f in self.frequency.tolist()], self.phasor.tolist(), strict=True
+        )
+        return float(
+            abs(sum(rate * phasor * cmath.exp(rate * delay) for rate, phasor in waves).imag)
+        )

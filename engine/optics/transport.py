@@ -98,9 +98,7 @@ def transport(
     line, orbit, on_axis = line_and_orbit(lattice, delta, launch, refine, earlier)
     if isinstance(delta, PathTarget):
         delta = float(np.expm1(orbit[0, MOMENTUM]))
-    with np.errstate(over="ignore", invalid="ignore"):
-        passed = line.traverse(orbit[:-1], inner=True)
-    return along_orbit(line, orbit, passed, delta, on_axis, start)
+    return along_orbit(line, orbit, line.traverse(orbit[:-1], inner=True), delta, on_axis, start)
 
 
 def along_orbit(
@@ -112,8 +110,7 @@ def along_orbit(
     start: States | None = None,
 ) -> Transport:
     """The modes and the dispersion around an orbit, from the traversal of its slices."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        turn = product(passed.maps[:, :5, :5])
+    turn = product(passed.maps[:, :5, :5])
     if start is None:
         first, tunes = _periodic_optics(line, turn, passed)
     elif np.abs(turn).max() < 1e60:

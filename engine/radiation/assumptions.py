@@ -45,10 +45,12 @@ def line_notices(solved: Transport) -> Iterator[Notice]:
         yield from about(
             "synchro-betatron-map",
             lattice.name[timed_maps(lattice)],
-            "the given map depends on the arrival time or changes the energy; that part is left out",
+            "the given map depends on the arrival time or changes the energy; that part is "
+            "left out",
         )
-    reason = "its fixed step in the energy is left out"
-    yield from about("energy-step", lattice.name[energy_steps(lattice)], reason)
+    if np.count_nonzero(stepping := energy_steps(lattice)):
+        reason = "its fixed step in the energy is left out"
+        yield from about("energy-step", lattice.name[stepping], reason)
 
 
 def _orbit_notices(solved: Transport) -> Iterator[Notice]:

@@ -53,14 +53,16 @@ def radiating(lattice: Lattice) -> Array:
 
 def per_radiating_length(lattice: Lattice) -> Array:
     """[1/m] the inverse of each element's field length, or 0 if it does not radiate."""
-    inverse: Array = np.divide(1.0, lattice.field_length, np.zeros(len(lattice)), where=radiating(lattice))
+    inverse: Array = np.divide(
+        1.0, lattice.field_length, np.zeros(len(lattice)), where=radiating(lattice)
+    )
     return inverse
 
 
 def sample_fields(
     solved: Transport, counts: Array | None = None, only: Array | None = None
 ) -> Iterator[LocalField]:
-    """The samples of magnets, solenoids, wigglers and edges; of all, or ``only`` those in a mask."""
+    """The samples of magnets, solenoids, wigglers and edges, or ``only`` of those in a mask."""
     lattice, element = solved.line.lattice, solved.line.slices.element
     counts = node_counts(solved) if counts is None else counts
     only = np.ones(len(lattice), bool) if only is None else only

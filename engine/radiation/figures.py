@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from functools import cache
 from typing import Any
 
 from ..lattice import Lattice
@@ -22,16 +21,13 @@ class Figures:
     @classmethod
     def labels(cls) -> dict[str, tuple[str, str]]:
         """The label and unit of each figure, by name."""
-        return dict(_labels(cls))
+        return {
+            f.name: (f.metadata["label"], f.metadata["unit"]) for f in fields(cls) if f.metadata
+        }
 
     def to_dict(self) -> dict[str, float | None]:
         """The figures by name, in SI units with energies in eV."""
-        return {name: getattr(self, name) for name in _labels(type(self))}
-
-
-@cache
-def _labels(result: type) -> dict[str, tuple[str, str]]:
-    return {f.name: (f.metadata["label"], f.metadata["unit"]) for f in fields(result) if f.metadata}
+        return {name: getattr(self, name) for name in self.labels()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

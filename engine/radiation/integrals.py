@@ -71,7 +71,8 @@ class Integrals:
 
     def totals(self, periodicity: int) -> dict[str, float]:
         """The integrals of the whole ring."""
-        return {name: float(np.add.reduce(share)) * periodicity for name, share in self.shares.items()}
+        sums = np.add.reduce(list(self.shares.values()), axis=1) * periodicity
+        return dict(zip(self.shares, sums.tolist(), strict=True))
 
 
 def integrate(solved: Transport, collector: Collector | None = None) -> Integrals:
@@ -91,5 +92,6 @@ def integrate(solved: Transport, collector: Collector | None = None) -> Integral
         if collector is not None:
             collector.add(field)
     # A lumped loss goes as the square of the energy, like that in a fixed field.
-    shares["i2"] += lattice.energy_loss / (lattice.loss_per_i2 * (1 + solved.delta) ** 2)
+    if np.count_nonzero(lattice.energy_loss):
+        shares["i2"] += lattice.energy_loss / (lattice.loss_per_i2 * (1 + solved.delta) ** 2)
     return Integrals(shares, edge_terms, solved.path)

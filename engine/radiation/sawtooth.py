@@ -33,14 +33,18 @@ class Sawtooth:
         if rf:
             delay = rf.stable_delay(total * lattice.energy * lattice.periodicity, above_transition)
         if delay is not None and total:
-            shares = lattice.rf_voltage * np.sin(lattice.rf_phase - math.tau * delay * lattice.rf_frequency)
+            shares = lattice.rf_voltage * np.sin(
+                lattice.rf_phase - math.tau * delay * lattice.rf_frequency
+            )
         else:
             shares = np.abs(lattice.rf_voltage)
         if not shares.sum():
             shares = np.append(1.0, np.zeros(len(lattice) - 1))
         gain = shares * (total / shares.sum())
         after, weights = (gain - loss).cumsum(), bend_weights(lattice)
-        return cls(after - gain + loss - weights @ (after + loss / 2), gain, loss, delay or 0.0, weights)
+        return cls(
+            after - gain + loss - weights @ (after + loss / 2), gain, loss, delay or 0.0, weights
+        )
 
     @property
     def middle(self) -> Array:
@@ -70,7 +74,9 @@ def _dipole_i2(lattice: Lattice) -> Array:
 def bend_weights(lattice: Lattice) -> Array:
     """The weights, adding up to 1, of a mean over the ring: the I2 of the design path."""
     i2 = lattice.angle * lattice.angle * per_radiating_length(lattice)
-    if not np.count_nonzero(i2):  # a ring that is bent by its multipoles, or by nothing that radiates
+    if not np.count_nonzero(
+        i2
+    ):  # a ring that is bent by its multipoles, or by nothing that radiates
         i2 = _dipole_i2(lattice) if _dipole_i2(lattice).any() else np.abs(lattice.length)
     weights: Array = i2 / (i2.sum() or 1.0)
     return weights

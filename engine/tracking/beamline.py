@@ -65,11 +65,14 @@ class Beamline:
     def traverse(self, state: Array, inner: bool = False) -> Traversal:
         """Pass each slice from its state, shape (n, 6); if ``inner``, keep the bodies' ends too."""
         if not kernel.runs():
-            return self._through_stages(state, inner)
+            with np.errstate(over="ignore", invalid="ignore"):
+                return self._through_stages(state, inner)
         passed = kernel.compiled.traverse(self, state, inner)
         if self.rare is not None:
             rows, part = self._rare_part
-            for whole, own in zip(passed, part._through_stages(state[rows], inner), strict=False):
+            with kernel.switched_off():
+                in_numpy = part.traverse(state[rows], inner)
+            for whole, own in zip(passed, in_numpy, strict=False):
                 whole[rows] = own
         return Traversal(*passed)
 

@@ -76,7 +76,10 @@ def _carried(maps: Array, moments: Array) -> Array:
 
 def product(maps: Array) -> Array:
     """The product of a chain of maps."""
-    return kernel.compiled.product(maps)[0] if kernel.runs() else Chain(maps).total
+    if kernel.runs():
+        return kernel.compiled.product(maps)[0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return Chain(maps).total
 
 
 def total_noise(maps: Array, noise: Array) -> Array:

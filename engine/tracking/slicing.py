@@ -41,7 +41,9 @@ class Slices:
         """The rows of the elements in a mask, and their slices as those of a lattice of its own."""
         rows, number = np.flatnonzero(chosen[self.element]), np.cumsum(chosen) - 1
         kicked = self.kicked[chosen[self.element[self.kicked]]]
-        places = (np.searchsorted(rows, old) for old in (self.first[chosen], self.last[chosen], kicked))
+        places = (
+            np.searchsorted(rows, old) for old in (self.first[chosen], self.last[chosen], kicked)
+        )
         first, last, kicked = places
         element, start, fraction = number[self.element[rows]], self.start[rows], self.fraction[rows]
         return rows, Slices(element, start, fraction, first, last, kicked, self.steps[chosen])

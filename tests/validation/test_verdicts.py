@@ -65,9 +65,9 @@ def test_a_wrong_gradient_is_unexplained_and_its_element_is_named(path):
     indirect=["path"],
 )
 def test_a_wrong_integral_is_unexplained_with_status_1(path, monkeypatch, name, figure):
-    right = integrals.integrands
+    right = integrals.Integrals
     monkeypatch.setattr(
-        integrals, "integrands", lambda field: right(field) | {name: 1.1 * right(field)[name]}
+        integrals, "Integrals", lambda sums, *rest: right(sums | {name: 1.1 * sums[name]}, *rest)
     )
     ran = cli("compare", path, "--json")
     stored = json.loads(ran.out)

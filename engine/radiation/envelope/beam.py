@@ -185,7 +185,9 @@ class Envelope:
             emittances[2] *= math.sqrt(1 + widening)
         found: dict[str, Any] = {}
         period = lattice.circumference / lattice.periodicity / speed
-        for name, energy_name, rate, emittance in zip("abc", "abe", damping, emittances, strict=False):
+        for name, energy_name, rate, emittance in zip(
+            "abc", "abe", damping, emittances, strict=False
+        ):
             found[f"j_{energy_name}"] = per_rate * rate
             found[f"tau_{energy_name}"] = period / rate if rate > 0 else None
             found[f"emittance_{name}"] = emittance * to_mean if rate > 0 else None

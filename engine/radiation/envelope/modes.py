@@ -97,7 +97,9 @@ class DampedModes:
         if rising[1] > 0:  # the smallest may be lost in the rounding of the largest
             rising[0] = min(math.sqrt(determinant_size(product)) / math.prod(rising[1:]), rising[1])
         own, named = moments.diagonal().tolist(), [0.0] * len(rising)
-        for mode, value in zip(sorted(range(len(rising)), key=lambda m: abs(own[m])), rising, strict=True):
+        for mode, value in zip(
+            sorted(range(len(rising)), key=lambda m: abs(own[m])), rising, strict=True
+        ):
             named[mode] = 0.0 if value < _ROUNDING * rising[-1] else value
         if min(self.damping) > 0:
             sigma = self.in_coordinates(moments)[:4, :4]

@@ -35,7 +35,9 @@ class NormalForm:
         """The coordinates from the modes and the dispersion around an orbit."""
         orbit, dispersion = solved.between.orbit, solved.between.optics[:, :, MOMENTUM]
         # The slices' I1 takes the orbit's slopes, which a cavity and the loss change.
-        growth = solved.path.in_slices + _along_slope(turn.entering[:, :4] - orbit[:-1], dispersion[:-1])
+        growth = solved.path.in_slices + _along_slope(
+            turn.entering[:, :4] - orbit[:-1], dispersion[:-1]
+        )
         growth -= _along_slope(turn.passed.leaving[:, :4] - orbit[1:], dispersion[1:])
         return cls._with_growth(solved, growth, turn.slowing_rate)
 
@@ -69,7 +71,7 @@ class NormalForm:
     def turn(self) -> Array:
         """The 6x6 map from ``w`` at the end of a period to ``w`` at the start of the next."""
         assert self.solved.tunes is not None
-        turn = identities(1, 6)[0]
+        turn: Array = _UNIT.copy()
         for x, tune in zip((0, 2), self.solved.tunes.tolist(), strict=True):
             cos, sin = math.cos(math.tau * (tune % 1)), math.sin(math.tau * (tune % 1))
             turn[x, x], turn[x, x + 1], turn[x + 1, x], turn[x + 1, x + 1] = cos, sin, -sin, cos

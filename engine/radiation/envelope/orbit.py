@@ -100,7 +100,9 @@ class Problem:
         maps[rows] = maps[rows] @ turn.kicked.maps
         by_gaps, by_slip = responses(maps, gaps, self._unit_slip)
         by_gaps[-1], by_slip[-1] = by_gaps[0], by_slip[0]
-        step: Array = by_gaps + self._slip(turn, by_gaps[1:, MOMENTUM], by_slip[1:, MOMENTUM]) * by_slip
+        step: Array = (
+            by_gaps + self._slip(turn, by_gaps[1:, MOMENTUM], by_slip[1:, MOMENTUM]) * by_slip
+        )
         return step
 
     @cached_property

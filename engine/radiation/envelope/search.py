@@ -136,7 +136,9 @@ class _Search:
         problem = Problem(line, self.cavities, self.offset, weights)
         return problem, orbit, Losses(loss[slices.element] * slices.fraction)
 
-    def from_design(self, line: Beamline, loss: Array, guess: Transport | None) -> ClosedOrbit | None:
+    def from_design(
+        self, line: Beamline, loss: Array, guess: Transport | None
+    ) -> ClosedOrbit | None:
         """The quick way, from the losses on the design path; None if it does not succeed."""
         lattice, rf = line.lattice, self.cavities.lattice.rf
         if rf and rf.stable_delay(loss.sum() * lattice.energy * lattice.periodicity, True) is None:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
 from ...optics.transport import Transport
 from ...particle import SPEED_OF_LIGHT
 from ...tracking.stages import MOMENTUM, PATH, on_axis
@@ -25,7 +24,7 @@ _ACCELERATION = np.diag([0.5, 0.5, 0.5, 0.5, 1.0, 0.0])
 
 
 class Arcs:
-    """The radiation in each arc from one cavity to the next, and the integrals from the same samples."""
+    """The radiation in each arc between cavities, and the integrals from the same samples."""
 
     def __init__(self, solved: Transport) -> None:
         lattice = solved.line.lattice
