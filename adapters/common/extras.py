@@ -24,8 +24,7 @@ def require(module: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         cause = "is not installed" if error.name == package else f"does not import ({error})"
-        extra = _EXTRA_OF[package]
-        raise MissingExtraError(
-            f"{purpose} needs {package}, which {cause}; add the extra radint[{extra}]: in a clone "
-            f'of radint, pip install ".[{extra}]"'
-        ) from None
+        mend = f"pip install {package}"
+        if extra := _EXTRA_OF.get(package):
+            mend = f'add the extra radint[{extra}]: in a clone of radint, pip install ".[{extra}]"'
+        raise MissingExtraError(f"{purpose} needs {package}, which {cause}; {mend}") from None

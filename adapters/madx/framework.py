@@ -93,14 +93,12 @@ def _table(given: Any) -> TfsTable:
 
 def _initial(given: Any, lattice: Lattice, row: int, notices: list[Notice]) -> Initial | None:
     """From a dict with MAD-X's names, or the first row of a twiss table."""
-    if isinstance(given, Mapping):
-        return initial_from_values(given, lattice)
-    if not (isinstance(given, str | os.PathLike) or _TABLES.holds(given)):
-        return None
-    if row:
-        text = f"the table's first row is taken as the values at {lattice.name[row]}"
-        notices.append(Notice("first-row", text))
-    return initial_from_values(first_row(_table(given)), lattice)
+    if isinstance(given, str | os.PathLike) or _TABLES.holds(given):  # cpymad's is a Mapping too
+        given = first_row(_table(given))
+        if row:
+            text = f"the table's first row is taken as the values at {lattice.name[row]}"
+            notices.append(Notice("first-row", text))
+    return initial_from_values(given, lattice) if isinstance(given, Mapping) else None
 
 
 def _export(lattice: Lattice, asked: Request) -> tuple[Lattice, Origin, list[Notice]]:

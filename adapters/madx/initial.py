@@ -20,11 +20,11 @@ INITIAL_KEYS = "betx bety alfx alfy r11 r12 r21 r22 dx dpx dy dpy x px y py pt".
 
 def initial_from_values(values: Mapping[str, float], lattice: Lattice) -> Initial:
     """From a mapping with the names of a BETA0, and DELTAP; what is left out is zero."""
-    given = defaultdict(float, {key.lower(): float(value) for key, value in values.items()})
-    if unknown := given.keys() - {*INITIAL_KEYS, "deltap"}:
+    if unknown := set(map(str.lower, values)) - {*INITIAL_KEYS, "deltap"}:
         raise InputError(
             f"unknown initial values {sorted(unknown)}; known: {', '.join(INITIAL_KEYS)}"
         )
+    given = defaultdict(float, {key.lower(): float(value) for key, value in values.items()})
     if missing := [key for key in ("betx", "bety") if key not in given]:
         raise InputError(f"the initial values lack {missing[0]}; give betx and bety at least")
     beta = lattice.particle.beta(lattice.energy)

@@ -13,7 +13,7 @@ from radint.engine.initial import Initial
 def initial_from_twiss_in(twiss_in: Any, *_: object) -> Initial | None:
     """Initial values, if this is a ``twiss_in``: a dict, or a row of the ``linopt`` functions."""
     is_record = getattr(getattr(twiss_in, "dtype", None), "names", None)
-    is_dict = isinstance(twiss_in, Mapping) and twiss_in.keys() & {"R", "beta", "alpha"}
+    is_dict = isinstance(twiss_in, Mapping) and twiss_in.keys() & {"R", "beta", "dispersion"}
     if not (is_record or is_dict):
         return None
     if getattr(twiss_in, "ndim", 0):

@@ -106,6 +106,6 @@ def draw_optics(comparison: Comparison, ax: Any) -> None:
     for each in grid[-1]:
         each.set_xlabel("s [m]")
     if comparison.optics:
-        grid[0, 1].set_title("Code less radint [% of the peak]", fontsize=10)
+        grid[0, 1].set_title("Difference from radint [% of the peak]", fontsize=10)
     handles, labels = grid[0, 0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=len(labels), frameon=False)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 import radint
+from radint.adapters.common.extras import require
 from radint.adapters.common.origin import Origin
 from radint.adapters.common.registry import FRAMEWORKS, Format, Framework, register
 from radint.adapters.common.source import Source
@@ -72,3 +73,8 @@ def test_errors_offer_it(path):
     path.write_text("hello")
     with pytest.raises(radint.InputError, match=r"not a lattice that radint knows.*Toy"):
         radint.equilibrium(path)
+
+
+def test_its_missing_package_is_named():
+    with pytest.raises(radint.MissingExtraError, match="not installed; pip install toy_code"):
+        require("toy_code.lattice", "a Toy ring")

@@ -1,6 +1,5 @@
 """The lattice in a Matlab data file, as one record of fields for each element."""
 
-import importlib
 import io
 import math
 from collections.abc import Iterator
@@ -8,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from radint.engine.errors import InputError, MissingExtraError
+from radint.engine.errors import InputError
 from radint.engine.notices import name_list
 
+from ...common.extras import require
 from .fields import Record
 
 #: How deep structures and cells are followed.
@@ -90,13 +90,7 @@ def _flat(cells: list[Any]) -> Iterator[Any]:
 def _variables(data: bytes) -> Record:
     """Structures become dicts, cells lists, and what is empty None."""
     is_hdf5 = data.startswith(b"MATLAB 7.3")
-    try:
-        reader = importlib.import_module("h5py" if is_hdf5 else "scipy.io")
-    except ImportError as error:  # pyAT brings SciPy, and from 0.8 on h5py
-        package = error.name
-        raise MissingExtraError(
-            f"this Matlab file needs {package}; pip install {package}"
-        ) from None
+    reader = require("h5py" if is_hdf5 else "scipy.io", "this Matlab file")
     try:
         if is_hdf5:
             with reader.File(io.BytesIO(data)) as file:

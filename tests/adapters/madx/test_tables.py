@@ -125,6 +125,16 @@ def test_forward_from_the_first_row(madx, tmp_path):
         assert optics[ours][10] == close(theirs[column][9], DIGITS)
 
 
+@pytest.mark.parametrize("kind", ["cpymad", "DataFrame", "path"])
+def test_a_table_gives_the_initial_values_of_another_source(madx, tmp_path, kind):
+    path = twiss(madx, tmp_path / "t.tfs", ", betx=4, bety=7, alfx=-1, dx=0.3")
+    table = {"cpymad": madx.table.twiss, "DataFrame": tfs.read(path), "path": path}[kind]
+    optics = radint.forward(madx, table).optics()
+    for ours, column in (("beta_a", "betx"), ("beta_b", "bety"), ("dx", "dx")):
+        assert optics[ours][10] == close(madx.table.twiss[column][9], DIGITS)
+    assert "first-row" in codes(radint.forward(madx, table, start=3))
+
+
 def test_coupling_that_the_table_cannot_explain(madx, tmp_path):
     # A skew gradient where there is no dispersion changes neither the orbit nor the dispersion.
     madx.input("ksq = 0.002;")

@@ -176,6 +176,20 @@ def test_the_particle_is_the_rings():
     assert found.energy_loss < 1e-12 * radint.equilibrium(rings.pyat_ring(energy=2e12)).energy_loss
 
 
+@pytest.mark.parametrize(
+    ("given", "reason"),
+    [
+        ({"dispersion": np.zeros(4)}, "needs R, or beta and alpha"),
+        ({"beta": [5, 3]}, "needs R, or beta and alpha"),
+        ({"closed_orbit": np.zeros(6)}, "unknown initial values.*closed_orbit"),
+        ({"betx": 5, "bety": 3, "alpha": 0}, "unknown initial values.*alpha"),
+    ],
+)
+def test_incomplete_initial_values_are_refused(given, reason):
+    with pytest.raises(radint.InputError, match=reason):
+        radint.forward(rings.pyat_ring(), given)
+
+
 @pytest.mark.parametrize("method", ["linopt4", "linopt6", "dict"])
 @pytest.mark.parametrize("delta", [0.0, 0.004])
 def test_forward_from_a_twiss_in(method, delta):
