@@ -17,7 +17,9 @@ FUNCTIONS: dict[str, Callable[[float], float]] = {
     "abs": abs,
     "sqr": lambda value: value * value,
 }
-_OPERATORS: dict[type, Callable[[float, float], float]] = {
+OPERATORS: dict[type, Callable[..., float]] = {
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -81,12 +83,10 @@ def _value(node: ast.expr) -> float:
     match node:
         case ast.Constant(value=float(number)):
             return number
-        case ast.UnaryOp(op=ast.USub()):
-            return -_value(node.operand)
-        case ast.UnaryOp(op=ast.UAdd()):
-            return _value(node.operand)
-        case ast.BinOp() if type(node.op) in _OPERATORS:
-            return _OPERATORS[type(node.op)](_value(node.left), _value(node.right))
+        case ast.UnaryOp(sign, operand) if type(sign) in OPERATORS:
+            return OPERATORS[type(sign)](_value(operand))
+        case ast.BinOp(left, sign, right) if type(sign) in OPERATORS:
+            return OPERATORS[type(sign)](_value(left), _value(right))
         case ast.Call(func=ast.Name(id=name), args=[argument]) if name in FUNCTIONS:
             return FUNCTIONS[name](_value(argument))
     raise SyntaxError

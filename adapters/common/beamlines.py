@@ -170,15 +170,17 @@ class Beamlines:
             codes = codes[::-1] ^ 1
         return codes if part.count == 1 else np.tile(codes, part.count)
 
-    def named(self, wanted: str) -> str:
-        """The line of this name, in any case."""
+    def chosen(self, wanted: str) -> tuple[str, list[Notice]]:
+        """The line of this name, in any case; without a name, the one that is meant."""
+        if not wanted:
+            return self._only_ring()
         for name in (wanted, *self.lines):
             if name in self.lines and name.upper() == wanted.upper():
-                return name
+                return name, []
         known = name_list(reversed(list(self.lines)), 12) or "none"
         raise InputError(f"there is no line {wanted}; the file's lines are: {known}")
 
-    def only_ring(self) -> tuple[str, list[Notice]]:
+    def _only_ring(self) -> tuple[str, list[Notice]]:
         """The line that is meant when none is named, and a notice if another might have been."""
         if not self.lines:
             raise InputError("no line is defined; is the file cut off, or only a part of a deck?")

@@ -3,12 +3,13 @@
 import contextlib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from radint.engine import elements
+from radint.engine import frames
 from radint.engine.arrays import Array
+from radint.engine.elements import Element, build
 from radint.engine.errors import InputError
 from radint.engine.lattice import MAX_ELEMENTS, Lattice
 from radint.engine.notices import Notice, about
@@ -56,6 +57,10 @@ class Definition:
         self.read.add(key)
         return self.values[key].text if key in self.values else ""
 
+    def peek(self, key: str) -> float:
+        """A number, or zero. One that cannot be read is refused later, if its element is used."""
+        return (self.values[key].numbers or (0.0,))[0] if key in self.values else 0.0
+
     def remark(self, text: str, code: str = "left-out") -> None:
         """Have a notice name this element."""
         self.remarks[text] = code
@@ -102,7 +107,19 @@ def notices_of(used: Iterable[Definition], idle: Collection[str]) -> list[Notice
     return [notice for (code, text), group in names.items() for notice in about(code, group, text)]
 
 
-def assembled(models: Sequence[Sequence[elements.Element]], order: Array, energy: float) -> Lattice:
+def framed(row: Element, into: Array, out: Array) -> Element:
+    """The row with further 7x7 maps outside those that it has."""
+    entry = row.columns.get("entry", np.eye(7)) @ into
+    leave = out @ row.columns.get("exit", np.eye(7))
+    return replace(row, columns={**row.columns, "entry": entry, "exit": leave})
+
+
+def tilted(row: Element, tilt: float) -> Element:
+    """The row rolled by design [rad]."""
+    return framed(row, *frames.roll_change(np.array([tilt, -tilt]))) if tilt else row
+
+
+def assembled(models: Sequence[Sequence[Element]], order: Array, energy: float) -> Lattice:
     """The lattice that has the rows of ``models[i]`` for each ``i`` of ``order``."""
     sizes = np.array([len(rows) for rows in models])
     counts = sizes[order]
@@ -111,4 +128,4 @@ def assembled(models: Sequence[Sequence[elements.Element]], order: Array, energy
     first_in_models = (np.cumsum(sizes) - sizes)[order]
     first_in_lattice = np.cumsum(counts) - counts
     rows = np.arange(counts.sum()) + np.repeat(first_in_models - first_in_lattice, counts)
-    return elements.build(models, energy)[rows]
+    return build(models, energy)[rows]

@@ -1,7 +1,7 @@
 """Where a lattice came from, and what that code can say about it."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any, TypeAlias
 
 from radint.engine.arrays import Array
@@ -10,7 +10,7 @@ from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError, RadintError
 from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice
+from radint.engine.notices import Notice, name_list
 
 #: While it is open, it gives the lattice for each value of a variable.
 Variable: TypeAlias = AbstractContextManager[Callable[[float], Lattice]]
@@ -81,10 +81,10 @@ class Origin:
         """What the user should know when the lattice is repeated so many times."""
         return []
 
-    def needs_more_steps(self, found: Equilibrium, departure: Departure) -> bool:
-        """Whether most of a departure goes when the code takes ``MORE_STEPS`` times its steps."""
-        try:
+    def too_coarse(self, found: Equilibrium, departure: Departure) -> str | None:
+        """Where a departure arises, if most of it goes with ``MORE_STEPS`` times the steps."""
+        with suppress(RadintError):
             finer = self.optics(found, MORE_STEPS)
-        except RadintError:
-            return False
-        return finer is not None and departure.is_mostly_gone_in(Departure.of(found, finer))
+            if finer is not None and departure.is_mostly_gone_in(Departure.of(found, finer)):
+                return name_list(found.lattice.name[list(departure.elements())][::-1])
+        return None

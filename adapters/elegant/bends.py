@@ -11,10 +11,11 @@ from radint.engine.elements import Element
 from radint.engine.errors import InputError
 from radint.engine.lattice.models import ArcFields
 
-from ..common.definitions import Definition
+from ..common.conventions import trimmed
+from ..common.definitions import Definition, framed
 from .faces import PoleFace, face_columns, fringe, offset_maps, strength_correction
-from .magnets import strengths, trimmed
-from .placing import Setting, framed, placed
+from .magnets import strengths
+from .placing import Setting, placed
 
 #: The types that have no edge towards a neighbour of the same name.
 JOINING = ("SBEN", "RBEN", "CSBEND", "CSRCSBEND", "KSBEND", "NIBEND")
@@ -76,9 +77,8 @@ def _field(given: Definition, length: float, angle: float) -> Array:
             field[order] += angle * complex(f, -g) / radius**order
     common = 1 + given.number("FSE")
     dipole = common + given.number("FSE_DIPOLE")
-    field[0] = angle * (dipole - 1) + dipole * complex(
-        -given.number("XKICK"), given.number("YKICK")
-    )
+    kick = complex(-given.number("XKICK"), given.number("YKICK"))
+    field[0] = angle * (dipole - 1) + dipole * kick
     field[1] *= common + given.number("FSE_QUADRUPOLE")
     field[2] *= common
     field[3:] *= dipole

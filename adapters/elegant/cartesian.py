@@ -12,8 +12,9 @@ from radint.engine.elements import Element
 from radint.engine.errors import InputError
 from radint.engine.lattice.models import Face
 
+from ..common.conventions import trimmed
 from ..common.definitions import Definition
-from .magnets import error_multipoles, strengths, trimmed
+from .magnets import error_multipoles, strengths
 from .placing import Setting, placed_by_axis
 
 _STEPS = 40  # of the trajectory; each errs by the fifth power of its phase advance

@@ -48,8 +48,7 @@ def to_lattice(deck: Deck, energy: float | None, sequence: str | None = None) ->
     """The element model of a line, at an energy [eV]. The file never holds one."""
     definitions = list[Definition](deck.elements.values())
     lines = Beamlines(deck.lines, {given.name: _horizontal_angle(given) for given in definitions})
-    wanted = sequence or deck.used
-    name, notices = (lines.named(wanted), []) if wanted else lines.only_ring()
+    name, notices = lines.chosen(sequence or deck.used)
     index, is_reversed = lines.expand(name)
     if energy is None:
         raise InputError("an elegant lattice states no energy; give one, as in --energy 2.7GeV")
@@ -67,20 +66,13 @@ def to_lattice(deck: Deck, energy: float | None, sequence: str | None = None) ->
         models.append(_model(definitions[number], setting))
     used = [definitions[number] for number in np.unique(index)]
     notices += [*deck.notices, *notices_of(used, ())]
-    radiates = any(given.type in _BENDING and _radiates(given) for given in used)
+    radiates = any(given.type in _BENDING and given.peek("SYNCH_RAD") for given in used)
     return assembled(models, order, energy).replace(notices=tuple(notices), radiates=radiates)
 
 
-def _radiates(given: Definition) -> bool:
-    return "SYNCH_RAD" in given.values and any(given.values["SYNCH_RAD"].numbers)
-
-
 def _horizontal_angle(given: Definition) -> float:
-    """[rad]; a value that cannot be read is refused later, if its element is used."""
-    numbers = {key: value.numbers[0] for key, value in given.values.items() if value.numbers}
-    if given.type not in _BENDING:
-        return 0.0
-    return numbers.get("ANGLE", 0.0) * float(np.cos(numbers.get("TILT", 0.0)))
+    angle = given.peek("ANGLE") if given.type in _BENDING else 0.0
+    return angle * float(np.cos(given.peek("TILT")))
 
 
 def _start_of_ring(

@@ -11,7 +11,7 @@ from radint.engine.notices import Notice, about
 from ..common.arithmetic import plain_number
 from ..common.beamlines import Line, Part, parse_parts
 from ..common.definitions import Definition, Value, blaming, shortened
-from ..common.files import InputFile
+from ..common.files import InputFile, is_file
 from .rpn import Calculator
 from .vocabulary import TYPES, full_type, is_idle
 
@@ -70,7 +70,7 @@ class Deck:
     def file(self, name: str, beside: InputFile | None = None) -> InputFile:
         """A file that the deck names: beside the one that names it, or in the working folder."""
         folders = [(beside or self.files[0]).path.parent, self.files[0].path.parent, Path()]
-        path = next((f / name for f in folders if _is_file(f / name)), None)
+        path = next((f / name for f in folders if is_file(f / name)), None)
         if path is None:
             raise InputError(f"there is no file {name}; put it beside {self.files[0].path.name}")
         for file in self.files:
@@ -168,13 +168,6 @@ class Deck:
             return Value(text, (self._calculator.value(text),))
         except InputError as error:
             return Value(text, fault=str(error))
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except (OSError, ValueError):
-        return False
 
 
 def _members(text: str) -> tuple[Part, ...]:

@@ -75,11 +75,6 @@ class PoleFace:
         return (-_K0 * size if is_entrance else _K0 * size), kick
 
 
-def _is_browns(face: PoleFace) -> bool:
-    """Whether this is a face of second order with Brown's soft fringe."""
-    return face.effects == _BROWN and face.is_second_order and face.fringe != 0
-
-
 def face_columns(given: Definition, faces: list[PoleFace], h: float) -> dict[str, Any]:
     """The columns of a bend whose field is ``h`` [1/m], beside the offsets of its faces."""
     columns: dict[str, Any] = {
@@ -88,10 +83,10 @@ def face_columns(given: Definition, faces: list[PoleFace], h: float) -> dict[str
         "fringe": [face.fringe for face in faces],
         "curvature_terms": any(face.is_second_order for face in faces),
     }
-    if given.type in ("CSBEND", "CSRCSBEND") and any(_is_browns(face) for face in faces):
-        columns["face_model"] = [
-            Face.GROWING_FRINGE if _is_browns(f) else Face.PLAIN for f in faces
-        ]
+    # The faces of second order with Brown's soft fringe.
+    browns = [f.effects == _BROWN and f.is_second_order and f.fringe != 0 for f in faces]
+    if given.type in ("CSBEND", "CSRCSBEND") and any(browns):
+        columns["face_model"] = [Face.GROWING_FRINGE if soft else Face.PLAIN for soft in browns]
     if any(face.curvature for face in faces):
         columns["face_curvature"] = [face.curvature for face in faces]
     return columns

@@ -12,8 +12,9 @@ from radint.engine.elements import Element
 from radint.engine.errors import InputError
 from radint.engine.lattice.models import EndFringe
 
-from ..common.definitions import Definition
-from .placing import Setting, framed, placed
+from ..common.conventions import trimmed
+from ..common.definitions import Definition, framed
+from .placing import Setting, placed
 from .sdds import first_page
 
 #: The highest order of a multipole; 1 is a quadrupole.
@@ -26,11 +27,6 @@ _KINDS = {1: "quadrupole", 2: "sextupole", 3: "octupole"}
 def strengths() -> Array:
     """An empty row of ``Lattice.multipoles``."""
     return np.zeros(MAX_ORDER + 1, complex)
-
-
-def trimmed(row: Array) -> Array:
-    """A row of multipoles without its trailing zeros."""
-    return row[: max(2, np.flatnonzero(row).max(initial=0) + 1)]
 
 
 def _magnet(given: Definition, kind: str, length: float, field: Array) -> Element:
@@ -135,9 +131,8 @@ def _quadrupole_ends(given: Definition, setting: Setting, k1: float) -> dict[str
 def _soft_exit(k: float, inner: list[float], outer: list[float]) -> Array:
     """The 2x2 map of a soft exit, from the integrals on either side of the hard edge."""
     i0, i1, i2, i3, lambda2 = inner
-    first = _soft_part(
-        k * i1 - k**2 * (2 * i3 / 3 + i0 * i2 / 2), k * i2, k**2 * (i2 + lambda2 + i0 * i1)
-    )
+    squeeze = k * i1 - k**2 * (2 * i3 / 3 + i0 * i2 / 2)
+    first = _soft_part(squeeze, k * i2, k**2 * (i2 + lambda2 + i0 * i1))
     i0, i1, i2, i3, lambda2 = outer
     second = _soft_part(k * i1 + k**2 * i0 * i2 / 2, k * i2, k**2 * (lambda2 - i0 * i1))
     both: Array = second @ first

@@ -1,7 +1,7 @@
 """Where an element of elegant stands: in its line, and in space."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from radint.engine.arrays import Array
 from radint.engine.elements import Element
 from radint.engine.particle import ELECTRON
 
-from ..common.definitions import Definition
+from ..common.definitions import Definition, framed, tilted
 from .deck import Deck
 
 _BODY_CENTRED = (2, 4)  # of MALIGN_METHOD
@@ -35,18 +35,6 @@ class Setting:
     def ends(self) -> tuple[int, int]:
         """The numbers, as in E1 and E2, of the end that the beam meets first and of the other."""
         return (2, 1) if self.is_reversed else (1, 2)
-
-
-def framed(row: Element, into: Array, out: Array) -> Element:
-    """The row with further 7x7 maps outside those that it has."""
-    entry = row.columns.get("entry", np.eye(7)) @ into
-    leave = out @ row.columns.get("exit", np.eye(7))
-    return replace(row, columns={**row.columns, "entry": entry, "exit": leave})
-
-
-def tilted(row: Element, tilt: float) -> Element:
-    """The row rolled by design [rad]."""
-    return framed(row, *frames.roll_change(np.array([tilt, -tilt]))) if tilt else row
 
 
 def placed(row: Element, given: Definition) -> Element:

@@ -2,7 +2,6 @@
 
 import re
 import struct
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from radint.engine.errors import InputError
@@ -23,6 +22,7 @@ _PACKED = {
 _TEXT = ("string", "character")
 _COMMAND = re.compile(r'&(\w+)((?:[^&"]|"[^"]*")*+)&end')
 _FIELD = re.compile(r'(\w+)\s*=\s*("[^"]*"|[^\s,]+)')
+_WORD = re.compile(r'"[^"]*"|\S+')
 
 Fields = dict[str, str]
 
@@ -87,17 +87,13 @@ def _text_page(
     lines = iter([row.partition("!")[0].strip() for row in rows if not row.startswith("!")])
     values = [next(lines) for _ in parameters]
     if layout.get("no_row_counts", "0") != "0":
-        words = list(_words("\n".join(lines).strip().partition("\n\n")[0]))
+        words = _WORD.findall("\n".join(lines).strip().partition("\n\n")[0])
         count = -(-len(words) // len(columns))
     else:
         count = int(next(line for line in lines if line))
-        words = list(_words("\n".join(lines)))
+        words = _WORD.findall("\n".join(lines))
     width = len(columns)
     return values, [[words[row * width + at] for at in range(width)] for row in range(count)]
-
-
-def _words(text: str) -> Iterator[str]:
-    return (word[0] for word in re.finditer(r'"[^"]*"|\S+', text))
 
 
 class _Binary:

@@ -88,10 +88,8 @@ _OF_PASSIVE = {
 
 def is_idle(type_name: str, key: str) -> bool:
     """Whether this parameter of this type is known, and has no bearing on the integrals."""
-    bare = key.replace("_", "")
-    return bare in _IDLE or (
-        type_name in _OF_PASSIVE and bool(_OF_PASSIVE[type_name].fullmatch(bare))
-    )
+    bare, own = key.replace("_", ""), _OF_PASSIVE.get(type_name)
+    return bare in _IDLE or bool(own and own.fullmatch(bare))
 
 
 def full_type(word: str) -> str:

@@ -9,6 +9,7 @@ from radint.engine.lattice.bend_models import with_curvature_terms
 from radint.engine.lattice.models import SecondOrder
 from radint.engine.radiation.written_taper import marked
 
+from ..common.conventions import TimedCoordinates
 from . import fields
 from .remarks import remarks
 from .sequence import BENDS, KICKERS, NO_DRIFT, Sequence
@@ -41,13 +42,12 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
         kind=kind,
         angle=sequence.bv * angle,
         multipoles=fields.multipoles(sequence, energy, notices),
-        matrix=_given_maps(sequence, energy),
-        second_order=_second_order(sequence, energy),
         energy=energy,
         particle=sequence.particle,
         delta=sequence.delta,
         radiates=sequence.radiates,
         notices=tuple(notices),
+        **_given_maps(sequence, sequence.particle.beta(energy)),
         **fields.edges(sequence),
         **fields.curved_frames(sequence, angle),
         **fields.solenoids(sequence),
@@ -61,9 +61,8 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
     if not sequence.thin_focusing:
         lattice = _without_thin_focusing(lattice)
     rows = np.flatnonzero(tilt)
-    return _misaligned(
-        _with_frame_changes(lattice.tilted(rows, tilt[rows]), sequence), sequence, tilt
-    )
+    lattice = _with_frame_changes(lattice.tilted(rows, tilt[rows]), sequence)
+    return _misaligned(lattice, sequence, tilt)
 
 
 def _with_taper_marked(lattice: Lattice, ktap: Array) -> Lattice:
@@ -87,36 +86,17 @@ def as_twiss_tracks(lattice: Lattice) -> Lattice:
     return curved.replace(straight_multipoles=np.zeros(len(lattice), bool))
 
 
-def path_conversion(lattice_beta: float, length: float) -> tuple[Array, Array]:
-    """7x7 maps from radint's coordinates to MAD-X's, before and after a stretch of this length."""
-    before = np.eye(7)
-    before[4:6, 4:6] = [[0.0, -1 / lattice_beta], [lattice_beta, 0.0]]
-    after = before.copy()
-    after[4, 4] = length * (1 - lattice_beta**2) / lattice_beta  # a faster particle is early
-    return before, after
-
-
-def _given_maps(sequence: Sequence, energy: float) -> Array | None:
+def _given_maps(sequence: Sequence, beta: float) -> dict[str, Array]:
+    """The columns ``matrix`` and ``second_order``, as far as any element needs them."""
     still = sequence.of_type(*NO_DRIFT) & (sequence.length != 0)
     if not (sequence.matrices or still.any()):
-        return None
-    maps = np.zeros((len(sequence.names), 7, 7))
+        return {}
+    maps, second_order = np.zeros((len(still), 7, 7)), np.full(len(still), None)
     maps[still] = np.eye(7)
     for row, given in sequence.matrices.items():
-        before, after = path_conversion(sequence.particle.beta(energy), sequence.length[row])
-        maps[row] = np.linalg.solve(after, np.vstack([given, np.eye(7)[6]]) @ before)
-    return maps
-
-
-def _second_order(sequence: Sequence, energy: float) -> Array | None:
-    if not sequence.second_order:
-        return None
-    column = np.full(len(sequence.names), None)
-    for row, terms in sequence.second_order.items():
-        before, after = path_conversion(sequence.particle.beta(energy), sequence.length[row])
-        into, back = before[:6, :6], np.linalg.inv(after)[:6, :6]
-        column[row] = SecondOrder(np.einsum("il,lmn,mj,nk->ijk", back, terms, into, into))
-    return column
+        maps[row], terms = TimedCoordinates(beta, sequence.length[row], beta).read(*given)
+        second_order[row] = SecondOrder(terms) if terms.any() else None
+    return {"matrix": maps} | ({"second_order": second_order} if second_order.any() else {})
 
 
 def _with_solenoid_tilts(lattice: Lattice, sequence: Sequence) -> Lattice:

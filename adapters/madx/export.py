@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import factorial
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from radint.engine.arrays import Array
 from radint.engine.departure import FrameworkOptics
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import FINER_MODELS
-from radint.engine.lattice.models import Face, SecondOrder
+from radint.engine.lattice.models import Face
 from radint.engine.notices import Notice, about
 from radint.engine.radiation.field import radiating
 
-from .convert import path_conversion, to_lattice
+from ..common.conventions import TimedCoordinates, factorials
+from .convert import to_lattice
 from .optics import twiss_optics
 from .results import exported
 from .sessions.session import read_process
@@ -71,22 +72,15 @@ def to_script(lattice: Lattice, slices: int = 1, on_axis: bool = False, tilt: bo
         for definition in definitions
     ]
     groups = [names[start : start + _LINE_LENGTH] for start in range(0, len(names), _LINE_LENGTH)]
-    particle = lattice.particle
-    return "\n".join(
-        [
-            *(f"{name}: {definition};" for definition, name in defined.items()),
-            *(f"part{n}: line=({', '.join(group)});" for n, group in enumerate(groups)),
-            f"{SEQUENCE}: line=({', '.join(f'part{n}' for n in range(len(groups)))});",
-            _command(
-                "beam, particle=radint",
-                mass=particle.mass / 1e9,
-                charge=particle.charge,
-                energy=lattice.energy / 1e9,
-            )
-            + ";",
-            f"use, sequence={SEQUENCE};\n",
-        ]
-    )
+    mass, energy = lattice.particle.mass / 1e9, lattice.energy / 1e9
+    statements = [
+        *(f"{name}: {definition}" for definition, name in defined.items()),
+        *(f"part{n}: line=({', '.join(group)})" for n, group in enumerate(groups)),
+        f"{SEQUENCE}: line=({', '.join(f'part{n}' for n in range(len(groups)))})",
+        _command("beam, particle=radint", mass=mass, charge=lattice.particle.charge, energy=energy),
+        f"use, sequence={SEQUENCE}",
+    ]
+    return "".join(f"{statement};\n" for statement in statements)
 
 
 def is_sliced(lattice: Lattice, on_axis: bool) -> Array:
@@ -128,19 +122,15 @@ def _command(head: str, **attributes: float | Array) -> str:
     return ", ".join(parts)
 
 
-def _matrix(
-    lattice: Lattice, affine: Array, length: float, second: SecondOrder | None = None
-) -> Iterator[str]:
+def _matrix(lattice: Lattice, affine: Array, length: float, second: Any = None) -> Iterator[str]:
+    """A MATRIX, unless it would do nothing. ``second`` is its entry of ``second_order``."""
     if length == 0 and second is None and (affine == np.eye(7)).all():
         return
-    before, after = path_conversion(lattice.particle.beta(lattice.energy), length)
-    given = after @ affine @ np.linalg.inv(before)
+    beta = lattice.particle.beta(lattice.energy)
+    given, squares = TimedCoordinates(beta, length, beta).written(affine, second and second.terms)
     terms = {f"rm{i + 1}{j + 1}": given[i, j] for i, j in np.argwhere(given[:6, :6] != np.eye(6))}
-    if second is not None:
-        back = np.linalg.inv(before)[:6, :6]
-        squares = np.einsum("il,lmn,mj,nk->ijk", after[:6, :6], second.terms, back, back)
-        squares = (squares + squares.transpose(0, 2, 1)) / 2
-        terms |= {f"tm{i + 1}{j + 1}{k + 1}": squares[i, j, k] for i, j, k in np.argwhere(squares)}
+    squares = (squares + squares.transpose(0, 2, 1)) / 2
+    terms |= {f"tm{i + 1}{j + 1}{k + 1}": squares[i, j, k] for i, j, k in np.argwhere(squares)}
     yield _command("matrix", l=length, **terms, **{f"kick{i + 1}": given[i, 6] for i in range(6)})
 
 
@@ -150,23 +140,17 @@ def _body(
     length, scale = max(lattice.length[row], 0.0), lattice.field_scale[row]
     strengths = np.append(lattice.multipoles[row], 0) * scale
     strengths[0] += (scale - 1) * lattice.angle[row]
-    if lattice.matrix is not None and lattice.matrix[row].any():
-        yield from _matrix(
-            lattice, lattice.matrix[row], length, lattice.column("second_order")[row]
-        )
+    lag, freq = 0.5 - lattice.rf_phase[row] / (2 * np.pi), lattice.rf_frequency[row] / 1e6
+    if lattice.matrix is not None and (given := lattice.matrix[row]).any():
+        yield from _matrix(lattice, given, length, lattice.column("second_order")[row])
     elif lattice.rf_voltage[row]:
-        lag = 0.5 - lattice.rf_phase[row] / (2 * np.pi)
-        volt, freq = lattice.rf_voltage[row] / 1e6, lattice.rf_frequency[row] / 1e6
-        yield _command("rfcavity", l=length, volt=volt, freq=freq, lag=lag)
+        yield _command("rfcavity", l=length, volt=lattice.rf_voltage[row] / 1e6, freq=freq, lag=lag)
     elif crab := lattice.column("crab_voltage")[row]:
-        volt, freq = abs(crab) / 1e6, lattice.rf_frequency[row] / 1e6
-        lag = 0.5 - lattice.rf_phase[row] / (2 * np.pi)
+        volt = abs(crab) / 1e6
         yield _command("crabcavity", l=length, volt=volt, freq=freq, lag=lag, tilt=np.angle(crab))
     elif turn := lattice.solenoid[row] * scale:
-        reach = lattice.field_length[row]
-        yield _command(
-            "solenoid", l=length, ks=turn / reach if reach else 0.0, ksi=0.0 if length else turn
-        )
+        ks = turn / reach if (reach := lattice.field_length[row]) else 0.0
+        yield _command("solenoid", l=length, ks=ks, ksi=0.0 if length else turn)
     elif bend:
         piece = {
             n: _bend(lattice, row, strengths.real, n, slices, tilt) for n in {0, 1, slices - 1}
@@ -194,7 +178,7 @@ def _edge(lattice: Lattice, row: int, side: int, tilt: float) -> Iterator[str]:
 
 
 def _thin(strengths: Array, angle: float, reach: float, tilt: float) -> Iterator[str]:
-    knl = strengths * [float(factorial(order)) for order in range(len(strengths))]
+    knl = strengths * factorials(len(strengths))
     kick, knl[0] = -knl[0].conjugate(), angle
     if knl.any():
         knl = knl[: np.flatnonzero(knl).max() + 1]

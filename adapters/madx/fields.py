@@ -1,7 +1,5 @@
 """The fields of MAD-X's elements, as columns of the element model."""
 
-from math import factorial
-
 import numpy as np
 
 from radint.engine.arrays import Array, ratio
@@ -9,7 +7,8 @@ from radint.engine.lattice.models import ArcFields, Face
 from radint.engine.notices import Notice, about
 from radint.engine.particle import SPEED_OF_LIGHT
 
-from .sequence import BENDS, KICKERS, NO_DRIFT, Sequence, trimmed
+from ..common.conventions import factorials, trimmed
+from .sequence import BENDS, KICKERS, NO_DRIFT, Sequence
 
 #: The field errors that TWISS applies to a thick element, as (normal orders, skew orders).
 _ERRORS_APPLIED = {
@@ -70,7 +69,7 @@ def multipoles(sequence: Sequence, energy: float, notices: list[Notice]) -> Arra
     # A kicker's field error counts as a kick.
     kicks = strengths[:, 0] + sequence["hkick"] + 1j * sequence["vkick"]
     strengths[:, 0] = np.where(sequence.of_type(*KICKERS), -kicks.conj(), strengths[:, 0])
-    strengths *= sequence.bv / np.array([float(factorial(order)) for order in range(orders)])
+    strengths *= sequence.bv / factorials(orders)
 
     beta = sequence.particle.beta(energy)
     electric = (sequence["ex"] + 1j * sequence["ey"]) * 1e6 * length * sequence.particle.charge
@@ -116,14 +115,11 @@ def edges(sequence: Sequence) -> dict[str, Array]:
         np.where(bend & (sequence["kill_exi_fringe"] == 0), step, 0.0),
     ]
     steps[0][alone] = sequence["h"][alone]
-    integrals = [
-        sequence["fint"],
-        np.where(sequence["fintx"] < 0, sequence["fint"], sequence["fintx"]),
-    ]
+    at_exit = np.where(sequence["fintx"] < 0, sequence["fint"], sequence["fintx"])
     columns = {
         "edge_angle": sense * np.column_stack([sequence["e1"] + half, sequence["e2"] + half]),
         "edge_curvature": bv * np.column_stack(steps),
-        "fringe": 2 * sequence["hgap"][:, None] * np.column_stack(integrals),
+        "fringe": 2 * sequence["hgap"][:, None] * np.column_stack([sequence["fint"], at_exit]),
     }
     if columns["fringe"].any():
         columns["face_model"] = np.where(columns["fringe"] != 0, Face.FIXED_FRINGE, Face.PLAIN)
@@ -140,9 +136,8 @@ def curved_frames(sequence: Sequence, angle: Array) -> dict[str, Array]:
     columns = {"curvature_terms": bending & (thick | thin_with_curvature(sequence))}
     # A thin bend focuses by ANGLE times KNL[0], which is that term of its dipole error.
     design, field = _thin_dipoles(sequence)
-    if (
-        differs := sequence.of_type("multipole") & (design != field) & ~columns["curvature_terms"]
-    ).any():
+    differs = sequence.of_type("multipole") & (design != field) & ~columns["curvature_terms"]
+    if differs.any():
         columns["arc_fields"] = np.where(differs, ArcFields.DIPOLE, ArcFields.AS_CURVATURE_TERMS)
     return columns
 

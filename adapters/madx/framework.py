@@ -20,7 +20,7 @@ from ..common.registry import Format, Framework
 from ..common.source import Request, Source, naming
 from . import convert, export
 from .initial import initial_from_values
-from .origins import Exported, InMadx, TwissTable
+from .origins import Exported, InMadx
 from .scripts.facts import warning_notices
 from .scripts.staging import files_read_by, run_scripts
 from .sequence import DEFAULT_ENERGY
@@ -28,7 +28,7 @@ from .sessions import session
 from .sessions.process import Process, new_process
 from .sessions.rebuilding import Rebuilder
 from .tables import twiss_table
-from .tables.check import RebuiltFrom, first_row
+from .tables.check import TwissTable, first_row
 from .tables.tfs_table import TfsTable
 
 
@@ -50,7 +50,7 @@ def _from_scripts(files: list[InputFile], asked: Request) -> Source:
             active, on_use = session.activate(process, asked.sequence, staging.facts.top_lines)
         sequence = session.read_process(process, active)
         notices += staging.facts.notices(process)
-    sequence = replace(sequence, notices=(*notices, *on_use, *sequence.notices))
+    sequence = replace(sequence, notices=(*notices, *on_use))
     if sequence.energy is None and staging.facts.states_one_gev:
         sequence = replace(sequence, energy=DEFAULT_ENERGY)
 
@@ -75,12 +75,12 @@ def _from_tables(parts: list[Any], asked: Request) -> Source:
     if len(twiss) != 1 or len(errors) > 1:
         raise InputError(f"{tables[0].label}: give one twiss table, and at most one ESAVE table")
     sequence, rows = twiss_table.to_sequence(twiss[0], errors[0] if errors else None)
-    rebuilt = RebuiltFrom(twiss[0], sequence, rows, bool(errors))
+    origin = TwissTable(twiss[0], sequence, rows, bool(errors))
     lattice = convert.to_lattice(sequence, asked.energy)
-    lattice = lattice.replace(notices=(*lattice.notices, *rebuilt.check(lattice, asked.periodic)))
+    lattice = lattice.replace(notices=(*lattice.notices, *origin.check(lattice, asked.periodic)))
     files = tuple(part for part in parts if isinstance(part, InputFile))
     label = " + ".join(file.path.name for file in files) or "twiss table"
-    return Source(lattice, label, TwissTable(rebuilt), files)
+    return Source(lattice, label, origin, files)
 
 
 def _table(given: Any) -> TfsTable:

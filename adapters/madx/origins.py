@@ -1,4 +1,4 @@
-"""What MAD-X can say about a lattice: of a sequence, of one that radint wrote, of a table."""
+"""What MAD-X can say about a lattice: of a sequence, or of one that radint wrote."""
 
 import contextlib
 import math
@@ -24,7 +24,6 @@ from .remarks import periodicity_notices
 from .sequence import Sequence
 from .sessions import session
 from .sessions.process import Process
-from .tables.check import RebuiltFrom, first_row
 
 #: Below this offset the chromatic terms that TWISS lacks are too small to matter.
 _OFF_ENERGY = 1e-3
@@ -106,33 +105,3 @@ class Exported(InMadx):
 
     def with_fields(self, lattice: Lattice) -> Origin:
         return Exported.of(lattice, self.timeout)
-
-
-@dataclass(frozen=True)
-class TwissTable(Origin):
-    """A twiss table, whose results are those in its header."""
-
-    rebuilt: RebuiltFrom
-    name = "MAD-X table"
-
-    @property
-    def sequence(self) -> Sequence:
-        """The elements that were rebuilt from it."""
-        return self.rebuilt.sequence
-
-    @property
-    def offset(self) -> float:
-        return self.rebuilt.offset
-
-    def results(self, found: Equilibrium) -> dict[str, float]:
-        header = self.rebuilt.table.header.items()
-        numbers = {key: value for key, value in header if isinstance(value, float | int)}
-        return results.header_figures(numbers, found.lattice)
-
-    def start(self, lattice: Lattice) -> tuple[Initial, int | None]:
-        behind = int(self.rebuilt.rows[0]) + 1
-        values = initial_from_values(first_row(self.rebuilt.table), lattice)
-        return values, behind if lattice.length[:behind].any() else None
-
-    def periodicity_notices(self, periodicity: int) -> list[Notice]:
-        return periodicity_notices(self.sequence, periodicity)

@@ -83,9 +83,9 @@ def faults_of_twiss(sequence: Sequence) -> list[Notice]:
     slanted = np.abs(np.sin(2 * tilt)) > 1e-9
     slanted |= (sequence["angle"] != 0) & (dipole.imag != 0)
     lopsided, chromatic = np.zeros((2, len(thin)), bool)
-    for row, terms in sequence.second_order.items():
+    for row, (_, terms) in sequence.matrices.items():
         lopsided[row] = (terms != terms.transpose(0, 2, 1)).any()
-        chromatic[row] = sequence.length[row] != 0 or terms[:4, :4, 4:].any()
+        chromatic[row] = (terms if sequence.length[row] else terms[:4, :4, 4:]).any()
     return [
         *named(
             chromatic,

@@ -15,6 +15,7 @@ from radint.engine.radiation.figures import classical_figures
 from .sequence import ATTRIBUTES, KICKERS, Sequence
 from .sessions.process import Process, new_process
 
+_TUNES = {"tune_a": "q1", "tune_b": "q2"}
 _INTEGRALS = {"i1": "synch_1", "i2": "synch_2", "i3": "synch_3", "i4a": "synch_4", "i5a": "synch_5"}
 _FROM_INTEGRALS = "emittance_a j_a j_e tau_a tau_b tau_e energy_loss energy_spread".split()
 
@@ -31,17 +32,12 @@ def exported(script: str, timeout: float) -> Iterator[Process]:
 def header_figures(header: Mapping[str, float], lattice: Lattice) -> dict[str, float]:
     """The figures in a TWISS summary, and those that follow from its integrals."""
     cells = lattice.periodicity
-    figures = {
-        ours: header[key] * cells
-        for ours, key in (("tune_a", "q1"), ("tune_b", "q2"))
-        if key in header
-    }
+    figures = {name: header[key] * cells for name, key in _TUNES.items() if key in header}
     if header.get("alfa"):
         figures["momentum_compaction"] = header["alfa"]
     if header.get("synch_2") and header.keys() >= set(_INTEGRALS.values()):
-        figures |= from_flat_integrals(
-            {n: header[key] * cells for n, key in _INTEGRALS.items()}, lattice
-        )
+        integrals = {name: header[key] * cells for name, key in _INTEGRALS.items()}
+        figures |= from_flat_integrals(integrals, lattice)
     if not figures:
         raise FrameworkError("the table's header has neither tunes nor integrals")
     return figures
@@ -86,9 +82,8 @@ def twiss_summary(process: Process, delta: float, options: str) -> dict[str, flo
     with process.guarded("TWISS"):
         if not lib.table_exists("summ") or not lib.get_table_row_count("summ"):
             raise FrameworkError(f"TWISS gave no result: {_last_warning(process)}")
-        return {
-            c: float(lib.get_table_column("summ", c)[0]) for c in lib.get_table_column_names("summ")
-        }
+        names = lib.get_table_column_names("summ")
+        return {name: float(lib.get_table_column("summ", name)[0]) for name in names}
 
 
 def twiss(

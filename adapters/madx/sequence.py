@@ -1,7 +1,5 @@
 """A MAD-X sequence as MAD-X has it: what sessions, scripts and tables are all read into."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,11 +45,6 @@ ATTRIBUTES = {
 }
 #: TWISS reads these under another name; that gives the attribute itself while it is zero.
 READ_AS = {("hkicker", "hkick"): "kick", ("vkicker", "vkick"): "kick"}
-#: Elements that act on the orbit, or on the beam, and that radint names and takes as drifts.
-UNMODELLED = tuple(
-    "beambeam changeref changerefp0 hacdipole vacdipole nllens rfmultipole thinwire twcavity "
-    "wire".split()
-)
 #: Elements over whose length TWISS does not move the beam.
 NO_DRIFT = tuple(
     "dipedge srotation xrotation yrotation translation multipole beambeam changeref changerefp0 "
@@ -82,8 +75,8 @@ class Sequence:
     particle: Particle
     energy: float | None  #: [eV]; None where it was never given
     bv: int = 1
-    matrices: dict[int, Array] = field(default_factory=dict)  #: by row: RM beside KICK, 6x7
-    second_order: dict[int, Array] = field(default_factory=dict)  #: by row: TM, 6x6x6, if any
+    #: By the row of each MATRIX: RM beside KICK, as a 7x7 map, and the 6x6x6 TM.
+    matrices: dict[int, tuple[Array, Array]] = field(default_factory=dict)
     thin_focusing: bool = True  #: the option THIN_FOC
     thin_curvature: bool = False  #: the option THIN_CF
     wires: tuple[int, ...] = ()  #: the rows of collimators that carry a CURRENT
@@ -122,17 +115,6 @@ class Sequence:
         return energy
 
 
-def beam_particle(name: str, mass: float, charge: float) -> Particle:
-    """The particle of a MAD-X beam, whose mass is in GeV."""
-    return Particle(name.lower(), mass * 1e9, charge)
-
-
 def beam_energy(energy: float) -> float | None:
     """The energy [eV] of a MAD-X beam, or None if it may be the default."""
     return None if energy * 1e9 == DEFAULT_ENERGY else energy * 1e9
-
-
-def trimmed(strengths: Array) -> Array:
-    """Multipole columns without the empty high orders."""
-    used = np.flatnonzero(strengths.any(axis=0))
-    return strengths[:, : max(2, used.max(initial=0) + 1)]

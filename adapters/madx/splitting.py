@@ -78,9 +78,7 @@ def solenoids_as_maps(lattice: Lattice) -> Lattice:
         matrix[row, :5, :5] = linear
         terms, chromatic = np.zeros((6, 6, 6)), (above - below)[:4, :4] / (2 * _DELTA_STEP)
         terms[:4, :4, 4] = terms[:4, 4, :4] = chromatic / 2
-        terms[5, :4, :4] = (
-            linear[:4, :4].T @ J4 @ chromatic / 2
-        )  # the path that keeps it symplectic
+        terms[5, :4, :4] = linear[:4, :4].T @ J4 @ chromatic / 2  # the path, to be symplectic
         second_order[row] = SecondOrder(terms)
     return lattice.replace(
         matrix=matrix, second_order=second_order, solenoid=np.zeros(len(lattice))

@@ -8,7 +8,7 @@ from radint.engine.arrays import Array
 from radint.engine.departure import Departure, FrameworkOptics
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice, name_list
+from radint.engine.notices import Notice
 
 from ..common.files import InputFile
 from ..common.origin import MORE_STEPS, Origin
@@ -37,11 +37,10 @@ class PyatRing(Origin):
         return results.radiation_parameters(copy, found.delta)
 
     def advice(self, found: Equilibrium, departure: Departure) -> str | None:
-        if not self.needs_more_steps(found, departure):
+        if (names := self.too_coarse(found, departure)) is None:
             return None
-        first, most = found.lattice.name[list(departure.elements())]
         return (
-            f"The cause is too few NumIntSteps in {name_list([most, first])} and others: with "
+            f"The cause is too few NumIntSteps in {names} and others: with "
             f"{MORE_STEPS} times as many, pyAT comes to radint's optics"
         )
 

@@ -26,7 +26,7 @@ _SMALL_ROLL = 1e-3  # rad
 
 
 @contextlib.contextmanager
-def _running(function: str) -> Iterator[Any]:
+def running(function: str) -> Iterator[Any]:
     """Yields pyAT, kept quiet; whatever it raises becomes a failure with its reason."""
     try:
         with quietly():
@@ -39,7 +39,7 @@ def _running(function: str) -> Iterator[Any]:
 
 def working_copy(ring: Any, lattice: Lattice, more_steps: float = 1) -> Any:
     """A copy at the lattice's energy and periodicity, with a multiple of the integration steps."""
-    with _running("copying the ring"):
+    with running("copying the ring"):
         copy = ring.copy()
         for row, element in enumerate(ring):
             twin = copying.copy(element)
@@ -78,7 +78,7 @@ def with_fields_of(ring: Any, read: Lattice, wanted: Lattice) -> Any:
 
 def radiation_parameters(copy: Any, delta: float) -> dict[str, float]:
     """``radiation_parameters`` of the 4D ring at a momentum offset."""
-    with _running("radiation_parameters"):
+    with running("radiation_parameters"):
         copy.disable_6d()
         found = copy.radiation_parameters(dp=delta)
     figures = {
@@ -97,7 +97,7 @@ def radiation_parameters(copy: Any, delta: float) -> dict[str, float]:
 
 def tunes(copy: Any, delta: float, guess: Array) -> dict[str, float]:
     """The tunes of the 4D ring alone. The search for the orbit starts at the 6D ``guess``."""
-    with _running("get_tune"):
+    with running("get_tune"):
         copy.disable_6d()
         found = copy.get_tune(orbit=copy.find_orbit4(dp=delta, guess=guess)[0])
     return {f"tune_{mode}": float(tune) for mode, tune in zip("ab", found, strict=True)}
@@ -105,14 +105,14 @@ def tunes(copy: Any, delta: float, guess: Array) -> dict[str, float]:
 
 def formula_rf(copy: Any) -> AddedRF:
     """The one cavity that ``radiation_parameters`` takes for all: those of the lowest frequency."""
-    with _running("rf_voltage"):
+    with running("rf_voltage"):
         return AddedRF(copy.rf_voltage / copy.periodicity, copy.harmonic_number / copy.periodicity)
 
 
 def element_integrals(copy: Any, delta: float, rows: Array) -> dict[str, Array]:
     """Each element's share of pyAT's integrals of one period; zero outside ``rows``."""
     shares = np.zeros((len(copy), len(_INTEGRALS)))
-    with _running("get_radiation_integrals"):
+    with running("get_radiation_integrals"):
         copy.disable_6d()
         optics = copy.get_optics(refpts=range(len(copy) + 1), dp=delta)[2]
         for row in rows.tolist():
@@ -122,7 +122,7 @@ def element_integrals(copy: Any, delta: float, rows: Array) -> dict[str, Array]:
 
 def switch_on_radiation(copy: Any) -> Array:
     """Switch radiation on as ``enable_6d`` does, if it is off; return which elements radiate."""
-    with _running("enable_6d"):
+    with running("enable_6d"):
         if not any(element.PassMethod.endswith("RadPass") for element in copy):
             copy.enable_6d(
                 collective_pass=None, simplequantdiff_pass=None, simpleradiation_pass=None
@@ -138,14 +138,14 @@ def silence(copy: Any, rows: Array) -> None:
 
 def make_drifts(copy: Any, rows: Array) -> None:
     """Let some elements of a working copy do nothing but take up their length."""
-    with _running("copying the ring") as at:
+    with running("copying the ring") as at:
         for row in rows.tolist():
             copy[row] = at.Drift(copy[row].FamName, copy[row].Length)
 
 
 def set_rf(copy: Any, extra_path: float, rf: AddedRF | None) -> None:
     """Power the cavities, or ``rf`` in their place, for a period longer by ``extra_path`` [m]."""
-    with _running("setting the RF") as at:
+    with running("setting the RF") as at:
         length, speed = copy.circumference / copy.periodicity, copy.beta * SPEED_OF_LIGHT
         rows = [row for row, element in enumerate(copy) if isinstance(element, at.RFCavity)]
         cavities = [copy[row] for row in rows]
@@ -158,9 +158,8 @@ def set_rf(copy: Any, extra_path: float, rf: AddedRF | None) -> None:
             for cavity in cavities:
                 cavity.set_longt_motion(True, new_pass="auto")
         for cavity in cavities:
-            cavity.Frequency = (
-                round(cavity.Frequency * length / speed) * speed / (length + extra_path)
-            )
+            harmonic = round(cavity.Frequency * length / speed)
+            cavity.Frequency = harmonic * speed / (length + extra_path)
 
 
 @dataclass(frozen=True)
@@ -175,7 +174,7 @@ class Envelope:
     @classmethod
     def of(cls, copy: Any, guess: Array) -> "Envelope":
         """Run ``ohmi_envelope``. The search for the orbit starts at ``guess``."""
-        with _running("ohmi_envelope"):
+        with running("ohmi_envelope"):
             orbit = copy.find_orbit6(guess=guess)[0]
             start = copy.ohmi_envelope(orbit=orbit if np.isfinite(orbit).all() else None)[0]
         return cls(copy, start.orbit6, start.m66, start.r66)
@@ -190,7 +189,7 @@ class Envelope:
         """With a multiple of the steps of the finite differences that give the one-turn map."""
         if factor == 1:
             return self
-        with _running("find_m66") as at:
+        with running("find_m66") as at:
             # The step in energy is a hundred times the others, and starts the larger oscillation.
             xy = at.DConstant.XYStep * factor
             dp = max(at.DConstant.DPStep * min(factor, 1.0) ** 2, xy)
@@ -199,7 +198,7 @@ class Envelope:
     def without_false_damping(self) -> "Envelope":
         """Without the damping or growth that the maps on this orbit have beside their radiation."""
         turn = np.eye(6)
-        with _running("find_elem_m66") as at:
+        with running("find_elem_m66") as at:
             orbits = self.ring.track(self.orbit.copy(), refpts=range(len(self.ring)))[0]
             settings = {"particle": self.ring.particle, "XYStep": _ABOVE_ROUNDING}
             for element, orbit in zip(self.ring, orbits[:, 0, :, 0].T, strict=True):
@@ -217,14 +216,14 @@ class Envelope:
 
     def losses(self) -> Array:
         """[eV] what each element would take from a particle of the design energy on this orbit."""
-        with _running("tracking"):
+        with running("tracking"):
             places = range(len(self.ring) + 1)
             momentum = 1 + self.ring.track(self.orbit.copy(), refpts=places)[0][4].ravel()
         losses: Array = -np.diff(momentum) * self.ring.energy / momentum[:-1] ** 4
         return losses
 
     def _wiggler_diffusion(self, row: int, more_steps: int) -> Array:
-        with _running("diffusion_matrix") as at:
+        with running("diffusion_matrix") as at:
             wiggler = copying.copy(self.ring[row])
             wiggler.Nstep *= more_steps
             orbit = self.ring.track(self.orbit.copy(), refpts=row)[0].ravel()
@@ -247,7 +246,7 @@ class Envelope:
         change = np.zeros((6, 6))
         for row in self._wigglers():
             excess = self._wiggler_diffusion(row, 1)
-            with _running("find_m66"):
+            with running("find_m66"):
                 momentum = 1 + self.ring.track(self.orbit.copy(), refpts=row)[0][4].item()
                 turn, (to_exit,) = self.ring.find_m66(row + 1, orbit=self.orbit)
             excess[4, 4] *= 1 - momentum**7  # in a given curvature; pyAT leaves that power out
@@ -258,7 +257,7 @@ class Envelope:
     def with_turned_diffusion(self, rows: Array) -> "Envelope":
         """With the diffusion of these magnets taken out of their own frame, by their R2."""
         change = np.zeros((6, 6))
-        with _running("diffusion_matrix") as at:
+        with running("diffusion_matrix") as at:
             orbits = self.ring.track(self.orbit.copy(), refpts=rows)[0][:, 0, :, 0].T
             turn, to_exits = self.ring.find_m66(rows + 1, orbit=self.orbit)
             for row, orbit, to_exit in zip(rows.tolist(), orbits, to_exits, strict=True):
@@ -286,7 +285,7 @@ class Envelope:
 
         ``from_eigenvalues`` reads the emittances from the eigenvalues of the beam matrix times J.
         """
-        with _running("ohmi_envelope") as at:
+        with running("ohmi_envelope") as at:
             modes = at.get_tunes_damp(self.turn, self.beam)
             emittances = modes.mode_emittances[:2]
             if from_eigenvalues:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from radint.engine import elements, frames
+from radint.engine import elements
 from radint.engine.arrays import Array
 from radint.engine.elements import Element
 from radint.engine.errors import InputError
@@ -15,7 +15,8 @@ from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT
 from radint.engine.wiggler import Harmonic
 
 from ..common.beamlines import Beamlines
-from ..common.definitions import Definition, assembled, blaming, notices_of
+from ..common.conventions import trimmed
+from ..common.definitions import Definition, assembled, blaming, notices_of, tilted
 from .deck import Deck
 
 #: Settings of Tracy's integrators and bookkeeping. HARNUM counts only without a frequency.
@@ -42,8 +43,7 @@ def to_lattice(deck: Deck, energy: float | None = None, sequence: str | None = N
     """The element model of CELL or of the named line, at the file's energy or this one [eV]."""
     definitions = list(deck.elements.values())
     lines = Beamlines(deck.lines, {given.name: _angle(given) for given in definitions})
-    wanted = sequence or (deck.used if deck.used in deck.lines else "")
-    name, notices = (lines.named(wanted), []) if wanted else lines.only_ring()
+    name, notices = lines.chosen(sequence or (deck.used if deck.used in deck.lines else ""))
     index, is_reversed = lines.expand(name)
     stated = deck.variables.get("ENERGY", 0.0) * 1e9
     if not (energy := energy or stated):
@@ -66,9 +66,8 @@ def to_lattice(deck: Deck, energy: float | None = None, sequence: str | None = N
 
 
 def _angle(given: Definition) -> float:
-    """The horizontal bend [rad]; a value that cannot be read is refused if its element is used."""
-    numbers = {key: value.numbers[0] for key, value in given.values.items() if value.numbers}
-    return math.radians(numbers.get("T", 0.0)) * math.cos(math.radians(numbers.get("ROLL", 0.0)))
+    """The horizontal bend [rad]."""
+    return math.radians(given.peek("T")) * math.cos(math.radians(given.peek("ROLL")))
 
 
 def _model(given: Definition, is_reversed: bool, rigidity: float) -> Element:
@@ -109,10 +108,7 @@ def _with_frequency(row: Element, given: Definition, length: float, energy: floa
 
 def _rolled(row: Element, given: Definition) -> Element:
     """ROLL is a design tilt: the path turns with a rolled bend."""
-    if not (roll := math.radians(given.number("ROLL"))):
-        return row
-    into, out = frames.roll_change(np.array([roll, -roll]))
-    return replace(row, columns={**row.columns, "entry": into, "exit": out})
+    return tilted(row, math.radians(given.number("ROLL")))
 
 
 def _magnet(given: Definition, is_reversed: bool) -> Element:
@@ -122,7 +118,7 @@ def _magnet(given: Definition, is_reversed: bool) -> Element:
     field = _higher_orders(given)
     if order is not None and "K" in given.values:
         field.real[order] = given.number("K")
-    field = field[: max(2, np.flatnonzero(field).max(initial=0) + 1)] * (length or 1.0)
+    field = trimmed(field) * (length or 1.0)
     faces = [math.radians(given.number(key)) for key in ("T1", "T2")]
     gap = given.number("GAP")
     if angle == 0:

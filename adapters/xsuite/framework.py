@@ -7,7 +7,7 @@ from typing import Any
 from radint.engine.departure import Departure, FrameworkOptics
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice, name_list
+from radint.engine.notices import Notice
 from radint.engine.radiation.written_taper import without_taper
 
 from ..common.files import InputFile
@@ -37,11 +37,10 @@ class XsuiteLine(Origin):
         return results.radiation_integrals(copy, found.lattice, found.delta)
 
     def advice(self, found: Equilibrium, departure: Departure) -> str | None:
-        if not self.needs_more_steps(found, departure):
+        if (names := self.too_coarse(found, departure)) is None:
             return None
-        first, most = found.lattice.name[list(departure.elements())]
         return (
-            f"The cause is too few kicks in {name_list([most, first])} and others: with "
+            f"The cause is too few kicks in {names} and others: with "
             f'integrator="yoshida-6" and num_multipole_kicks of {7 * MORE_STEPS} or more, Xsuite '
             "comes to radint's optics"
         )

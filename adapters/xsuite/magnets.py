@@ -1,13 +1,14 @@
 """The fields of Xsuite's magnets, and the model of each body."""
 
 from dataclasses import dataclass
-from math import comb, factorial
+from math import comb
 
 import numpy as np
 
 from radint.engine.arrays import Array, ratio
 from radint.engine.lattice.models import ArcFields
 
+from ..common.conventions import factorials, trimmed
 from .classes import BENDS, DRIFTS, LENSES, MULTIPOLES, SOLENOIDS, Part
 from .elements import Elements
 
@@ -76,9 +77,8 @@ def added(first: Array, second: Array) -> Array:
 
 def without_factorials(strengths: Array) -> Array:
     """From ``knl`` to ``b L``, up to the highest order that any row has."""
-    orders = max(2, np.flatnonzero(strengths.any(axis=0)).max(initial=0) + 1)
-    scaled: Array = strengths[:, :orders] / [float(factorial(order)) for order in range(orders)]
-    return scaled
+    used = trimmed(strengths)
+    return used / factorials(used.shape[1])
 
 
 def _main_strength(line: Elements, listed: Array) -> Array:

@@ -7,17 +7,9 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.lattice.models import SecondOrder
 
+from ..common.conventions import TimedCoordinates
 from .classes import MAPS
 from .elements import Elements
-
-
-def zeta_conversion(beta: float, length: float) -> tuple[Array, Array]:
-    """7x7 maps from radint's coordinates to ``(..., zeta, pzeta)``, before and after a length."""
-    before = np.eye(7)
-    before[4:6, 4:6] = [[0.0, -1.0], [1.0, 0.0]]
-    after = before.copy()
-    after[4, 4] = length * (1 - beta**2)  # a faster particle is early
-    return before, after
 
 
 def map_columns(line: Elements, beta: float) -> dict[str, Array]:
@@ -28,12 +20,10 @@ def map_columns(line: Elements, beta: float) -> dict[str, Array]:
     matrix, second_order = np.zeros((len(line), 7, 7)), np.full(len(line), None)
     for row in rows:
         element = line.parent(row)
-        before, after = zeta_conversion(beta, line.length[row])
-        matrix[row] = np.linalg.solve(after, _affine(element, beta) @ before)
-        if type(element).__name__ == "SecondOrderTaylorMap" and np.any(element.T):
-            into, back = before[:6, :6], np.linalg.inv(after)[:6, :6]
-            terms = np.einsum("il,lmn,mj,nk->ijk", back, np.array(element.T), into, into)
-            second_order[row] = SecondOrder(terms)
+        terms = np.array(element.T) if type(element).__name__ == "SecondOrderTaylorMap" else None
+        coordinates = TimedCoordinates(beta, line.length[row])
+        matrix[row], terms = coordinates.read(_affine(element, beta), terms)
+        second_order[row] = SecondOrder(terms) if terms.any() else None
     return {"matrix": matrix, "second_order": second_order}
 
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from radint.adapters.madx import export, remarks
 from radint.adapters.madx.convert import as_twiss_tracks
-from radint.adapters.madx.origins import InMadx, TwissTable
+from radint.adapters.madx.origins import InMadx
 from radint.adapters.madx.splitting import one_field_each
+from radint.adapters.madx.tables.check import TwissTable
 from radint.engine.departure import Departure, FrameworkOptics
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import FrameworkError

@@ -6,8 +6,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from radint.adapters.madx import export, results
-from radint.adapters.madx.origins import TwissTable
 from radint.adapters.madx.sequence import Sequence
+from radint.adapters.madx.tables.check import TwissTable
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import FrameworkError
@@ -47,7 +47,7 @@ class TwissIntegrals(MadxStudy):
                 "one-turn map, which is zero where the planes are exchanged"
             )
         origin = self._origin
-        if isinstance(origin, TwissTable) and not origin.rebuilt.table.header.get("synch_2"):
+        if isinstance(origin, TwissTable) and not origin.table.header.get("synch_2"):
             self.notes.append("the header has no radiation integrals; TWISS, CHROM writes them")
 
     def trials(self) -> Iterator[Trial]:

@@ -73,12 +73,10 @@ class ScriptFacts:
             unset = {name for name in unset if lib.eval(name) == 0}
         if unset:
             unset -= _among(unset, self._assigned)
-            unset = _among(unset, set(_NAME.findall(_ASKED_FOR.sub("", self._text()))))
+            used = _NAME.findall(_ASKED_FOR.sub("", ";".join(self._texts).lower()))
+            unset = _among(unset, set(used))
         text = "used and never set, so MAD-X takes them as zero"
         return [*about("unset", sorted(unset), text), *self.redefinitions.notices]
-
-    def _text(self) -> str:
-        return ";".join(self._texts).lower()
 
 
 def _among(names: set[str], written: set[str]) -> set[str]:

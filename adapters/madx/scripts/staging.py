@@ -16,7 +16,7 @@ from pathlib import Path
 
 from radint.engine.errors import InputError
 
-from ...common.files import InputFile
+from ...common.files import InputFile, is_file
 from ...common.protected import protect
 from ..sessions.process import Process
 from .facts import ScriptFacts
@@ -124,7 +124,7 @@ class Staging:
     ) -> tuple[str, bool]:
         folders = [caller.path.absolute().parent, *self._folders]
         spellings = (given, given.replace("\\", "/"), given.lower())
-        path = next((f / s for f in folders for s in spellings if _is_file(f / s)), None)
+        path = next((f / s for f in folders for s in spellings if is_file(f / s)), None)
         if path is not None:
             self.read.add(path)
         if given in self._written:
@@ -178,28 +178,18 @@ class Staging:
 
     def _to_write(self, given: str) -> str:
         """A name in the scratch folder. A plain one stays, for macros may build it from parts."""
-        plain = re.fullmatch(r"[\w$][\w.$-]*", given)
-        name = (
-            given
-            if plain
-            else f"out{len(self._written)}_{re.sub(r'[^A-Za-z0-9._$]', '_', given)[-40:]}"
-        )
+        is_plain = re.fullmatch(r"[\w$][\w.$-]*", given)
+        tail = re.sub(r"[^A-Za-z0-9._$]", "_", given)[-40:]
+        name = given if is_plain else f"out{len(self._written)}_{tail}"
         return self._written.setdefault(given, name)
 
 
 def _text_of(path: Path) -> str:
     """A script's text. One that cannot be read is left for MAD-X to complain of."""
     try:
-        return InputFile.read(path).text if _is_file(path) else ""
+        return InputFile.read(path).text if is_file(path) else ""
     except InputError:
         return ""
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:
-        return False
 
 
 def run_scripts(process: Process, files: Sequence[InputFile], energy: float | None) -> Staging:

@@ -11,16 +11,7 @@ FILE = re.compile(
     rf"\b(file|sectorfile|echo|to|dir|[cm]list|trueprofile|offsetelem|pipefile|halofile)\s*=\s*({STRING}|[^\s,;]+)",
     re.IGNORECASE,
 )
-_READERS = {
-    "call",
-    "readtable",
-    "readmytable",
-    "readcorr",
-    "sxfread",
-    "copyfile",
-    "sddsin",
-    "ptc_script",
-}
+_READERS = set("call readtable readmytable readcorr sxfread copyfile sddsin ptc_script".split())
 _APERTURE_INPUTS = {"trueprofile", "offsetelem", "pipefile", "halofile"}
 
 

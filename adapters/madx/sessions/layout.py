@@ -11,7 +11,8 @@ import numpy as np
 from radint.engine import frames
 from radint.engine.arrays import Array
 
-from ..sequence import ALIGNMENT, BENDS, ORDERS, trimmed
+from ...common.conventions import trimmed
+from ..sequence import ALIGNMENT, BENDS, ORDERS
 
 #: Survey coordinates [m, rad] that differ by less than this differ by rounding.
 _SURVEY_ROUNDING = 1e-11
@@ -33,14 +34,6 @@ class Layout:
     is_range: bool
 
 
-@dataclass(frozen=True)
-class NodeErrors:
-    """The columns of ``Sequence`` of these names."""
-
-    field_errors: Array
-    alignment: Array
-
-
 def has_expansion(madx: Any) -> bool:
     """Whether the nodes of the active sequence still exist.
 
@@ -54,9 +47,8 @@ def has_expansion(madx: Any) -> bool:
 
 def surveyed(madx: Any, sequence: str) -> Layout:
     """The layout of the active sequence."""
-    nodes, keyword, length, angle, *frame = _survey(
-        madx, "", "name", "keyword", "l", "angle", *_FRAME
-    )
+    wanted = ("name", "keyword", "l", "angle", *_FRAME)
+    nodes, keyword, length, angle, *frame = _survey(madx, "", *wanted)
     count = madx.get_expanded_element_count(sequence)
     indices = _indices(madx, sequence, nodes, count)
     used = slice(len(indices))
@@ -127,8 +119,8 @@ def permanent_alignment(madx: Any, layout: Layout) -> Array:
     return np.where(np.abs(alignment) > _SURVEY_ROUNDING, alignment, 0.0)
 
 
-def tabled_errors(madx: Any, layout: Layout) -> NodeErrors:
-    """The errors of EFCOMP and EALIGN in bulk. It overwrites a table and a selection."""
+def tabled_errors(madx: Any, layout: Layout) -> tuple[Array, Array]:
+    """The errors of EFCOMP and of EALIGN, in bulk. It overwrites a table and a selection."""
     madx.input("select, flag=error, full; etable, table=efield;")
     [listed] = _columns(madx, "efield", "name")
     normal = np.array(_columns(madx, "efield", *(f"k{order}l" for order in range(ORDERS))))
@@ -143,11 +135,11 @@ def tabled_errors(madx: Any, layout: Layout) -> NodeErrors:
         row_of = {node: row for row, node in enumerate(layout.nodes.tolist())}
         rows = [row_of[node] for node in listed[erring].tolist()]
         field_errors[rows], alignment[rows] = strengths[erring], placed[erring]
-    return NodeErrors(field_errors, alignment)
+    return field_errors, alignment
 
 
-def node_errors(nodes: dict[int, Any], count: int) -> NodeErrors:
-    """The errors of EFCOMP and EALIGN, from cpymad's nodes by row."""
+def node_errors(nodes: dict[int, Any], count: int) -> tuple[Array, Array]:
+    """The errors of EFCOMP and of EALIGN, from cpymad's nodes by row."""
     field_errors, alignment = np.zeros((count, ORDERS), complex), np.zeros((count, 6))
     for row, node in nodes.items():
         if errors := node["field_errors"]:
@@ -156,4 +148,4 @@ def node_errors(nodes: dict[int, Any], count: int) -> NodeErrors:
             field_errors.imag[row, : len(skew)] = skew
         if errors := node["align_errors"]:
             alignment[row] = [getattr(errors, axis) for axis in ALIGNMENT]
-    return NodeErrors(trimmed(field_errors), alignment)
+    return trimmed(field_errors), alignment

@@ -5,50 +5,25 @@ time. ``madx`` is ``cpymad.libmadx``, or a proxy of it.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from radint.engine.arrays import Array
+from radint.engine.particle import Particle
 
-from ..sequence import (
-    ATTRIBUTES,
-    KICKERS,
-    ORDERS,
-    READ_AS,
-    Sequence,
-    beam_energy,
-    beam_particle,
-    trimmed,
-)
+from ...common.conventions import trimmed
+from ..sequence import ATTRIBUTES, KICKERS, ORDERS, READ_AS, Sequence, beam_energy
 from .forking import both
-from .layout import Layout, NodeErrors, node_errors, permanent_alignment, surveyed, tabled_errors
+from .layout import Layout, node_errors, permanent_alignment, surveyed, tabled_errors
 
 #: How many attributes one expression may test for being zero.
 _BATCH = 64
-
-
-@dataclass(frozen=True)
-class _Attributes:
-    """What MAD-X's expressions and its survey give."""
-
-    values: dict[str, Array]
-    corrections: dict[str, Array]  #: the kicks that CORRECT found, as "hkick" and "vkick"
-    permanent_alignment: Array
-
-
-@dataclass(frozen=True)
-class _Arrays:
-    """What no expression gives, so that it must be fetched a node at a time or from a table."""
-
-    errors: NodeErrors
-    knl: Array
-    matrices: dict[int, Array]
-    second_order: dict[int, Array]
-    wires: tuple[int, ...]
+#: cpymad's node at a row; and some fields of a ``Sequence``, by name.
+_NodeAt: TypeAlias = Callable[[int], Any]
+_Fields: TypeAlias = dict[str, Any]
 
 
 def read_here(madx: Any, name: str, side_by_side: bool) -> Sequence:
@@ -58,8 +33,8 @@ def read_here(madx: Any, name: str, side_by_side: bool) -> Sequence:
     node = partial(_node, madx, name, layout)
     attributes = partial(_attributes, madx, node, layout, _store_corrections(madx, layout))
 
-    def arrays() -> _Arrays:
-        return _arrays(node, layout, tabled_errors(madx, layout))
+    def arrays() -> _Fields:
+        return _arrays(node, layout, *tabled_errors(madx, layout))
 
     halves = both(attributes, arrays) if side_by_side else (attributes(), arrays())
     return _sequence(madx, name, layout, *halves)
@@ -71,7 +46,7 @@ def read_in_place(madx: Any, name: str) -> Sequence:
     count, solid = len(layout.names), np.flatnonzero(layout.keyword != "drift").tolist()
     nodes = {row: _node(madx, name, layout, row) for row in solid}
     attributes = _attributes(madx, nodes.__getitem__, layout, np.zeros(count, bool))
-    arrays = _arrays(nodes.__getitem__, layout, node_errors(nodes, count))
+    arrays = _arrays(nodes.__getitem__, layout, *node_errors(nodes, count))
     return _sequence(madx, name, layout, attributes, arrays)
 
 
@@ -85,45 +60,44 @@ def beam_of(madx: Any, sequence: str) -> dict[str, Any]:
     return parameters(madx.get_beam(sequence if own else "default_beam"))
 
 
-def _attributes(
-    madx: Any, node: Callable[[int], Any], layout: Layout, stored: Array
-) -> _Attributes:
-    corrections = _corrections(madx, node, layout, stored)
-    return _Attributes(_values(madx, layout), corrections, permanent_alignment(madx, layout))
+def _attributes(madx: Any, node: _NodeAt, layout: Layout, stored: Array) -> _Fields:
+    """What MAD-X's expressions and its survey give."""
+    corrections, values = _corrections(madx, node, layout, stored), _values(madx, layout)
+    return {
+        "values": values | {key: values.get(key, 0.0) + kick for key, kick in corrections.items()},
+        "corrected": any(kick.any() for kick in corrections.values()),
+        "alignment": permanent_alignment(madx, layout),
+    }
 
 
-def _arrays(node: Callable[[int], Any], layout: Layout, errors: NodeErrors) -> _Arrays:
+def _arrays(node: _NodeAt, layout: Layout, field_errors: Array, alignment: Array) -> _Fields:
+    """What no expression gives, so that it must be fetched a node at a time or from a table."""
     collimators = np.flatnonzero(layout.keyword == "collimator").tolist()
-    wires = tuple(row for row in collimators if any(parameters(node(row)).get("current", ())))
-    return _Arrays(errors, _multipoles(node, layout), *_matrices(node, layout.keyword), wires)
+    matrices = np.flatnonzero(layout.keyword == "matrix").tolist()
+    return {
+        "field_errors": field_errors,
+        "alignment": alignment,
+        "knl": _multipoles(node, layout),
+        "matrices": {row: _matrix(parameters(node(row))) for row in matrices},
+        "wires": tuple(row for row in collimators if any(parameters(node(row)).get("current", ()))),
+    }
 
 
-def _sequence(
-    madx: Any, name: str, layout: Layout, attributes: _Attributes, arrays: _Arrays
-) -> Sequence:
-    values, corrections = attributes.values, attributes.corrections
-    kicks = {key: values.get(key, 0.0) + added for key, added in corrections.items()}
+def _sequence(madx: Any, name: str, layout: Layout, first: _Fields, second: _Fields) -> Sequence:
     beam, options = beam_of(madx, name), parameters(madx.get_options())
     return Sequence(
         name=name,
         names=layout.names,
         keyword=layout.keyword,
         length=layout.length,
-        values=values | kicks,
-        knl=arrays.knl,
-        field_errors=arrays.errors.field_errors,
-        alignment=arrays.errors.alignment + attributes.permanent_alignment,
-        particle=beam_particle(beam["particle"], beam["mass"], beam["charge"]),
+        particle=Particle(beam["particle"].lower(), beam["mass"] * 1e9, beam["charge"]),
         energy=beam_energy(beam["energy"]),
         bv=layout.bv or int(beam["bv"]),
         radiates=bool(beam["radiate"]),
-        matrices=arrays.matrices,
-        second_order=arrays.second_order,
-        corrected=any(added.any() for added in corrections.values()),
         is_range=layout.is_range,
         thin_focusing=bool(options["thin_foc"]),
         thin_curvature=bool(options.get("thin_cf")),
-        wires=arrays.wires,
+        **first | second | {"alignment": first["alignment"] + second["alignment"]},
     )
 
 
@@ -172,9 +146,7 @@ def _store_corrections(madx: Any, layout: Layout) -> Array:
     return alone
 
 
-def _corrections(
-    madx: Any, node: Callable[[int], Any], layout: Layout, stored: Array
-) -> dict[str, Array]:
+def _corrections(madx: Any, node: _NodeAt, layout: Layout, stored: Array) -> dict[str, Array]:
     @cache
     def kicks_of(row: int) -> dict[str, float]:
         found = node(row)
@@ -190,7 +162,7 @@ def _corrections(
     return kicks
 
 
-def _multipoles(node: Callable[[int], Any], layout: Layout) -> Array:
+def _multipoles(node: _NodeAt, layout: Layout) -> Array:
     names, rows = layout.names, np.flatnonzero(layout.keyword == "multipole")
     _, first, index = np.unique(names[rows].astype(str), return_index=True, return_inverse=True)
     distinct = np.zeros((len(first), ORDERS), complex)
@@ -204,17 +176,8 @@ def _multipoles(node: Callable[[int], Any], layout: Layout) -> Array:
     return knl
 
 
-def _matrices(
-    node: Callable[[int], Any], keyword: Array
-) -> tuple[dict[int, Array], dict[int, Array]]:
-    """The linear part of each MATRIX, and the second-order terms of those that have any."""
-    matrices, second_order = {}, {}
-    for row in np.flatnonzero(keyword == "matrix").tolist():
-        given = parameters(node(row))
-        matrices[row] = np.array(
-            [[*(given[f"rm{i}{j}"] for j in "123456"), given[f"kick{i}"]] for i in "123456"]
-        )
-        terms = [given[f"tm{i}{j}{k}"] for i, j, k in product("123456", repeat=3)]
-        if any(terms):
-            second_order[row] = np.reshape(terms, (6, 6, 6))
-    return matrices, second_order
+def _matrix(given: dict[str, Any]) -> tuple[Array, Array]:
+    """The map of a MATRIX, and its terms of second order."""
+    rows = [[*(given[f"rm{i}{j}"] for j in "123456"), given[f"kick{i}"]] for i in "123456"]
+    terms = [given[f"tm{i}{j}{k}"] for i, j, k in product("123456", repeat=3)]
+    return np.vstack([rows, np.eye(7)[6]]), np.reshape(terms, (6, 6, 6))

@@ -184,16 +184,16 @@ def _placed(sequence: str, nodes: list[Any], offsets: dict[int, str]) -> Iterato
 
 def _errors(nodes: list[Any], labels: list[str]) -> Iterator[str]:
     solid = {index: node for index, node in enumerate(nodes) if node["base_type"] != "drift"}
-    errors = node_errors(solid, len(nodes))
+    field_errors, alignment = node_errors(solid, len(nodes))
     for index, node in solid.items():
         if not (node["align_errors"] or node["field_errors"]):
             continue
         yield f"select, flag=error, clear; select, flag=error, range={labels[index]};"
         if node["align_errors"]:
-            shifts = zip(ALIGNMENT, errors.alignment[index].tolist(), strict=True)
+            shifts = zip(ALIGNMENT, alignment[index].tolist(), strict=True)
             yield "ealign, " + ", ".join(f"{axis}={value!r}" for axis, value in shifts) + ";"
         if node["field_errors"]:
-            strengths = errors.field_errors[index]
+            strengths = field_errors[index]
             normal, skew = (str(part.tolist())[1:-1] for part in (strengths.real, strengths.imag))
             yield f"efcomp, dkn={{{normal}}}, dks={{{skew}}};"
     yield "select, flag=error, clear;"

@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from radint.engine.errors import FrameworkError, InputError
 from radint.engine.notices import Notice
@@ -25,13 +25,6 @@ _AFTER_A_CRASH = (
 )
 
 
-class Activated(NamedTuple):
-    """The sequence that is now the active one, and what it took."""
-
-    name: str
-    notices: tuple[Notice, ...] = ()
-
-
 def read_session(madx: Any, sequence: str | None, timeout: float) -> Sequence:
     """A sequence of a ``cpymad.madx.Madx``. The session stays as it was."""
     with remote.turn_at(madx):
@@ -42,9 +35,8 @@ def read_session(madx: Any, sequence: str | None, timeout: float) -> Sequence:
     if not can_copy(madx):
         return read_in_place(madx, sequence)
     with copy_of(madx, timeout) as process:
-        active = activate(process, sequence)
-        found = read_process(process, active.name)
-    return replace(found, notices=(*active.notices, *found.notices))
+        active, notices = activate(process, sequence)
+        return replace(read_process(process, active), notices=tuple(notices))
 
 
 def can_copy(madx: Any) -> bool:
@@ -127,8 +119,10 @@ def _unreadable(sequence: str, error: Exception) -> FrameworkError:
     return FrameworkError(f"MAD-X cannot list the sequence {sequence}: {reason}")
 
 
-def activate(process: Process, wanted: str | None, lines: Iterable[str] = ()) -> Activated:
-    """Make the wanted sequence, or the only ring, the active one. It keeps its errors."""
+def activate(
+    process: Process, wanted: str | None, lines: Iterable[str] = ()
+) -> tuple[str, list[Notice]]:
+    """Make the wanted sequence, or the only ring, the active one, and name it. Errors are kept."""
     lib = process.lib
     name = wanted.lower() if wanted else _in_use(lib) or _only_ring(lib, lines)
     if not re.fullmatch(r"[\w.$]+", name, re.ASCII):
@@ -141,14 +135,14 @@ def activate(process: Process, wanted: str | None, lines: Iterable[str] = ()) ->
         with process.guarded(task):
             # After a SEQEDIT, SET only warns. Its silence saves the slower test.
             if process.output() == printed or (_in_use(lib) == name and layout.has_expansion(lib)):
-                return Activated(name)
+                return name, []
     if name not in lib.get_beam_names():
         process.run("beam;", task)  # USE needs a beam; one that exists keeps its values
     process.run(f"use, sequence={name};", task)
     if not lib.sequence_exists(name):
         known = ", ".join(_rings(lib, lines)) or "none"
         raise InputError(f"there is no sequence {name!r}; the rings are: {known}")
-    return Activated(name, (_USED_AGAIN,) if was_used else ())
+    return name, [_USED_AGAIN] if was_used else []
 
 
 def _in_use(lib: Any) -> str | None:

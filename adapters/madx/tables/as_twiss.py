@@ -65,7 +65,5 @@ def closest_tune_approach(columns: dict[str, Array], s: Array, tunes: Array) -> 
 
 
 def _normaliser(beta: Array, alpha: Array) -> Array:
-    rows: Array = np.array([[np.ones_like(beta), np.zeros_like(beta)], [alpha, beta]]) / np.sqrt(
-        beta
-    )
-    return rows.transpose(2, 0, 1)
+    rows: Array = np.array([[np.ones_like(beta), np.zeros_like(beta)], [alpha, beta]])
+    return (rows / np.sqrt(beta)).transpose(2, 0, 1)

@@ -1,16 +1,21 @@
-"""Holding a lattice that was rebuilt from a twiss table against the table's own optics."""
+"""A twiss table as the origin of a lattice, which is held against the table's own optics."""
 
 from dataclasses import dataclass
 
 from radint.engine.arrays import Array
+from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import ClosedOrbitError, InputError, UnstableError
+from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, name_list
 from radint.engine.optics.transport import transport
 from radint.engine.radiation.written_taper import without_taper
 
+from ...common.origin import Origin
 from ..convert import as_twiss_tracks
 from ..initial import INITIAL_KEYS, initial_from_values
+from ..remarks import periodicity_notices
+from ..results import header_figures
 from ..sequence import Sequence
 from .holding import Holding
 from .tfs_table import TfsTable
@@ -27,18 +32,31 @@ _IF_OPEN = (
 
 
 @dataclass(frozen=True)
-class RebuiltFrom:
-    """A twiss table and what was made of it."""
+class TwissTable(Origin):
+    """A twiss table and what was made of it. Its results are those in its header."""
 
     table: TfsTable
     sequence: Sequence
     rows: Array  #: the index in the sequence of each row of the table
     has_errors: bool
+    name = "MAD-X table"
 
     @property
     def offset(self) -> float:
         """The table's momentum offset: its DELTAP, and the mean PT that its cavities set."""
         return self.sequence.delta + float(self.table.numbers("pt").mean())
+
+    def results(self, found: Equilibrium) -> dict[str, float]:
+        numbers = {k: v for k, v in self.table.header.items() if isinstance(v, float | int)}
+        return header_figures(numbers, found.lattice)
+
+    def start(self, lattice: Lattice) -> tuple[Initial, int | None]:
+        behind = int(self.rows[0]) + 1
+        values = initial_from_values(first_row(self.table), lattice)
+        return values, behind if lattice.length[:behind].any() else None
+
+    def periodicity_notices(self, periodicity: int) -> list[Notice]:
+        return periodicity_notices(self.sequence, periodicity)
 
     def check(self, lattice: Lattice, periodic: bool) -> list[Notice]:
         """Raise if the lattice does not give the optics in the table's columns and header."""
@@ -87,9 +105,7 @@ class RebuiltFrom:
         may_be_open = periodic and not any(header)
         if may_be_open and (ends := self._ends_differ()):
             return InputError(f"{self.table.label}: the table is not periodic ({ends}): {_IF_OPEN}")
-        causes = [
-            notice.text.split(": ", 1)[1].split(". For")[0] for notice in self.sequence.notices
-        ]
+        causes = [n.text.split(": ", 1)[1].split(". For")[0] for n in self.sequence.notices]
         if len(failures) > _SHOWN:
             failures = [*failures[:_SHOWN], f"and {len(failures) - _SHOWN} more figures"]
         hidden = self.sequence.of_type("matrix", "elseparator", "translation")

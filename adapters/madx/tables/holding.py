@@ -88,10 +88,8 @@ class Holding:
     @cached_property
     def _at_exits(self) -> dict[str, Array]:
         """Our columns at the start, and at the end of every element."""
-        return self._columns(self.solved.between.at(np.append(0, self.solved.line.slices.last + 1)))
-
-    def _columns(self, states: States) -> dict[str, Array]:
-        return twiss_columns(states, self.solved)
+        exits = np.append(0, self.solved.line.slices.last + 1)
+        return twiss_columns(self.solved.between.at(exits), self.solved)
 
     def _limit(self, name: str, size: float) -> float:
         """How far a column may be off, whose largest value in the table is ``size``."""
@@ -141,10 +139,9 @@ class Holding:
                 continue
             theirs = table.numbers(name)[usable]
             miss = np.abs(ours[name] - theirs)
-            text = (
-                f"the {what} {name.upper()} is off by {miss.max():.3g} at {places[miss.argmax()]}"
-            )
-            yield text if miss.max() > self._limit(name, np.abs(theirs).max()) else ""
+            worst = miss.argmax()
+            text = f"the {what} {name.upper()} is off by {miss[worst]:.3g} at {places[worst]}"
+            yield text if miss[worst] > self._limit(name, np.abs(theirs).max()) else ""
         for name in sorted({"mux", "muy"} & table.columns.keys() & ours.keys()):
             turns = ours[name] - table.numbers(name)[usable]
             miss = np.abs((turns - turns[0] + 0.5) % 1 - 0.5).max()
@@ -157,7 +154,7 @@ class Holding:
         slices, between = self.solved.line.slices, self.solved.between
         start, end = between.at(slices.first[elements]), between.at(slices.last[elements] + 1)
         middle = States((start.orbit + end.orbit) / 2, (start.optics + end.optics) / 2)
-        return {n: v for n, v in self._columns(middle).items() if n in self._at_exits}
+        return {n: v for n, v in twiss_columns(middle, self.solved).items() if n in self._at_exits}
 
     def extremes(self) -> Iterator[str]:
         """The header's DYMAX, YCORMS and the like."""

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,17 +10,8 @@ from radint.engine.errors import InputError
 from radint.engine.notices import Notice, name_list
 from radint.engine.particle import POSITRON, Particle
 
-from ..sequence import (
-    ALIGNMENT,
-    ATTRIBUTES,
-    BENDS,
-    KICKERS,
-    ORDERS,
-    Sequence,
-    beam_energy,
-    beam_particle,
-    trimmed,
-)
+from ...common.conventions import trimmed
+from ..sequence import ALIGNMENT, ATTRIBUTES, BENDS, KICKERS, ORDERS, Sequence, beam_energy
 from .tfs_table import TfsTable
 
 _ESSENTIAL = ("keyword", "l", "angle", "k1l")
@@ -76,15 +66,13 @@ def to_sequence(table: TfsTable, errors: TfsTable | None) -> tuple[Sequence, Arr
     length[np.setdiff1d(np.arange(count), rows)] = gaps[gaps > 0]
     bv = -1 if (table.number("bv_flag") or 1) < 0 else 1
     field_errors, alignment = _errors(errors, names)
-    energy = table.number("energy")
+    energy, attributes = table.number("energy"), _attributes(table, names, keyword, bv)
     sequence = Sequence(
         name=table.label,
         names=spread(names, "gap"),
         keyword=spread(keyword, "drift").astype(str),
         length=length,
-        values={
-            name: spread(values) for name, values in _attributes(table, names, keyword, bv).items()
-        },
+        values={name: spread(values) for name, values in attributes.items()},
         knl=spread(np.where((keyword == "multipole")[:, None], bv * _multipoles(table), 0.0)),
         field_errors=spread(field_errors),
         alignment=spread(alignment),
@@ -103,11 +91,8 @@ def is_centred(table: TfsTable) -> bool:
     s, length = table.numbers("s"), table.numbers("l")
     as_exits = np.diff(s) - length[1:]
     as_centres = as_exits + np.diff(length) / 2
-    return (
-        "s" in table.columns
-        and bool((as_centres**2).sum() < (as_exits**2).sum())
-        and as_centres.min() > -1e-4
-    )
+    fits_better = (as_centres**2).sum() < (as_exits**2).sum()
+    return bool("s" in table.columns and fits_better and as_centres.min() > -1e-4)
 
 
 def _gaps(table: TfsTable, names: Array) -> Array:
@@ -175,10 +160,10 @@ def _particle(table: TfsTable) -> Particle:
     mass, charge = table.number("mass"), table.number("charge")
     if not mass or not charge:
         return POSITRON
-    found = beam_particle(str(table.header.get("particle", "particle")), mass, charge)
     # A short number format leaves few digits of an electron's mass in GeV.
-    is_electron = abs(found.mass / POSITRON.mass - 1) < 0.03
-    return replace(found, mass=POSITRON.mass) if is_electron else found
+    is_electron = abs(mass * 1e9 / POSITRON.mass - 1) < 0.03
+    name = str(table.header.get("particle", "particle")).lower()
+    return Particle(name, POSITRON.mass if is_electron else mass * 1e9, charge)
 
 
 def _errors(errors: TfsTable | None, names: Array) -> tuple[Array, Array]:

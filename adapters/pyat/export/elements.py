@@ -13,6 +13,8 @@ from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.radiation.field import radiating
 from radint.engine.tracking.body import Bodies
 
+from ...common.conventions import trimmed
+
 #: The phase advance [rad] of an integration step; it then moves a tune by under 1e-7.
 _STEP_PHASE, _FEWEST_STEPS = 0.03, 10
 #: [m] the sliver of a bend that carries a pole face standing alone; pyAT's integrals pass
@@ -52,7 +54,7 @@ class Builder:
         self._straight = np.where(bodiless[:, None], 0.0, lattice.column("straight"))
         self._in_straight_body = lattice.column("straight")[:, CHORD] != 0
         self._crab, self._steerers = lattice.column("crab_voltage"), plain_steerers(lattice)
-        self._radiating, self._curvature = radiating(lattice), lattice.curvature
+        self._radiating = radiating(lattice)
 
     @cached_property
     def _steps(self) -> Array:
@@ -125,8 +127,7 @@ class Builder:
         return (at.Monitor if lattice.kind[row] == "monitor" else at.Marker)(name, **frames)
 
     def _fields(self, row: int, length: float) -> dict[str, Any]:
-        strengths = self.lattice.multipoles[row]
-        strengths = strengths[: max(2, np.flatnonzero(strengths).max(initial=0) + 1)] / length
+        strengths = trimmed(self.lattice.multipoles[row]) / length
         fields = {
             "PolynomA": strengths.imag.copy(),
             "PolynomB": strengths.real.copy(),

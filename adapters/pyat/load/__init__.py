@@ -55,13 +55,6 @@ def _load_with_pyat(at: Any, file: InputFile, kind: str, energy: float | None) -
 
 def _read_json(at: Any, text: str, energy: float | None) -> Any:
     """From a copy in ASCII, which reads the same in any locale."""
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "lattice.json")
-        copy.write_text(_plain_json(text), "ascii")
-        return at.load_lattice(str(copy), **({} if energy is None else {"energy": energy}))
-
-
-def _plain_json(text: str) -> str:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -70,7 +63,10 @@ def _plain_json(text: str) -> str:
         raise InputError("this JSON has no list of elements")
     if isinstance(content.get("elements"), list) and "__class__" not in content:
         content.setdefault("atjson", 1)  # the mark by which pyAT knows its own
-    return json.dumps(content)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "lattice.json")
+        copy.write_text(json.dumps(content), "ascii")
+        return at.load_lattice(str(copy), **({} if energy is None else {"energy": energy}))
 
 
 def _reason(error: Exception) -> str:

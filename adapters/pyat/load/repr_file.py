@@ -2,14 +2,14 @@
 
 import ast
 import math
-import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from radint.engine.errors import InputError
 
+from ...common.arithmetic import OPERATORS
 from ...common.definitions import shortened
 from .records import element_class
 
@@ -17,15 +17,6 @@ _CONSTANTS = {"nan": math.nan, "NaN": math.nan, "inf": math.inf, "pi": math.pi, 
 _CONSTANTS |= {"True_": True, "False_": False}
 _TYPES = "uint8 uint16 uint32 uint64 int8 int16 int32 int64 float32 float64 complex128".split()
 _OF_NUMBERS = "sqrt sin cos tan arcsin arccos arctan exp log radians deg2rad abs".split()
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: math.pow,
-}
 #: The most entries of an array that a file does not write out.
 _MAX_FILLED = 10_000
 
@@ -78,10 +69,10 @@ def _value(at: Any, node: ast.expr) -> Any:
         case ast.Dict(keys, values) if all(keys):
             pairs = zip(filter(None, keys), values, strict=True)
             return {_value(at, key): _value(at, value) for key, value in pairs}
-        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
-            return _OPERATORS[type(sign)](_numeric(at, operand))
-        case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
-            return _OPERATORS[type(sign)](_numeric(at, left), _numeric(at, right))
+        case ast.UnaryOp(sign, operand) if type(sign) in OPERATORS:
+            return OPERATORS[type(sign)](_numeric(at, operand))
+        case ast.BinOp(left, sign, right) if type(sign) in OPERATORS:
+            return OPERATORS[type(sign)](_numeric(at, left), _numeric(at, right))
         case ast.Call(function, arguments, keywords) if all(k.arg for k in keywords):
             if call := _function(at, _name(function)):
                 named = {str(keyword.arg): _value(at, keyword.value) for keyword in keywords}
@@ -90,11 +81,7 @@ def _value(at: Any, node: ast.expr) -> Any:
             return _CONSTANTS[_name(node)]
         case _ if _name(node) in (*_TYPES, "bool", "int", "float", "object"):
             return _name(node)  # a dtype
-    raise _refusal(node)
-
-
-def _refusal(node: ast.expr) -> InputError:
-    return InputError(
+    raise InputError(
         f"radint runs no code, and does not know {shortened(ast.unparse(node))}; if you trust the "
         "file, load it with pyAT and save it again"
     )

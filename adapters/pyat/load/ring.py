@@ -3,7 +3,7 @@
 import importlib
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from radint.engine.errors import InputError
@@ -27,13 +27,11 @@ def build_ring(
     options: Record = {} if energy is None else {"energy": energy}
     if not any("Periodicity" in record for record in records):
         options["periodicity"] = _periods(elements)
-
-    def supply(_: Record) -> Iterator[Any]:
-        return iter(elements)
-
     parameters = importlib.import_module("at.load.matfile").ringparam_filter
     try:
-        ring = at.Lattice(parameters, supply, iterator=at.params_filter, **options)
+        ring = at.Lattice(
+            parameters, lambda _: iter(elements), iterator=at.params_filter, **options
+        )
     except Exception as error:  # pyAT raises whatever its checks meet
         raise InputError(f"pyAT cannot make a ring of the elements: {error}") from None
     return ring, _notices(records)

@@ -1,7 +1,6 @@
 """The rows of the element model as Xsuite's elements."""
 
 from collections.abc import Iterator
-from math import factorial
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from radint.engine.radiation.field import radiating
 from radint.engine.tracking.body import Bodies
 from radint.engine.tracking.straight_bends import is_straight
 
+from ...common.conventions import factorials
 from ..magnets import expanded_about
 from .frames import frame_elements, own_placements, taylor_map
 
@@ -44,9 +44,8 @@ class Builder:
         pivot = np.where(at_path.any(axis=1), self.geometry[:, CROSSING][:, 0], 0.0)
         fields = expanded_about(fields, pivot)
         self.geometry[:, CROSSING] -= pivot[:, None]
-        factorials = [float(factorial(order)) for order in range(fields.shape[1])]
         #: knl + i ksl, the design field included
-        self.strengths = fields * factorials * lattice.field_scale[:, None]
+        self.strengths = fields * factorials(fields.shape[1]) * lattice.field_scale[:, None]
         self.steps = lattice.edge_curvature * lattice.field_scale[:, None]
         self.radiates, self.straight = radiating(lattice), is_straight(lattice)
         phase = np.maximum(Bodies.of(lattice).phase(), np.abs(lattice.angle))
@@ -133,18 +132,20 @@ class Builder:
     def _body(self, row: int) -> Iterator[Any]:
         xt, lattice = self.xt, self.lattice
         length, strengths = lattice.length[row], self.strengths[row]
-        exact = bool(lattice.column("exact")[row])
+        cavity = lattice.rf_voltage[row] or lattice.column("crab_voltage")[row]
+        solenoid = lattice.solenoid[row] or lattice.column("solenoid_slope")[row]
         if lattice.matrix is not None and lattice.matrix[row].any():
             second = lattice.column("second_order")[row]
             yield taylor_map(xt, lattice, lattice.matrix[row], length, second and second.terms)
-        elif lattice.column("wiggler")[row]:
+        elif lattice.column("wiggler")[row] or (solenoid and length <= 0 and not cavity):
+            # Xsuite has no wiggler, and no thin solenoid.
             affine = np.eye(7)
             affine[:5, :5] = body_map(lattice, row)
             yield taylor_map(xt, lattice, affine, length)
-        elif lattice.rf_voltage[row] or lattice.column("crab_voltage")[row]:
+        elif cavity:
             yield from self._cavity(row)
-        elif lattice.solenoid[row] or lattice.column("solenoid_slope")[row]:
-            yield from self._solenoid(row)
+        elif solenoid:
+            yield self._solenoid(row)
         elif self._is_thick_bend(row):
             yield self._bend(row)
         elif length > 0 and self.radiates[row] and strengths.any():
@@ -155,7 +156,8 @@ class Builder:
             gaps = [xt.Drift(length=length / 2) for _ in range(2 if length else 0)]
             yield from [*gaps[:1], lens, *gaps[1:]]
         elif length:
-            yield xt.Drift(length=length, model="exact" if exact else "expanded")
+            model = "exact" if lattice.column("exact")[row] else "expanded"
+            yield xt.Drift(length=length, model=model)
 
     def _integration(self, row: int) -> dict[str, Any]:
         return {"integrator": "yoshida-6", "num_multipole_kicks": int(self.kicks[row])}
@@ -173,23 +175,14 @@ class Builder:
         yield xt.CrabCavity(length=length, crab_voltage=abs(crab), rot_s_rad=np.angle(crab), **wave)
         yield xt.Cavity(voltage=lattice.rf_voltage[row], **wave)
 
-    def _solenoid(self, row: int) -> Iterator[Any]:
+    def _solenoid(self, row: int) -> Any:
         xt, lattice = self.xt, self.lattice
-        length, turn = lattice.length[row], lattice.solenoid[row] * lattice.field_scale[row]
-        if length > 0:
-            fields = _lists(self.strengths[row]) | self._integration(row)
-            rise = lattice.column("solenoid_slope")[row] * lattice.field_scale[row] * length / 2
-            ks = turn / length
-            if rise:
-                yield xt.VariableSolenoid(
-                    length=length, ks_profile=[ks - rise, ks + rise], **fields
-                )
-            else:
-                yield xt.UniformSolenoid(length=length, ks=ks, **fields)
-        else:  # Xsuite has no thin one
-            affine = np.eye(7)
-            affine[:5, :5] = body_map(lattice, row)
-            yield taylor_map(xt, lattice, affine, length)
+        length, scale = lattice.length[row], lattice.field_scale[row]
+        fields = _lists(self.strengths[row]) | self._integration(row)
+        ks = lattice.solenoid[row] * scale / length
+        if rise := lattice.column("solenoid_slope")[row] * scale * length / 2:
+            return xt.VariableSolenoid(length=length, ks_profile=[ks - rise, ks + rise], **fields)
+        return xt.UniformSolenoid(length=length, ks=ks, **fields)
 
     def _lens(self, row: int) -> Any:
         lattice, others = self.lattice, self.strengths[row].copy()

@@ -9,7 +9,7 @@ from radint.engine import frames
 from radint.engine.arrays import Array
 from radint.engine.lattice import Lattice
 
-from ..maps import zeta_conversion
+from ...common.conventions import TimedCoordinates
 from ..placing import ERRORS, placed_ends
 
 #: By how much [m, rad] a frame change may differ from the rigid motion that stands for it. A
@@ -56,9 +56,6 @@ def taylor_map(
     xt: Any, lattice: Lattice, affine: Array, length: float, terms: Array | None = None
 ) -> Any:
     """A 7x7 map of radint's coordinates, with any terms of second order, as an element."""
-    before, after = zeta_conversion(lattice.particle.beta(lattice.energy), length)
-    back = np.linalg.inv(before)
-    given, second = after @ affine @ back, np.zeros((6, 6, 6))
-    if terms is not None:
-        second = np.einsum("il,lmn,mj,nk->ijk", after[:6, :6], terms, back[:6, :6], back[:6, :6])
+    beta = lattice.particle.beta(lattice.energy)
+    given, second = TimedCoordinates(beta, length).written(affine, terms)
     return xt.SecondOrderTaylorMap(length=length, k=given[:6, 6], R=given[:6, :6], T=second)

@@ -79,6 +79,12 @@ FOREIGN = {
 KILLS = ("kill_ent_fringe", "kill_exi_fringe")
 
 
+#: Elements that act on the orbit, or on the beam, and that radint names and takes as drifts.
+UNMODELLED = (
+    "beambeam changeref changerefp0 hacdipole vacdipole nllens rfmultipole thinwire twcavity wire"
+).split()
+
+
 @pytest.fixture(scope="module")
 def madx():
     with mad.session() as session:
@@ -87,7 +93,7 @@ def madx():
 
 def test_every_keyword_and_attribute_of_madx_is_modelled_or_listed(madx):
     modelled = {*sequence.ATTRIBUTES, *sequence.PASSIVE, "matrix"}
-    assert set(madx.base_types) - modelled - set(sequence.UNMODELLED) == set()
+    assert set(madx.base_types) - modelled - set(UNMODELLED) == set()
     listed = {name for names in NOT_OF_TWISS.values() for name in names.split()} | {*KILLS}
     for keyword in modelled & set(madx.base_types):
         known = {*listed, *sequence.ATTRIBUTES.get(keyword, ()), *FOREIGN.get(keyword, "").split()}
