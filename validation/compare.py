@@ -4,6 +4,7 @@ import hashlib
 import platform
 import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
@@ -21,7 +22,7 @@ from .explanation import Progress, Study, run_study
 from .locating import OpticsCheck, differing_shares
 from .methods import Methods
 from .pairing import Pairing
-from .studies import STAND_INS, studies_of
+from .studies import STAND_INS, STUDIES
 
 _PACKAGES = ("radint", "numpy", "accelerator-toolbox", "cpymad", "xtrack", "tfs-pandas")
 _Outcome = tuple[list[Check], list[OpticsCheck]]
@@ -81,19 +82,16 @@ def _run(pairings: list[Pairing], progress: Progress) -> list[_Outcome]:
             raise CancelledError
         progress(text)
 
-    pool, outcomes = ThreadPoolExecutor(3, "radint-compare"), {}
+    pool, apart, outcomes = ThreadPoolExecutor(3, "radint-compare"), {}, {}
+    studies = [STUDIES.get(each.still.name, (Study,)) for each in pairings]
     try:
-        apart = {
-            number: (
-                pool.map(partial(_check, each, step), studies_of(each.still)),
-                pool.submit(_optics, each, step),
-            )
-            for number, each in enumerate(pairings)
-            if each.still.runs_apart
-        }
+        for number, each in enumerate(pairings):
+            if each.still.runs_apart:
+                running = pool.map(partial(_check, each, step), studies[number])
+                apart[number] = running, pool.submit(_optics, each, step)
         for number, each in enumerate(pairings):
             if number not in apart:
-                done = [_check(each, step, study) for study in studies_of(each.still)]
+                done = [_check(each, step, study) for study in studies[number]]
                 outcomes[number] = _located(done, _optics(each, step))
         for number, (running, optics) in apart.items():
             outcomes[number] = _located(list(running), optics.result())
@@ -142,9 +140,8 @@ def _fingerprint(lattice: Lattice) -> str:
     digest = hashlib.sha256(repr((lattice.energy, lattice.particle, lattice.periodicity)).encode())
     for name in ALL_COLUMNS:
         if (column := getattr(lattice, name)) is not None:
-            digest.update(
-                repr(column.tolist()).encode() if column.dtype == object else column.tobytes()
-            )
+            is_object = column.dtype == object
+            digest.update(repr(column.tolist()).encode() if is_object else column.tobytes())
     return digest.hexdigest()
 
 
@@ -152,8 +149,6 @@ def versions() -> dict[str, str]:
     """The versions of the packages that the numbers depend on."""
     found = {}
     for package in _PACKAGES:
-        try:
+        with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            continue
     return found | {"Python": platform.python_version()}

@@ -1,11 +1,11 @@
 """Explaining a difference: experiments are run, one on top of the other, until the gap closes."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import ClassVar, TypeAlias
+from functools import cache
+from typing import Any, ClassVar, TypeAlias
 
 from radint.engine.arrays import Array
 from radint.engine.errors import FrameworkError, RadintError
@@ -14,7 +14,7 @@ from . import checks
 from .checks import AGREES, EXPLAINED, UNEXPLAINED, Check, Experiment, Row, Step
 from .convergence import SETTLED, refine
 from .pairing import Pairing
-from .quantities import Values, moved, paired
+from .quantities import Values, modes_swapped, moved, paired
 
 Progress: TypeAlias = Callable[[str], None]
 
@@ -57,16 +57,23 @@ class Trial:
 Active: TypeAlias = frozenset[str]
 
 
-class Study(ABC):
-    """One function of a framework, and the experiments that may reconcile radint with it."""
+class Study:
+    """One function of a framework, and the experiments that may reconcile radint with it.
 
-    code: str
+    As it stands here, it compares the ``results`` of an origin and makes no experiments.
+    """
+
+    code = ""  #: the function's name, if the framework has several
     is_envelope: ClassVar[bool] = False
     whose_shares: ClassVar[str] = "the framework's"
 
     def __init__(self, pairing: Pairing) -> None:
         self.pairing, self.methods, self.source = pairing, pairing.methods, pairing.source
-        self.found = self.methods.integrals
+        self.code = self.code or pairing.still.name
+        self.origin: Any = self.source.origin  #: each framework's studies state its class
+        self.found = found = self.methods.integrals
+        #: The framework's integrals of the ring as it is, computed once.
+        self.given = cache(lambda: pairing.still.results(found))
         self.method, self.claimed, self.notes = self.methods.claims(self.is_envelope)
         self.notes += pairing.notes
         self.allowed = self.methods.tolerances(self.claimed)
@@ -75,17 +82,22 @@ class Study(ABC):
         self.faults: set[str] = set()  #: the keys of those that showed the framework at fault
         self.progress: Progress = lambda _: None
 
-    @abstractmethod
     def trials(self) -> Iterator[Trial]:
         """The experiments that can matter on this lattice, in the order in which to make them."""
+        return iter(())
 
-    @abstractmethod
     def theirs(self, active: Active) -> Values:
         """The framework's figures; those left out stay as they were."""
+        return self.given()
 
-    @abstractmethod
     def ours(self, active: Active) -> Values:
         """radint's figures from its integrals, computed again."""
+        return self.claimed
+
+    @property
+    def swapped(self) -> bool:
+        """Whether the framework's first mode is radint's mode b."""
+        return modes_swapped(self.given(), self.claimed, self.found.periods)
 
     def shares(self) -> dict[str, Array]:
         """Each element's share of the framework's integrals of one period, if it has integrals."""
@@ -116,9 +128,8 @@ class Study(ABC):
             series = ", ".join(f"{value:.6g}" for value in limits[name].values)
             self.notes.append(f"{trial.what} gives {name} = {series}: {how}")
         if followed := [name for name in settled if name in self.open]:
-            name = max(
-                followed, key=lambda n: abs(limits[n].values[0] - limits[n].value) / self.open[n]
-            )
+            moves = {n: abs(limits[n].values[0] - limits[n].value) / self.open[n] for n in followed}
+            name = max(moves, key=moves.__getitem__)
             finest, order = levels[len(limits[name].values) - 1], limits[name].order
             self.evidence[trial.key] = f"{name} settles by {finest:g} {unit}"
             if order is not None:
@@ -140,13 +151,11 @@ def run_study(study: Study, progress: Progress) -> Check:
     rows = {n: Row(n, claimed[n], value, study.allowed[n], AGREES) for n, value in first.items()}
     study.open = {n: r.tolerance for n, r in rows.items() if abs(_gap(r)) > r.tolerance}
     made, moves = _experiments(study, first)
-    for name in rows.keys() & moves.keys():
-        rows[name] = replace(rows[name], verdict=UNEXPLAINED if name in study.open else EXPLAINED)
     judged = {trial: _judged(study, trial, rows, moves) for trial in made}
-    for name, steps in moves.items():
-        rows[name] = replace(
-            rows[name], steps=tuple(Step(judged[t], *at) for t, at in steps.items())
-        )
+    for name, after in moves.items():
+        steps = tuple(Step(judged[trial], *values) for trial, values in after.items())
+        verdict = UNEXPLAINED if name in study.open else EXPLAINED
+        rows[name] = replace(rows[name], verdict=verdict, steps=steps)
     return Check(
         code, tuple(rows.values()), tuple(study.notes), None, tuple(judged.values()), study.method
     )

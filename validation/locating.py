@@ -36,20 +36,18 @@ class OpticsCheck:
     def of(cls, found: Equilibrium, theirs: FrameworkOptics) -> "OpticsCheck":
         """Hold the optics of a framework against a result of the integrals."""
         departure, ours = Departure.of(found, theirs), found.solved.at_elements().at(theirs.places)
-        rows, origin = theirs.places[1:] - 1, None
+        rows, parts = theirs.places[1:] - 1, []
         if departure.orbit.max() > _ORBITS_DIFFER:
             back = np.linalg.inv(ours.optics[:, :4, :4])
             amplitudes = np.einsum("nij,nj->ni", back, theirs.states.orbit - ours.orbit)
             jumps = np.linalg.norm(np.diff(amplitudes, axis=0), axis=1)
-            origin = f"The orbits part {_where(found.lattice, rows, jumps)}."
+            parts.append(f"The orbits part {_where(found.lattice, rows, jumps)}.")
         if np.abs(departure.tunes).max() > TUNE_TOLERANCE or departure.notable.any():
-            maps = (
-                f"The maps differ {_where(found.lattice, rows, _map_misses(ours, theirs.states))}."
-            )
-            origin = " ".join(filter(None, [origin, maps]))
+            misses = _map_misses(ours, theirs.states)
+            parts.append(f"The maps differ {_where(found.lattice, rows, misses)}.")
         overlap = np.linalg.solve(ours.optics[0, :4, :4], theirs.states.optics[0, :4, :4])
         swapped = bool(np.linalg.det(overlap[:2, :2]) < 0.5)
-        s = found.lattice.s[theirs.places]
+        s, origin = found.lattice.s[theirs.places], " ".join(parts) or None
         return cls(theirs.code, along(s, theirs.states, swapped), along(s, ours), departure, origin)
 
     @property
@@ -66,12 +64,8 @@ class OpticsCheck:
     def to_dict(self) -> dict[str, Any]:
         """The rms differences: of the orbit [m], and relative ones of dispersion and coupling."""
         pairs = {n: getattr(self.departure, n).tolist() for n in ("orbit", "dispersion", "tunes")}
-        return {
-            "code": self.code,
-            **pairs,
-            "coupling": self.departure.coupling,
-            "origin": self.origin,
-        }
+        coupling = self.departure.coupling
+        return {"code": self.code, **pairs, "coupling": coupling, "origin": self.origin}
 
 
 def along(s: Array, states: States, swapped: bool = False) -> Table:
@@ -80,20 +74,16 @@ def along(s: Array, states: States, swapped: bool = False) -> Table:
     a, b = (1, 0) if swapped else (0, 1)
     columns = {"s": s, "x": states.orbit[:, 0], "y": states.orbit[:, 2]}
     columns |= {"dx": states.dispersion[:, 0], "dy": states.dispersion[:, 2]}
-    columns |= {
-        "beta_xa": modes.beta(0)[a],
-        "beta_yb": modes.beta(2)[b],
-        "beta_ya": modes.beta(2)[a],
-    }
+    beta_x, beta_y = modes.beta(0), modes.beta(2)
+    columns |= {"beta_xa": beta_x[a], "beta_yb": beta_y[b], "beta_ya": beta_y[a]}
     return Table(columns, dict.fromkeys(columns, "m"))
 
 
 def _map_misses(ours: States, theirs: States) -> Array:
     """How far the map of each stretch is from radint's, in radint's normalised coordinates."""
     relative = np.linalg.solve(ours.optics, theirs.optics)
-    misses: Array = np.linalg.norm(
-        relative[1:] @ np.linalg.inv(relative[:-1]) - np.eye(5), axis=(1, 2)
-    )
+    steps = relative[1:] @ np.linalg.inv(relative[:-1])
+    misses: Array = np.linalg.norm(steps - np.eye(5), axis=(1, 2))
     return misses
 
 
@@ -102,11 +92,8 @@ def _where(lattice: Lattice, rows: Array, sizes: Array) -> str:
     first = int(rows[np.argmax(sizes >= 0.1 * sizes.max())])
     names, group = np.unique(lattice.name[rows].astype(str), return_inverse=True)
     parts = np.bincount(group, sizes) / sizes.sum()
-    most = [
-        f"{names[n]} ({parts[n]:.0%})"
-        for n in np.argsort(-parts)[:3]
-        if parts[n] > parts.max() / 10
-    ]
+    largest = [n for n in np.argsort(-parts)[:3] if parts[n] > parts.max() / 10]
+    most = [f"{names[n]} ({parts[n]:.0%})" for n in largest]
     return (
         f"first in {lattice.name[first]} (element {first}, s = {lattice.s[first]:.6g} m), and most "
         f"in {', '.join(most)}"

@@ -51,21 +51,13 @@ class Methods:
         return tolerances(figures, float(terms))
 
     @cached_property
-    def delay(self) -> float:
-        """[s] when the bunch is stable."""
-        return stable_delay(self.bunched, self.integrals)
-
-    @cached_property
     def envelope(self) -> Equilibrium | str:
         """The envelope of ``bunched``, or the reason why there is none."""
+        path = self.integrals.integrals.path.excess * self.integrals.periods
         try:
-            return self._envelope_of(self.bunched)
+            return solve(self.bunched, path_change=path, method="envelope")
         except RadintError as error:
             return str(error)
-
-    def _envelope_of(self, lattice: Lattice) -> Equilibrium:
-        path = self.integrals.integrals.path.excess * self.integrals.periods
-        return solve(lattice, path_change=path, method="envelope")
 
     def at_loss(self, loss: float, tune: float) -> "Methods":
         """The same orbit and optics, with this relative loss a turn and synchrotron tune.
@@ -146,7 +138,5 @@ class Methods:
 
 def stable_delay(lattice: Lattice, found: Equilibrium) -> float:
     """[s] when a bunch with the loss and compaction of ``found`` is stable in a lattice's RF."""
-    rf, speed = lattice.rf, (lattice.particle.mass / lattice.energy) ** 2
-    return (
-        rf.stable_delay(found.energy_loss, found.momentum_compaction > speed) if rf else None
-    ) or 0.0
+    above_transition = found.momentum_compaction > (lattice.particle.mass / lattice.energy) ** 2
+    return (lattice.rf and lattice.rf.stable_delay(found.energy_loss, above_transition)) or 0.0

@@ -27,13 +27,6 @@ def cells(methods: Mapping[str, Equilibrium], checks: Sequence[Check]) -> list[l
     return lines
 
 
-def footnote(checks: Sequence[Check]) -> str:
-    """What the mark in the table means, if it is there."""
-    if any(check.code.startswith(EXPORTED) for check in checks):
-        return "* on the lattice as radint writes it out for that code."
-    return ""
-
-
 def _shown(values: Mapping[str, float | None]) -> list[str]:
     floor = ROUNDING * max(values.get(f"emittance_{mode}") or 0.0 for mode in "ab")
     shown = []
@@ -55,10 +48,8 @@ def advice(found: Equilibrium, methods: Mapping[str, Equilibrium], checks: Seque
     if doubted := [(check, row) for check, row in rows if row.verdict == UNEXPLAINED]:
         check = doubted[0][0]
         names = name_list([_name(row) for each, row in doubted if each is check], 3)
-        opening = (
-            f"Trust neither radint nor {_code(check)} for {names}: no experiment closed the gap."
-        )
-        return " ".join([opening, *check.origin[:1]])
+        text = f"Trust neither radint nor {_code(check)} for {names}: no experiment closed the gap."
+        return " ".join([text, *check.origin[:1]])
     main = [(check, row) for check, row in rows if row.quantity in MAIN] or rows
     main.sort(key=lambda pair: -abs(pair[1].framework - pair[1].radint) / pair[1].tolerance)
     for check, row in main:
@@ -104,16 +95,17 @@ def _choice(found: Equilibrium, methods: Mapping[str, Equilibrium]) -> str:
 
 def _support(main: Sequence[tuple[Check, Row]]) -> str:
     """The evidence for radint's figures; the rows come with the furthest off first."""
-    confirmed = {row.quantity for _, row in main if _favours(row) == RADINT}
+    confirmed = {row.quantity for _, row in main if _favours_radint(row)}
     for check, row in main:
         if row.quantity not in confirmed:
+            undecided = next(s for s in row.closing_steps if s.experiment.favours == NEITHER)
             return (
                 f"But no code confirms its {_name(row)} on this very ring: {_code(check)} differs "
                 f"by {row.difference()}, and meets it only in a simpler case "
-                f"({_undecided(row)})."
+                f"({undecided.experiment.what})."
             )
     for check, row in main:
-        if row.verdict == EXPLAINED and _favours(row) == RADINT:
+        if row.verdict == EXPLAINED and _favours_radint(row):
             cause, left = row.closing_steps[0].experiment.cause, row.difference(row.steps[-1])
             return (
                 f"The furthest off is {_code(check)}, by {row.difference()} in {_name(row)}, "
@@ -123,13 +115,5 @@ def _support(main: Sequence[tuple[Check, Row]]) -> str:
     return f"Within the tolerances, radint agrees on these with {name_list(agreeing, 6)}."
 
 
-def _undecided(row: Row) -> str:
-    return next(
-        step.experiment.what for step in row.closing_steps if step.experiment.favours == NEITHER
-    )
-
-
-def _favours(row: Row) -> str:
-    return (
-        RADINT if all(step.experiment.favours == RADINT for step in row.closing_steps) else NEITHER
-    )
+def _favours_radint(row: Row) -> bool:
+    return all(step.experiment.favours == RADINT for step in row.closing_steps)

@@ -1,5 +1,6 @@
 """The four examples of Ziemann and Streun, each with the published figures that can be checked."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -26,9 +27,8 @@ def _in_pm(what: str, expected: float, found: float | None, tolerance: float = 0
 
 
 def _against_both(found: Equilibrium, label: str, progress: Progress) -> Comparison:
-    return compare_source(
-        Source(found.lattice, label), found, progress=lambda s: progress(f"{label}: {s}")
-    )
+    source = Source(found.lattice, label)
+    return compare_source(source, found, progress=lambda step: progress(f"{label}: {step}"))
 
 
 def spiral(progress: Progress) -> Example:
@@ -53,17 +53,13 @@ def racetrack(scan: Table, progress: Progress) -> Example:
     last = int(np.flatnonzero(scan.status != "ok")[0]) - 1
     distance = abs(math.remainder(scan.tune_a[last] + scan.tune_b[last], 1))
     growth = (scan.emittance_a[last] + scan.emittance_b[last]) / (2 * shared)
+    edge = scan.excitation[last]
     claims = (
         Claim(
             "Emittance b at 1: equal to emittance a", shared, found.emittance_b, 1e-6 * shared, "m"
         ),
         Claim("Tune difference at 1", 0.5, (found.tune_a - found.tune_b) % 1, 1e-6),
-        Claim(
-            f"Tune sum from an integer at {scan.excitation[last]:g}, the last stable point",
-            0,
-            distance,
-            0.05,
-        ),
+        Claim(f"Tune sum from an integer at {edge:g}, the last stable point", 0, distance, 0.05),
         Claim(
             "Emittance at 1 over that at the last stable point: below 1/2", 0.25, 1 / growth, 0.25
         ),
@@ -128,26 +124,16 @@ def _corrector_curve(bare: Equilibrium) -> Table:
     kicks = np.linspace(0, 120e-6, 13)
     rings_ = [with_plain_bends(lattice).with_multipole(row, 0, skew=kick) for kick in kicks]
     found = [solve(ring) for ring in rings_]
-    curved = [solve(with_curvature_terms(ring)).emittance_b for ring in rings_]
+    with_terms = [solve(with_curvature_terms(ring)).emittance_b for ring in rings_]
     envelope = np.full(len(kicks), np.nan)
-    try:
+    with contextlib.suppress(MissingExtraError):  # the curve then stands alone
         for index in (6, 12):
-            source = Source(rings_[index], "SLS 2.0")
-            study = OhmiEnvelope(
-                Pairing.exported("pyAT", source, Methods(rings_[index], found[index]))
-            )
+            source, methods = Source(rings_[index], "SLS 2.0"), Methods(rings_[index], found[index])
+            study = OhmiEnvelope(Pairing.exported("pyAT", source, methods))
             study.open = {"emittance_b": study.allowed["emittance_b"]}
             envelope[index] = study.theirs(frozenset({"steps"})).get("emittance_b", np.nan)
-    except MissingExtraError:
-        pass  # the curve then stands alone
-    columns = {
-        "radint": [ring.emittance_b for ring in found],
-        "curved": curved,
-        "envelope": envelope,
-    }
-    return Table(
-        {"kick": kicks, **{name: np.array(values, float) for name, values in columns.items()}}
-    )
+    plain, curved = np.array([[ring.emittance_b for ring in found], with_terms], float)
+    return Table({"kick": kicks, "radint": plain, "curved": curved, "envelope": envelope})
 
 
 def moebius_insertion(source: Source, progress: Progress) -> Example:

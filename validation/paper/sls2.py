@@ -118,11 +118,9 @@ def moebius_insertion(bare: Equilibrium, near: float = 72.0) -> tuple[Lattice, t
         return np.concatenate([(one + other).ravel(), *(0.1 * part.ravel() for part in matched)])
 
     guesses = np.random.default_rng(0).normal(0, 1.0 / (places[1] - places[0]), (40, len(places)))
-    solutions = [
-        found for found in (root(miss, g) for g in guesses) if np.abs(miss(found)).max() < 1e-8
-    ]
-    for place, strength in zip(
-        places, min(solutions, key=lambda found: np.abs(found).max()), strict=True
-    ):
+    tried = (root(miss, guess) for guess in guesses)
+    solutions = [found for found in tried if np.abs(miss(found)).max() < 1e-8]
+    weakest = min(solutions, key=lambda found: np.abs(found).max())
+    for place, strength in zip(places, weakest, strict=True):
         lattice = insert(lattice, el.multipole("moebius", ksl=[0, strength]), place)
     return lattice, (float(places[0]), float(places[-1]))

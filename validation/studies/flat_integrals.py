@@ -38,8 +38,9 @@ class FlatMagnets:
     length: Array
     angle: Array
     gradient: Array  #: k1 in the integrand of I4
-    focusing: Array  #: the strength with which the optics are followed through the magnet
     edge_angle: Array  #: (n, 2)
+    #: The optics are followed through a magnet with h^2 plus so many times its gradient.
+    gradient_factor: int = 1
 
 
 class Twiss(NamedTuple):
@@ -82,16 +83,15 @@ def block_twiss(found: Result, mode: str) -> Twiss:
         sine = math.copysign(math.sqrt(squared if squared > 0 else 1e-8), m12)
         beta, alpha = m12 / sine, (m11 - m22) / (2 * sine)
     s_matrices, carried = _s_matrices(found), [(beta, alpha)]
-    for (m11, m12), (m21, m22) in (s_matrices[1:] @ np.linalg.inv(s_matrices[:-1]))[
-        :, :2, :2
-    ].tolist():
+    maps = s_matrices[1:] @ np.linalg.inv(s_matrices[:-1])
+    for (m11, m12), (m21, m22) in maps[:, :2, :2].tolist():
         position, slope = m11 * beta - m12 * alpha, m21 * beta - m22 * alpha
         beta, alpha = (position**2 + m12**2) / beta, -(position * slope + m12 * m22) / beta
         carried.append((beta, alpha))
     return Twiss(*np.array(carried).T)
 
 
-def flat_shares(
+def shares(
     found: Result,
     magnets: FlatMagnets,
     twiss: Twiss,
@@ -104,7 +104,8 @@ def flat_shares(
     - 1. With ``from_ends`` its mean comes from the change of its slope across the magnet.
     """
     optics, rows, length = found.optics(), magnets.rows, magnets.length
-    h, k, count = magnets.angle / length, magnets.focusing, len(found.lattice)
+    h, count = magnets.angle / length, len(found.lattice)
+    k = h**2 + magnets.gradient_factor * magnets.gradient
     edge = h[:, None] * np.tan(magnets.edge_angle)
     dispersion, slope = optics.dx / momentum, optics.dxp + optics.xp
     d0, d0_slope = dispersion[rows], slope[rows] + edge[:, 0] * dispersion[rows]
@@ -161,11 +162,8 @@ def check_flat_limit(found: Result) -> None:
     rows = np.flatnonzero(bends)
     length, angle = flat.length[rows], flat.angle[rows]
     gradient = flat.multipoles[rows, 1].real / length
-    magnets = FlatMagnets(
-        rows, length, angle, gradient, gradient + (angle / length) ** 2, flat.edge_angle[rows]
-    )
-    shares = flat_shares(passed, magnets, mode_twiss(passed, "a"))
-    for name, classical in summed(shares, 1).items():
+    magnets = FlatMagnets(rows, length, angle, gradient, flat.edge_angle[rows])
+    for name, classical in summed(shares(passed, magnets, mode_twiss(passed, "a")), 1).items():
         scale = np.abs(passed.integrals.shares[name]).sum()
         if name == "i4a":
             scale += passed.i2

@@ -65,6 +65,7 @@ class Emit(MadxStudy):
 
     code = "MAD-X EMIT"
     is_envelope = True
+    origin: InMadx
 
     def __init__(self, pairing: Pairing) -> None:
         super().__init__(pairing)
@@ -101,9 +102,8 @@ class Emit(MadxStudy):
         ks = np.abs(ratio(lattice.solenoid, lattice.field_length))
         most = (ks * (np.abs(slope) + ks * np.abs(z) / 2)) ** 2 @ lattice.field_length
         share = most * lattice.periodicity / self.found.i2
-        self.evidence[_SOLENOIDS.key] = (
-            f"on this orbit they can give at most {share:.1g} of the loss"
-        )
+        evidence = f"on this orbit they can give at most {share:.1g} of the loss"
+        self.evidence[_SOLENOIDS.key] = evidence
         if share < RELATIVE["energy_loss"]:
             self.faults.add(_SOLENOIDS.key)
 
@@ -119,13 +119,13 @@ class Emit(MadxStudy):
         return variants.with_sum_rule(figures) if variants.SUM_RULE.key in active else figures
 
     def _native(self, sequence: Sequence, zero_errors: bool) -> Values:
-        assert isinstance(self._origin, InMadx)
-        with self._origin.open() as process:
+        with self.origin.open() as process:
             if self.methods.rf:
                 results.install_rf(process, sequence, self.methods.rf)
             if zero_errors:
                 results.zero_kicker_errors(process)
-            delay, tapered = sequence.bv * self.methods.delay, self.found.lattice.taper_removed
+            delay = sequence.bv * stable_delay(self.methods.bunched, self.found)
+            tapered = self.found.lattice.taper_removed
             return results.emit(process, self.methods.bunched, self.found.delta, delay, tapered)
 
     def _exported_anew(self, changes: Active, slices: float) -> Values:
@@ -136,9 +136,8 @@ class Emit(MadxStudy):
         lattice = on_its_orbit(self._changed(lattice, changes), found)
         if _SOLENOIDS.key in changes:
             lattice = solenoids_as_maps(lattice)
-        script = export.to_script(
-            lattice, int(slices), found.solved.on_axis, _TILTS.key not in changes
-        )
+        tilt = _TILTS.key not in changes
+        script = export.to_script(lattice, int(slices), found.solved.on_axis, tilt)
         with results.exported(script, self._timeout) as process:
             results.zero_kicker_errors(process)
             figures = self.paired(results.emit(process, lattice, 0.0, stable_delay(lattice, found)))
@@ -152,11 +151,10 @@ class Emit(MadxStudy):
             found = solve(found.lattice.replace(slope_terms=False), found.delta)
         lattice = found.lattice
         everywhere = np.full(len(lattice), variants.CANONICAL.key in active)
-        totals = variants.totals_of(
-            variants.resampled(found, everywhere, _thin_magnets(lattice) & (_THIN.key in active)),
-            lattice.solenoid == 0 if _SOLENOIDS.key in active else True,
-            "edges" in active,
-        )
+        thin = _thin_magnets(lattice) & (_THIN.key in active)
+        counted = lattice.solenoid == 0 if _SOLENOIDS.key in active else True
+        resampled = variants.resampled(found, everywhere, thin)
+        totals = variants.totals_of(resampled, counted, "edges" in active)
         if _ARC.key in active:
             longer = lattice.curvature * _mean_offset(found)
             for name in ("i3", "i5a", "i5b"):

@@ -1,10 +1,8 @@
 """What the studies of MAD-X share: its models of the magnets, and a sliced copy of the ring."""
 
 import math
-from abc import ABC
 from collections.abc import Iterator
 from functools import cache
-from typing import cast
 
 import numpy as np
 
@@ -56,16 +54,17 @@ MODELS = frozenset({"curved", _NO_SKEW.key, CARRIED.key})
 COPIED = frozenset({"unmodelled", _REWRITTEN, CARRIED.key, NO_DELTAP.key, SLICED.key})
 
 
-class MadxStudy(Study, ABC):
+class MadxStudy(Study):
     """What both studies do: solve with MAD-X's models, and run a sliced copy of the ring.
 
     A ring without a ``sequence`` is a lattice that radint has written out.
     """
 
+    origin: InMadx | TwissTable
+
     def __init__(self, pairing: Pairing) -> None:
         super().__init__(pairing)
-        self._origin = cast(InMadx | TwissTable, self.source.origin)
-        self._sequence, self._timeout = self._origin.sequence, self.source.asked.timeout
+        self._sequence, self._timeout = self.origin.sequence, self.source.asked.timeout
         self._stands_in = self._sequence is None
         self._solved = cache(self._solved_anew)
 
@@ -120,9 +119,8 @@ class MadxStudy(Study, ABC):
         if departure.notable.any() or np.abs(departure.tunes).max() > TUNE_TOLERANCE:
             copy = export.exported_optics(one_field_each(found.lattice), found.delta, self._timeout)
             if what := _unlike(own, copy):
-                raise FrameworkError(
-                    f"radint's model, written out, does not have the ring's {what}"
-                )
+                text = f"radint's model, written out, does not have the ring's {what}"
+                raise FrameworkError(text)
         self._stands_in = True
 
 

@@ -1,7 +1,7 @@
 """radint beside the integrals of MAD-X's TWISS."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from radint.engine.lattice import Lattice
 
 from ..explanation import Active, Kind, Trial
 from ..pairing import Pairing
-from ..quantities import Values, modes_swapped, moved
+from ..quantities import Values, moved
 from . import flat_integrals as flat
 from . import variants
 from .madx_study import CARRIED, COPIED, MODELS, SLICED, MadxStudy, on_its_orbit
@@ -46,8 +46,7 @@ class TwissIntegrals(MadxStudy):
                 "no I5 and no emittance: TWISS takes their beta from the horizontal block of the "
                 "one-turn map, which is zero where the planes are exchanged"
             )
-        origin = self._origin
-        if isinstance(origin, TwissTable) and not origin.table.header.get("synch_2"):
+        if isinstance(self.origin, TwissTable) and not self.origin.table.header.get("synch_2"):
             self.notes.append("the header has no radiation integrals; TWISS, CHROM writes them")
 
     def trials(self) -> Iterator[Trial]:
@@ -55,18 +54,13 @@ class TwissIntegrals(MadxStudy):
         if self.pairing.keeps_taper:
             yield variants.TAPER
         yield from (flat.FLAT, _FORMULA)
-        if not isinstance(self._origin, TwissTable):
+        if not isinstance(self.origin, TwissTable):
             yield from self._export_trials()
             yield SLICED
 
-    @cached_property
-    def _given(self) -> dict[str, float]:
-        """What TWISS gives for the ring as it is."""
-        return self.pairing.still.results(self.found)
-
     def theirs(self, active: Active) -> Values:
         if not active:
-            return self._existing(self._given)
+            return self._existing(self.given())
         self._check_stand_in(active)
         # The integrals of the copy can be carried over to the ring only by TWISS's own formulas.
         integrals = _FORMULA.key in active and not self.open.keys() <= set(_OPTICAL)
@@ -91,7 +85,7 @@ class TwissIntegrals(MadxStudy):
         # The fault in the focusing vanishes with the length of a slice.
         copy = solve(lattice, 0.0)
         magnets = _magnets(lattice, None, twice_the_gradient=SLICED.key not in active)
-        expected = self._figures(flat.flat_shares(copy, magnets, self._twiss(copy, blind=True)))
+        expected = self._figures(flat.shares(copy, magnets, self._twiss(copy, blind=True)))
         return moved(figures, expected, self._figures(self._shares(self._ring(active), True)))
 
     def _ring(self, active: Active) -> Equilibrium:
@@ -110,20 +104,16 @@ class TwissIntegrals(MadxStudy):
         flat.check_flat_limit(found)
         return figures | self._figures(self._shares(found, _FORMULA.key in active))
 
-    @property
-    def _swapped(self) -> bool:
-        return modes_swapped(self._given, self.claimed, self.found.periods)
-
     def _figures(self, shares: dict[str, Array]) -> dict[str, float]:
         totals = flat.summed(shares, self.found.periods)
         if not totals["i2"]:
             raise FrameworkError("the ring has no thick bends")
         classical = results.from_flat_integrals(totals, self.found.lattice)
-        return with_modes_swapped(classical) if self._swapped else classical
+        return with_modes_swapped(classical) if self.swapped else classical
 
     def _twiss(self, found: Equilibrium, blind: bool) -> flat.Twiss:
         of_mode = flat.block_twiss if blind and self.has_beta else flat.mode_twiss
-        return of_mode(found, "b" if self._swapped else "a")
+        return of_mode(found, "b" if self.swapped else "a")
 
     def shares(self) -> dict[str, Array]:
         """TWISS tables no shares; these are the classical ones on radint's optics."""
@@ -132,11 +122,11 @@ class TwissIntegrals(MadxStudy):
     def _shares(self, found: Equilibrium, as_twiss: bool) -> dict[str, Array]:
         twiss, sequence = self._twiss(found, as_twiss), self._sequence
         if not as_twiss or sequence is None:
-            return flat.flat_shares(found, _magnets(found.lattice, sequence, as_twiss), twiss)
+            return flat.shares(found, _magnets(found.lattice, sequence, as_twiss), twiss)
         # OPTION, RBARC says whether an RBEND's L is its chord. A table lacks it, but I2 shows it.
         choices = [_as_given(found.lattice, sequence, chord) for chord in (False, True)]
-        shares = [flat.flat_shares(found, magnets, twiss) for magnets in choices]
-        given = self._given.get("i2", 0.0) / found.periods
+        shares = [flat.shares(found, magnets, twiss) for magnets in choices]
+        given = self.given().get("i2", 0.0) / found.periods
         return min(shares, key=lambda each: abs(each["i2"].sum() - given))
 
 
@@ -149,8 +139,7 @@ def _magnets(
     gradient = lattice.multipoles[rows, 1].real * lattice.field_scale[rows] / length
     if sequence is None:
         faces = np.where(lattice.edge_curvature[rows] != 0, faces, 0.0)
-    focusing = (angle / length) ** 2 + (2 * gradient if twice_the_gradient else gradient)
-    return flat.FlatMagnets(rows, length, angle, gradient, focusing, faces)
+    return flat.FlatMagnets(rows, length, angle, gradient, faces, 2 if twice_the_gradient else 1)
 
 
 def _as_given(lattice: Lattice, sequence: Sequence, chord: bool) -> flat.FlatMagnets:
@@ -162,10 +151,6 @@ def _as_given(lattice: Lattice, sequence: Sequence, chord: bool) -> flat.FlatMag
     taper = 1.0 if lattice.taper_removed else 1 + sequence["ktap"]
     gradient, angle = (sequence["k1"] * taper)[rows], (sequence["angle"] * taper)[rows]
     shortened = chord & (sequence.keyword[rows] == "rbend")
-    length = lattice.length[rows] * np.where(
-        shortened, np.sinc(lattice.angle[rows] / (2 * np.pi)), 1
-    )
+    length = lattice.length[rows] * np.sinc(shortened * lattice.angle[rows] / (2 * np.pi))
     faces = lattice.edge_angle[rows] * np.sign(angle * lattice.angle[rows])[:, None]
-    return flat.FlatMagnets(
-        places, length, angle, gradient, (angle / length) ** 2 + 2 * gradient, faces
-    )
+    return flat.FlatMagnets(places, length, angle, gradient, faces, gradient_factor=2)

@@ -17,6 +17,7 @@ from radint.engine.radiation.field import radiating
 
 from ..convergence import plateau
 from ..explanation import Active, Kind, Trial
+from ..methods import stable_delay
 from ..pairing import Pairing
 from ..quantities import Values
 from . import variants
@@ -76,11 +77,11 @@ class OhmiEnvelope(PyatStudy):
         self._envelope = cache(self._envelope_anew)
         self._difference_factor = 1.0
         self._start = start_of(self.found)
-        self._start[5] = self.methods.delay * SPEED_OF_LIGHT
+        self._start[5] = stable_delay(self.methods.bunched, self.found) * SPEED_OF_LIGHT
 
     @cached_property
     def _left_out(self) -> Array:
-        return Attributes(self._ring).rows(Tracks.LEFT_OUT)
+        return Attributes(self.origin.ring).rows(Tracks.LEFT_OUT)
 
     @cached_property
     def _radiating(self) -> Array:
@@ -89,21 +90,16 @@ class OhmiEnvelope(PyatStudy):
     @cached_property
     def _thin_lenses(self) -> Array:
         lattice = self.found.lattice
-        return np.flatnonzero(
-            self._radiating & ~radiating(lattice) & lattice.multipoles.any(axis=1)
-        )
+        lenses = ~radiating(lattice) & lattice.multipoles.any(axis=1)
+        return np.flatnonzero(self._radiating & lenses)
 
     def trials(self) -> Iterator[Trial]:
         found = self.found
         yield from variants.unmodelled(found.lattice.name[self._left_out])
         if names := name_list(found.lattice.name[self._thin_lenses]):
             what = f"pyAT again without radiation in the thin lenses {names}"
-            yield Trial(
-                "thin",
-                Kind.REMOVES,
-                what,
-                "pyAT lets a lens that is written as a short magnet radiate; radint does not",
-            )
+            cause = "pyAT lets a lens that is written as a short magnet radiate; radint does not"
+            yield Trial("thin", Kind.REMOVES, what, cause)
         yield from variants.own_bends(self.source.asked.curvature_terms)
         yield from variants.left_out(found, self._radiating, "pyAT tracks them without radiation")
         yield variants.no_edge_term("pyAT does not radiate in the wedge of a turned pole face")
@@ -124,13 +120,10 @@ class OhmiEnvelope(PyatStudy):
         if _SYMPLECTIC.key in active:
             return self._figures(active, self._difference_factor)
         if _DIFFERENCES.key in active:
-            steady = plateau(
-                cache(lambda factor: self.paired(self._figures(active, factor))), self.open
-            )
-            self._difference_factor = steady
-            self.evidence[_DIFFERENCES.key] = (
-                f"the figures are steadiest at {steady:g} times the step"
-            )
+            figures = cache(lambda factor: self.paired(self._figures(active, factor)))
+            self._difference_factor = steady = plateau(figures, self.open)
+            evidence = f"the figures are steadiest at {steady:g} times the step"
+            self.evidence[_DIFFERENCES.key] = evidence
         elif _WIGGLERS.key in active:
             growth = self._envelope(active & _OTHER_RING, 1).wiggler_growth(4)
             self.evidence[_WIGGLERS.key] = f"that matrix grows {growth:.3g}-fold with 4 times Nstep"
@@ -145,10 +138,10 @@ class OhmiEnvelope(PyatStudy):
         lattice = self.found.lattice
         losses = [self._figures(each, 1)["energy_loss"] for each in (active - {"thin"}, active)]
         length = lattice.length[self._thin_lenses].sum() * lattice.periodicity
-        curvature = (
-            math.sqrt(abs(losses[0] - losses[1]) / lattice.loss_per_i2 / length) if length else 0
+        i2 = abs(losses[0] - losses[1]) / lattice.loss_per_i2
+        field = (math.sqrt(i2 / length) if length else 0) * lattice.particle.rigidity(
+            lattice.energy
         )
-        field = curvature * lattice.particle.rigidity(lattice.energy)
         self.evidence["thin"] = f"their loss in pyAT takes a field of {field:.2g} T on the orbit"
         if field > _STRONGEST_FIELD:
             self.faults.add("thin")
@@ -188,9 +181,8 @@ class OhmiEnvelope(PyatStudy):
         found, lattice = self._solved(active), self.found.lattice
         wigglers = lattice.column("wiggler").astype(bool) & (_WIGGLERS.key in active)
         found = variants.resampled(found, wigglers)
-        totals = variants.totals_of(
-            found, self._radiating if "left-out" in active else True, "edges" in active
-        )
+        counted = self._radiating if "left-out" in active else True
+        totals = variants.totals_of(found, counted, "edges" in active)
         if _VELOCITY.key in active:
             totals["i1"] += lattice.circumference * (lattice.particle.mass / lattice.energy) ** 2
         return self.methods.figures(totals) | variants.tunes_of(found)

@@ -1,7 +1,6 @@
 """What the studies of pyAT share: copies of the ring, with more integration steps."""
 
-from abc import ABC
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium, solve
 
 from ..explanation import Active, Kind, Study, Trial
-from ..pairing import Pairing
 
 STEPS = Trial(
     "steps",
@@ -22,27 +20,25 @@ STEPS = Trial(
 )
 
 
-class PyatStudy(Study, ABC):
+class PyatStudy(Study):
     """What both studies do: copy the ring, and refine its integration."""
 
-    def __init__(self, pairing: Pairing) -> None:
-        super().__init__(pairing)
-        self._ring = cast(PyatRing, self.source.origin).ring
+    origin: PyatRing
 
     def _copy(self, more_steps: float = 1) -> Any:
-        return results.working_copy(self._ring, self.found.lattice, more_steps)
+        return results.working_copy(self.origin.ring, self.found.lattice, more_steps)
 
     def _levels(self) -> list[float]:
         """Half the steps show the trend at less cost than four times as many."""
         levels = [0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0]
-        return levels if results.can_halve_steps(self._ring) else levels[1:]
+        return levels if results.can_halve_steps(self.origin.ring) else levels[1:]
 
     def _solved(self, active: Active) -> Equilibrium:
         if "curved" not in active:
             return self.found
-        lattice = ring.to_lattice(self._ring, self.found.energy, self.found.delta)
+        lattice = ring.to_lattice(self.origin.ring, self.found.energy, self.found.delta)
         return solve(lattice.replace(periodicity=self.found.periods), self.found.delta)
 
     def _of_class(self, *names: str) -> Array:
         classes = tuple(getattr(import_at(), name) for name in names)
-        return np.array([isinstance(element, classes) for element in self._ring])
+        return np.array([isinstance(element, classes) for element in self.origin.ring])

@@ -77,25 +77,21 @@ def resampled(found: Equilibrium, canonical: Array, thin: Array | None = None) -
     for field in sample_fields(found.solved):
         h, chosen = field.curvature, thin[field.element] & (not field.is_edge)
         halved = (field.by_position + h * dot(h, h) * field.path) / 2
-        damping = integrands(
-            replace(field, by_position=np.where(chosen, halved, field.by_position))
-        )
+        by_position = np.where(chosen, halved, field.by_position)
+        damping = integrands(replace(field, by_position=by_position))
         slope = np.where(canonical[field.element], field.slope, 0.0)
         jump = field.dispersion + as_state(np.zeros_like(slope), slope)
         excitation = integrands(replace(field, dispersion=jump))
         # Curly H is a parabola across the kick, which its chord exceeds by beta angle^2 / 6.
         chord = np.where(chosen, found.lattice.angle[field.element] ** 2 / 6 * excitation["i3"], 0)
-        for name, beta in zip(
-            ("i5a", "i5b"), ModeDispersion.of(field.optics, jump).beta(0), strict=True
-        ):
-            excitation[name] += chord * beta
+        for mode, beta in zip("ab", ModeDispersion.of(field.optics, jump).beta(0), strict=True):
+            excitation[f"i5{mode}"] += chord * beta
         plain = integrands(field)
         for name, share in shares.items():
             terms = damping if name.startswith("i4") else excitation
             share += np.bincount(field.element, terms[name] - plain[name], len(share))
-    return replace(
-        found, integrals=replace(found.integrals, shares=found.integrals.shares | shares)
-    )
+    integrals = replace(found.integrals, shares=found.integrals.shares | shares)
+    return replace(found, integrals=integrals)
 
 
 def left_out(found: Equilibrium, counted: Array, cause: str) -> Iterator[Trial]:
@@ -103,9 +99,8 @@ def left_out(found: Equilibrium, counted: Array, cause: str) -> Iterator[Trial]:
     share = np.where(counted, 0.0, found.integrals.shares["i2"])
     order = np.argsort(-share)
     if names := name_list(found.lattice.name[order[share[order] > 0]]):
-        yield Trial(
-            "left-out", Kind.IMITATES, f"radint again without the radiation of {names}", cause
-        )
+        what = f"radint again without the radiation of {names}"
+        yield Trial("left-out", Kind.IMITATES, what, cause)
 
 
 def no_edge_term(cause: str) -> Trial:

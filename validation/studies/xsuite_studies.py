@@ -1,10 +1,8 @@
 """radint beside Xsuite's ``radiation_integrals`` and ``radiation_analysis``."""
 
 import math
-from abc import ABC
 from collections.abc import Iterator
 from functools import cache, cached_property, partial
-from typing import cast
 
 import numpy as np
 
@@ -21,7 +19,7 @@ from radint.engine.radiation.figures import classical_figures
 from ..explanation import Active, Kind, Study, Trial
 from ..methods import Methods
 from ..pairing import Pairing
-from ..quantities import Values, modes_swapped, moved
+from ..quantities import Values, moved
 from . import variants
 from .flat_integrals import check_flat_limit, summed
 
@@ -68,12 +66,10 @@ _PLANES = Trial(
 )
 
 
-class XsuiteStudy(Study, ABC):
+class XsuiteStudy(Study):
     """What both studies do: refine the line's integration, and solve it with its own bends."""
 
-    def __init__(self, pairing: Pairing) -> None:
-        super().__init__(pairing)
-        self._origin = cast(XsuiteLine, self.source.origin)
+    origin: XsuiteLine
 
     def _steps(self, level: float) -> int:
         """Steps a magnet that double with the level, from about Xsuite's own choice."""
@@ -88,7 +84,7 @@ class XsuiteStudy(Study, ABC):
     def _solved(self, active: Active) -> Equilibrium:
         if "curved" not in active:
             return self.found
-        lattice = to_lattice(self._origin.line, self.found.energy)
+        lattice = to_lattice(self.origin.line, self.found.energy)
         return solve(lattice.replace(periodicity=self.found.periods), self.found.delta)
 
 
@@ -105,25 +101,19 @@ class RadiationIntegrals(XsuiteStudy):
         yield from (_SAMPLED, _PLANES, _KICKS)
 
     def _run(self, level: float) -> Values:
-        return self._origin.results(self.found, self._steps(level))
-
-    @cached_property
-    def _given(self) -> Values:
-        return self._run(0)
+        return self.origin.results(self.found, self._steps(level))
 
     def theirs(self, active: Active) -> Values:
         if _KICKS.key in active:
             return self.converged(_KICKS, self._run, self._levels(True), "times the steps")
-        return self._given
+        return self.given()
 
     @cached_property
     def _design(self) -> tuple[Array, Array, Array]:
         """Of each element, as Xsuite tables it: length, design curvature in x + iy, gradient."""
         with running("get_table"):
-            table = results.working_copy(self._origin.line, self.found.lattice).get_table(attr=True)
-            length, angle, tilt, k1l = (
-                table[n][:-1] for n in ("length", "angle", "rot_s_rad", "k1l")
-            )
+            table = results.working_copy(self.origin.line, self.found.lattice).get_table(attr=True)
+        length, angle, tilt, k1l = (table[n][:-1] for n in ("length", "angle", "rot_s_rad", "k1l"))
         return length, ratio(angle, length) * np.exp(1j * tilt), ratio(k1l, length)
 
     def _shares(self, found: Equilibrium, planes: bool) -> dict[str, Array]:
@@ -141,16 +131,12 @@ class RadiationIntegrals(XsuiteStudy):
         for mode, name in enumerate("ab"):
             curly_h, x, y = modes.curly_h[mode], modes.share(0)[mode], modes.share(2)[mode]
             if planes:
-                vertical = bool(mode) != self._swapped
+                vertical = bool(mode) != self.swapped
                 curly_h = _projected_curly_h(entering, mode, 2 if vertical else 0, found.delta)
                 x, y = (0.0, dispersion[:, 2]) if vertical else (dispersion[:, 0], 0.0)
             shares[f"i4{name}"] = by_position.real * x + by_position.imag * y
             shares[f"i5{name}"] = curly_h * shares["i3"]
         return shares
-
-    @property
-    def _swapped(self) -> bool:
-        return modes_swapped(self._given, self.claimed, self.found.periods)
 
     def shares(self) -> dict[str, Array]:
         return self._shares(self.found, planes=False)
@@ -167,9 +153,8 @@ class RadiationIntegrals(XsuiteStudy):
 def _projected_curly_h(states: States, mode: int, plane: int, delta: float) -> Array:
     """[m] of the dispersion in a plane, with the canonical beta functions of one mode there."""
     momentum, orbit_slope = 1 + delta, states.orbit[:, plane + 1]
-    position, slope = states.optics[:, plane : plane + 2, 2 * mode : 2 * mode + 2].transpose(
-        1, 2, 0
-    )
+    block = states.optics[:, plane : plane + 2, 2 * mode : 2 * mode + 2]
+    position, slope = block.transpose(1, 2, 0)
     d = states.dispersion[:, plane] / momentum
     d_slope = (states.dispersion[:, plane + 1] + orbit_slope) * (1 - delta) - momentum * orbit_slope
     curly_h: Array = ((momentum * slope * d - position * d_slope) ** 2).sum(axis=0) / momentum
@@ -206,7 +191,7 @@ class RadiationAnalysis(XsuiteStudy):
     def _run_anew(self, more_kicks: bool, strong: bool, slices: float) -> Values:
         methods = self._strong if strong else self.methods
         lattice, kick_steps = methods.integrals.lattice, self._steps(slices) if more_kicks else 0
-        copy = results.working_copy(self._origin.line, lattice, int(slices), kick_steps)
+        copy = results.working_copy(self.origin.line, lattice, int(slices), kick_steps)
         figures = self.paired(
             results.radiation_analysis(copy, lattice, self.found.delta, methods.rf, self._tapers)
         )
