@@ -30,10 +30,7 @@ def to_pyat(
     written = export.to_ring(lattice)
     written.name = found.label
     read_back = ring.to_lattice(written)
-    lost = [
-        *export.not_carried(lattice, read_back),
-        *radiating_otherwise(lattice, read_back),
-    ]
+    lost = export.not_carried(lattice, read_back) + radiating_otherwise(lattice, read_back)
     for notice in (*lattice.notices, *lost):
         warnings.warn(notice.text, RadintNotice, stacklevel=2)
     if lattice.path_change is None:

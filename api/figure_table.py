@@ -41,19 +41,15 @@ def _columns(rows: Sequence[Mapping[str, float | None]], names: Sequence[str]) -
 
 
 def _status(outcome: Outcome) -> str:
-    if isinstance(outcome, str):
-        return outcome
-    return next(anti_damping(outcome[0]), OK)
+    return outcome if isinstance(outcome, str) else next(anti_damping(outcome[0]), OK)
 
 
 def merged_notices(labels: Sequence[str], outcomes: Sequence[Outcome]) -> tuple[Notice, ...]:
     """Each kind of notice once, with the places where it arose unless that is everywhere."""
-    solved = [
-        (label, o[1]) for label, o in zip(labels, outcomes, strict=True) if not isinstance(o, str)
-    ]
-    everywhere = (
-        [n for n in solved[0][1] if all(n in notices for _, notices in solved)] if solved else []
-    )
+    pairs = zip(labels, outcomes, strict=True)
+    solved = [(label, outcome[1]) for label, outcome in pairs if not isinstance(outcome, str)]
+    said = [notices for _, notices in solved]
+    everywhere = [n for n in said[0] if all(n in notices for notices in said)] if said else []
     first: dict[str, tuple[Notice, list[str]]] = {}
     for label, notices in solved:
         for notice in notices:

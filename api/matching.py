@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,21 +20,15 @@ from .solving import equilibrium
 _OBSERVABLES_SINCE = (0, 9)
 
 
-class _RingFigures:
-    """The evaluation function of an observable."""
-
-    def __init__(self, figures: str | Sequence[str], method: str, taper: bool) -> None:
-        self.figures, self.method, self.taper = figures, method, taper
-
-    def __call__(self, ring: Any, **conditions: Any) -> Array:
-        delta, shift, path = (conditions.get(key) for key in ("dp", "df", "dct"))
-        if path is not None:
-            path *= ring.periodicity
-        source = read_source(ring, taper=self.taper)
-        found = source.solve(delta, frequency_shift=shift, path_change=path, method=self.method)
-        names = [self.figures] if isinstance(self.figures, str) else self.figures
-        values = [*existing_figures(found, names).values()]
-        return np.array(values).reshape(np.shape(self.figures))
+def _evaluate(figures: Any, method: str, taper: bool, ring: Any, /, **conditions: Any) -> Array:
+    """With its first three arguments bound, the evaluation function of an observable."""
+    delta, shift, path = (conditions.get(key) for key in ("dp", "df", "dct"))
+    if path is not None:
+        path *= ring.periodicity
+    source = read_source(ring, taper=taper)
+    found = source.solve(delta, frequency_shift=shift, path_change=path, method=method)
+    values = existing_figures(found, [figures] if isinstance(figures, str) else figures).values()
+    return np.array([*values]).reshape(np.shape(figures))
 
 
 @cache
@@ -82,7 +76,7 @@ def observable(
     names = [figures] if isinstance(figures, str) else list(figures)
     check_figures(names)
     check_method(method)
-    evaluation = _RingFigures(figures, method, taper)
+    evaluation = partial(_evaluate, figures, method, taper)
     return _observable_class()(evaluation, name=name or ", ".join(names), **settings)
 
 

@@ -31,12 +31,8 @@ def ranking(
     shares = result.contributions()
     values = shares[integral]
     if by == "element":
-        columns = {
-            "name": shares.name,
-            "kind": shares.kind,
-            "index": np.arange(len(values)),
-            "s": shares.s,
-        }
+        index = np.arange(len(values))
+        columns = {"name": shares.name, "kind": shares.kind, "index": index, "s": shares.s}
     else:
         labels = shares.kind if by == "kind" else shares.name
         if by == "family":

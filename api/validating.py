@@ -1,13 +1,14 @@
 """The paper's four examples, run and drawn again."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from radint.adapters.common.source import naming
 from radint.adapters.sources import read_source
-from radint.engine.equilibrium import Equilibrium
+from radint.engine.table import Table
 from radint.validation import report, rings
 from radint.validation.paper import examples, sls2
 from radint.validation.paper.claims import Example
@@ -42,10 +43,8 @@ def validate(
         if html is not None:
             step("drawing the report")
             sections = [_section(example, tuner) for example in done]
-            write_text(
-                html,
-                report.render("The examples of Ziemann and Streun, redone with radint", sections),
-            )
+            title = "The examples of Ziemann and Streun, redone with radint"
+            write_text(html, report.render(title, sections))
     return done
 
 
@@ -55,28 +54,21 @@ def _section(example: Example, tuner: Scan) -> report.Section:
 
 
 def _pictures(example: Example, tuner: Scan) -> Iterator[report.Picture]:
-    def along(caption: str, found: Equilibrium, kind: str) -> report.Picture:
-        return report.Picture(
-            caption, picture(lambda ax: plot(found, kind, s_range=example.s_range, ax=ax))
-        )
+    def along(caption: str, kind: str) -> report.Picture:
+        png = picture(lambda ax: plot(example.shown, kind, s_range=example.s_range, ax=ax))
+        return report.Picture(caption, png)
 
     if example.number == 3:
-        yield report.Picture(
-            "Tunes and emittances against the tuner's excitation",
-            picture(lambda ax: _tuner(ax, tuner)),
-        )
+        png = picture(lambda ax: _tuner(ax, tuner))
+        yield report.Picture("Tunes and emittances against the tuner's excitation", png)
     elif example.number == 4:
-        yield along(
-            "Mode betas, projected betas and det C in the insertion", example.shown, "modes"
-        )
-        yield along("Projected emittances in the insertion", example.shown, "emittances")
+        yield along("Mode betas, projected betas and det C in the insertion", "modes")
+        yield along("Projected emittances in the insertion", "emittances")
     else:
-        yield along("Mode betas and physical dispersions", example.shown, "optics")
+        yield along("Mode betas and physical dispersions", "optics")
     if example.curve is not None:
-        yield report.Picture(
-            "Emittance b against one vertical corrector",
-            picture(lambda ax: _corrector(ax, example)),
-        )
+        png = picture(partial(_corrector, example.curve))
+        yield report.Picture("Emittance b against one vertical corrector", png)
 
 
 def _tuner(ax: Any, tuner: Scan) -> None:
@@ -89,29 +81,25 @@ def _tuner(ax: Any, tuner: Scan) -> None:
         top.plot(table.excitation, tune % 1, ".-", label=f"mode {mode}, from {tune[0]:.3f}")
     plot(tuner, ax=middle)
     middle.set_xlabel("")
-    bottom.plot(table.excitation, table.tune_a % 1 + table.tune_b % 1, ".-", label="sum")
-    bottom.plot(
-        table.excitation, np.abs(table.tune_a % 1 - table.tune_b % 1), ".-", label="difference"
-    )
+    tune_a, tune_b = table.tune_a % 1, table.tune_b % 1
+    bottom.plot(table.excitation, tune_a + tune_b, ".-", label="sum")
+    bottom.plot(table.excitation, np.abs(tune_a - tune_b), ".-", label="difference")
     mark_unstable(bottom, tuner)
     top.set_ylabel("Fractional tune")
-    bottom.set(
-        xlabel="Excitation of the skew quadrupoles (1: Moebius ring)", ylabel="Fractional tunes"
-    )
+    bottom.set_xlabel("Excitation of the skew quadrupoles (1: Moebius ring)")
+    bottom.set_ylabel("Fractional tunes")
     for each in (top, bottom):
         each.legend()
         each.grid(alpha=0.3)
 
 
-def _corrector(ax: Any, example: Example) -> None:
-    assert example.curve is not None
-    kick = example.curve.kick * 1e6
+def _corrector(curve: Table, ax: Any) -> None:
     for column, style, label in (
         ("radint", "-", "radint"),
         ("curved", "--", "radint with curvature terms, as in MAD-X's bends"),
         ("envelope", "o", "pyAT ohmi_envelope, converged"),
     ):
-        ax.plot(kick, example.curve[column] * 1e12, style, label=label)
+        ax.plot(curve.kick * 1e6, curve[column] * 1e12, style, label=label)
     ax.set(xlabel="Kick [urad]", ylabel="Emittance b [pm]")
     ax.legend()
     ax.grid(alpha=0.3)

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,6 +11,20 @@ from radint.adapters.common.protected import refuse_if_input
 from radint.engine.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+TABLE_ENDINGS, PICTURE_ENDINGS = (".csv", ".tfs", ".json"), (".png", ".pdf", ".svg")
+
+
+def check_output(path: PathLike, endings: Sequence[str] = ()) -> None:
+    """Refuse before a long run what could not be written after it."""
+    target = Path(path).expanduser().resolve()
+    refuse_if_input(Path(path))
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {target.parent}; name a folder that exists")
+    if target.is_dir():
+        raise InputError(f"{path} is a folder; give a file name")
+    if endings and Path(path).suffix.lower() not in endings:
+        raise InputError(f"{path}: end the name with {', '.join(endings)} to choose the format")
 
 
 @contextlib.contextmanager

@@ -13,8 +13,7 @@ from radint.engine.result import Result
 
 from ..plots.canvas import save_picture
 from . import values
-from .outputs import check_outputs
-from .shared import deliver, notify, settings_of
+from .shared import check_outputs, notify, settings_of
 
 _MOST_POINTS = 100_000
 
@@ -49,9 +48,8 @@ def forward(options: Namespace) -> int:
     """One pass through a line."""
     ends: dict[str, Any] = {key: values.element(getattr(options, key)) for key in ("start", "end")}
     check_outputs(options, [options.initial] if options.initial else [])
-    found = radint.forward(
-        options.files, values.initial_values(options.initial), **ends, **settings_of(options)
-    )
+    initial = values.initial_values(options.initial)
+    found = radint.forward(options.files, initial, **ends, **settings_of(options))
     if options.out:
         radint.save(found, options.out)
     return _show(found, options.json)
@@ -71,10 +69,8 @@ def rank(options: Namespace) -> int:
 
 def plot(options: Namespace) -> int:
     """A plot along the ring."""
-    found = _equilibrium(options)
-    save_picture(
-        lambda ax: radint.plot(found, options.kind, s_range=options.range, ax=ax), options.out
-    )
+    found, kind = _equilibrium(options), options.kind
+    save_picture(lambda ax: radint.plot(found, kind, s_range=options.range, ax=ax), options.out)
     return 0
 
 
@@ -92,5 +88,11 @@ def scan(options: Namespace) -> int:
         if not (1 <= count <= _MOST_POINTS and count % 1 == 0):
             raise InputError(f"POINTS is {count:g}; give a whole number from 1 to {_MOST_POINTS:,}")
         points = np.linspace(first, last, int(count))
-    deliver(radint.scan(options.files, options.knob, points, **settings_of(options)), options)
+    found = radint.scan(options.files, options.knob, points, **settings_of(options))
+    print(found, flush=True)
+    notify(found.notices)
+    if options.out:
+        radint.save(found, options.out)
+    if options.plot:
+        save_picture(lambda ax: radint.plot(found, options.figure, ax=ax), options.plot)
     return 0

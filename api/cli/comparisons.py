@@ -13,8 +13,7 @@ from radint.engine.errors import RadintError
 from radint.validation.comparison import failed_dict
 
 from .main import BAD_INPUT
-from .outputs import check_outputs
-from .shared import notify, settings_of
+from .shared import check_outputs, notify, settings_of
 
 
 def compare(*groups: Namespace) -> int:
@@ -64,8 +63,5 @@ def validate(options: Namespace) -> int:
     done = radint.validate(options.sls2, options.html)
     print(*done, f"The report is {options.html}.", sep="\n\n")
     if not options.sls2:
-        print(
-            "notice: examples 2 and 4 need the MAD-X file of SLS 2.0; give its path",
-            file=sys.stderr,
-        )
+        notify(["examples 2 and 4 need the MAD-X file of SLS 2.0; give its path"])
     return int(not all(example.holds for example in done))

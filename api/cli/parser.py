@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import radint
 
-from . import study_options
+from .study_options import JSON_HELP, Command, study_commands
 
 _EPILOG = """\
 FILE is a file of pyAT or Matlab AT (.mat, .m, .json, .repr), Xsuite (.json), elegant (.lte) or
@@ -50,40 +50,11 @@ def build() -> argparse.ArgumentParser:
             _method_options(sub)
         return sub
 
-    _json(
-        command("demo", "the equilibrium of a small coupled ring; needs no framework", reads=False)
-    )
-    _summary_options(command("summary", "emittances, damping times, energy spread and integrals"))
-    _compare_options(
-        command(
-            "compare",
-            "radint beside the framework, with the differences explained",
-            module="comparisons",
-        )
-    )
-    _validate_options(
-        command(
-            "validate",
-            "run the paper's examples and write their report",
-            reads=False,
-            module="comparisons",
-        )
-    )
-    _forward_options(
-        command("forward", "the integrals along an open line or a range", offsets=False)
-    )
-    _rank_options(command("rank", "the elements and families that give most to an integral"))
-    _plot_options(command("plot", "draw the optics, the beam or the integrals along the ring"))
-    _export_options(command("export", "write the per-element table or the optics to a file"))
-    _scan_options(
-        command("scan", "the equilibrium along a knob, the offset or the RF", offsets=False)
-    )
-    study_options.add_commands(command)
+    _figure_commands(command)
+    _comparison_commands(command)
+    _table_commands(command)
+    study_commands(command)
     return parser
-
-
-def _json(sub: Any) -> None:
-    sub.add_argument("--json", action="store_true", help="print JSON alone on standard output")
 
 
 def _source_options(sub: Any, offsets: bool) -> None:
@@ -94,10 +65,9 @@ def _source_options(sub: Any, offsets: bool) -> None:
     add("--periodicity", type=int, metavar="N", help="how often the lattice repeats in the ring")
     add("--delta", type=float, metavar="D", help="the relative momentum offset")
     if offsets:
-        add(
-            "--frequency-shift", type=float, metavar="HZ", help="set the offset by the RF frequency"
-        )
-        add("--path-change", type=float, metavar="M", help="set the offset by the path of a turn")
+        sets = "set the offset by"
+        add("--frequency-shift", type=float, metavar="HZ", help=f"{sets} the RF frequency")
+        add("--path-change", type=float, metavar="M", help=f"{sets} the path of a turn")
     add(
         "--curvature-terms",
         action=argparse.BooleanOptionalAction,
@@ -118,10 +88,15 @@ def _method_options(sub: Any) -> None:
     add("--taper", action="store_true", help="first scale the magnets to the energy sawtooth")
 
 
-def _summary_options(sub: Any) -> None:
-    _json(sub)
-    sub.add_argument("--no-rf", action="store_true", help="go on if the RF voltage is too low")
-    sub.add_argument(
+def _figure_commands(command: Command) -> None:
+    purpose = "the equilibrium of a small coupled ring; needs no framework"
+    add = command("demo", purpose, reads=False).add_argument
+    add("--json", action="store_true", help=JSON_HELP)
+
+    add = command("summary", "emittances, damping times, energy spread and integrals").add_argument
+    add("--json", action="store_true", help=JSON_HELP)
+    add("--no-rf", action="store_true", help="go on if the RF voltage is too low")
+    add(
         "--check",
         action=argparse.BooleanOptionalAction,
         default=True,
@@ -129,80 +104,46 @@ def _summary_options(sub: Any) -> None:
     )
 
 
-def _compare_options(sub: Any) -> None:
-    _json(sub)
-    sub.add_argument("--html", metavar="OUT", help="write a self-contained report")
-    sub.add_argument("--across", action="store_true", help="run the other frameworks too")
-    sub.add_argument(
-        "--and", action="store_true", help="start a further lattice: its files and options"
-    )
+def _comparison_commands(command: Command) -> None:
+    purpose = "radint beside the framework, with the differences explained"
+    add = command("compare", purpose, module="comparisons").add_argument
+    add("--json", action="store_true", help=JSON_HELP)
+    add("--html", metavar="OUT", help="write a self-contained report")
+    add("--across", action="store_true", help="run the other frameworks too")
+    add("--and", action="store_true", help="start a further lattice: its files and options")
+
+    purpose = "run the paper's examples and write their report"
+    add = command("validate", purpose, reads=False, module="comparisons").add_argument
+    add("sls2", nargs="?", metavar="SLS2_FILE", help="SLS 2.0 for MAD-X, for examples 2 and 4")
+    add("--html", metavar="OUT", default="radint-validation.html", help="default: %(default)s")
 
 
-def _validate_options(sub: Any) -> None:
-    sub.add_argument(
-        "sls2", nargs="?", metavar="SLS2_FILE", help="SLS 2.0 for MAD-X, for examples 2 and 4"
-    )
-    sub.add_argument(
-        "--html", metavar="OUT", default="radint-validation.html", help="default: %(default)s"
-    )
-
-
-def _forward_options(sub: Any) -> None:
-    _json(sub)
-    sub.add_argument(
+def _table_commands(command: Command) -> None:
+    purpose = "the integrals along an open line or a range"
+    add = command("forward", purpose, offsets=False).add_argument
+    add("--json", action="store_true", help=JSON_HELP)
+    add(
         "--initial",
         metavar="VALUES",
         help="'betx=10,bety=4,dx=0.1' with MAD-X's names, a twiss table, or a BETA0 of the script "
         "(default: a table's first row, or else the periodic solution)",
     )
-    sub.add_argument("--start", metavar="NAME", help="the first element, by name or index")
-    sub.add_argument("--end", metavar="NAME", help="the last element, by name or index")
-    sub.add_argument(
-        "--out", metavar="OUT", help="write the per-element table: .csv, .tfs or .json"
-    )
+    add("--start", metavar="NAME", help="the first element, by name or index")
+    add("--end", metavar="NAME", help="the last element, by name or index")
+    add("--out", metavar="OUT", help="write the per-element table: .csv, .tfs or .json")
 
+    add = command("rank", "the elements and families that give most to an integral").add_argument
+    add("--integral", default="i5b", help="i0 to i6b (default: i5b, the vertical emittance)")
+    add("--by", choices=("element", "name", "family", "kind"), help="default: family and element")
+    add("--top", type=int, default=10, metavar="N", help="how many to list (default: 10)")
 
-def _rank_options(sub: Any) -> None:
-    sub.add_argument(
-        "--integral", default="i5b", help="i0 to i6b (default: i5b, the vertical emittance)"
-    )
-    sub.add_argument(
-        "--by", choices=("element", "name", "family", "kind"), help="default: family and element"
-    )
-    sub.add_argument(
-        "--top", type=int, default=10, metavar="N", help="how many to list (default: 10)"
-    )
+    add = command("plot", "draw the optics, the beam or the integrals along the ring").add_argument
+    kinds = "optics modes coupling orbit sizes emittances curly_h integrals sawtooth".split()
+    add("--kind", choices=kinds, default="optics", help="default: optics")
+    add("--range", nargs=2, type=float, metavar=("FROM", "TO"), help="of s, in m")
+    add("--out", required=True, metavar="OUT", help=".png, .pdf or .svg")
 
-
-def _plot_options(sub: Any) -> None:
-    kinds: tuple[str, ...] = (
-        "optics",
-        "modes",
-        "coupling",
-        "orbit",
-        "sizes",
-        "emittances",
-        "curly_h",
-    )
-    kinds += ("integrals", "sawtooth")
-    sub.add_argument("--kind", choices=kinds, default="optics", help="default: optics")
-    sub.add_argument("--range", nargs=2, type=float, metavar=("FROM", "TO"), help="of s, in m")
-    sub.add_argument("--out", required=True, metavar="OUT", help=".png, .pdf or .svg")
-
-
-def _export_options(sub: Any) -> None:
-    sub.add_argument("--out", required=True, metavar="OUT", help=".csv, .tfs or .json")
-    sub.add_argument("--table", choices=("elements", "contributions", "optics"), default="elements")
-    sub.add_argument("--step", type=float, metavar="M", help="a finer grid for the optics")
-
-
-def _scan_options(sub: Any) -> None:
-    sub.add_argument(
-        "--knob",
-        required=True,
-        help="delta, frequency_shift, path_change, a variable, or NAME:ATTRIBUTE as 'QF*:k1'",
-    )
-    values = sub.add_mutually_exclusive_group(required=True)
-    values.add_argument("--range", nargs=3, type=float, metavar=("FROM", "TO", "POINTS"))
-    values.add_argument("--values", nargs="+", type=float, metavar="V")
-    study_options.study_outputs(sub, "both emittances")
+    add = command("export", "write the per-element table or the optics to a file").add_argument
+    add("--out", required=True, metavar="OUT", help=".csv, .tfs or .json")
+    add("--table", choices=("elements", "contributions", "optics"), default="elements")
+    add("--step", type=float, metavar="M", help="a finer grid for the optics")

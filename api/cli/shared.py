@@ -1,39 +1,58 @@
-"""What the commands share: their settings, and the delivery of notices and studies."""
+"""What the commands share: their settings, the check of their outputs, and their notices."""
 
+import contextlib
+import itertools
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
-import radint
+from radint.adapters.common.extras import require
+from radint.adapters.common.files import InputFile
+from radint.adapters.common.protected import protect
+from radint.adapters.sources import format_of
+from radint.engine.errors import InputError
 from radint.engine.notices import Notice
 
-from ..plots.canvas import save_picture
-from .outputs import check_outputs
+from ..figure_table import check_figures
+from ..writing import PICTURE_ENDINGS, TABLE_ENDINGS, check_output
 
 _READING = ("energy", "sequence", "periodicity", "curvature_terms", "taper", "timeout")
-_OFFSETS = ("delta", "frequency_shift", "path_change")
+_SOLVING = ("delta", "frequency_shift", "path_change", "method")
 
 
 def settings_of(options: Namespace) -> dict[str, Any]:
     """The arguments that say how to read and solve the lattice. Outputs are checked first."""
     check_outputs(options, options.files)
-    return {
-        key: getattr(options, key) for key in (*_READING, *_OFFSETS, "method") if key in options
-    }
+    return {key: getattr(options, key) for key in (*_READING, *_SOLVING) if key in options}
 
 
-def notify(notices: Iterable[Notice]) -> None:
+def check_outputs(options: Namespace, inputs: Sequence[str]) -> None:
+    """Fail before a long run, not after it; and never write over an input."""
+    for key in ("out", "html", "plot"):
+        if (name := getattr(options, key, None)) is None:
+            continue
+        if Path(name).expanduser().is_file():
+            protect(_with_what_they_read(inputs))
+        if key == "out" and options.command != "plot":
+            check_output(name, TABLE_ENDINGS)
+        else:
+            check_output(name, () if key == "html" else PICTURE_ENDINGS)
+            require("matplotlib", "a picture or report")
+    check_figures(getattr(options, "figure", None) or ())
+
+
+def _with_what_they_read(inputs: Sequence[str]) -> Iterator[Path]:
+    paths = [Path(name).expanduser() for name in inputs]
+    yield from paths
+    with contextlib.suppress(InputError):  # the run will say what is wrong with an input
+        files = [InputFile.read(path) for path in paths if path.is_file()]
+        for kind, group in itertools.groupby(files, format_of):
+            yield from kind.includes(list(group)) if kind else ()
+
+
+def notify(notices: Iterable[Notice | str]) -> None:
     """Print notices on standard error."""
     for notice in notices:
         print(f"notice: {notice}", file=sys.stderr)
-
-
-def deliver(study: Any, options: Namespace) -> None:
-    """Print a scan or study, and write the files that were asked for."""
-    print(study, flush=True)
-    notify(study.notices)
-    if options.out:
-        radint.save(study, options.out)
-    if options.plot:
-        save_picture(lambda ax: radint.plot(study, options.figure, ax=ax), options.plot)

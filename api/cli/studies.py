@@ -2,10 +2,9 @@
 
 import contextlib
 import json
-import re
 from argparse import Namespace
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import radint
@@ -14,18 +13,18 @@ from radint.engine.correction.residuals import record_units
 from radint.engine.error_model import Errors
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
-from radint.engine.table import Table
 from radint.engine.units import format_quantity
 
 from ..correction import Correction
+from ..exports.formats import plain_columns
 from ..figure_table import check_figures
 from ..plots.canvas import save_picture
 from . import values
 from .main import INTERRUPTED
 from .shared import notify, settings_of
 
+_OF_A_STUDY = ("seed", "workers", "delta", "method", "out", "resume")
 _READ_AS_GIVEN = ("monitors", "steerers", "tunes", "quadrupoles", "skews", "iterations")
-_JOIN_BY_NAMES = re.compile(r"""join_slices\s*=\s*["']?names["']?[\s,]*""", re.IGNORECASE)
 
 
 def errors(options: Namespace) -> int:
@@ -39,14 +38,9 @@ def errors(options: Namespace) -> int:
     lattice = _read(options)
     if asked:
         correct = Correction(lattice, **asked)
-    check_figures(
-        options.histogram or (),
-        record_units(correct.system if isinstance(correct, Correction) else None),
-    )
-    settings = {
-        key: getattr(options, key)
-        for key in ("seed", "workers", "delta", "method", "out", "resume")
-    }
+    system = correct.system if isinstance(correct, Correction) else None
+    check_figures(options.histogram or (), record_units(system))
+    settings = {key: getattr(options, key) for key in _OF_A_STUDY}
     with _dask(options.dask, options.workers) as client:
         study = radint.error_study(
             lattice, families, options.seeds, correct=correct, executor=client, **settings
@@ -75,7 +69,7 @@ def budget(options: Namespace) -> int:
         notices += found.tolerance_notices(wanted)
 
     if options.json:
-        content = {name: _as_json(table) for name, table in tables.items()}
+        content = {name: plain_columns(table) for name, table in tables.items()}
         said = [asdict(notice) for notice in notices]
         print(json.dumps({**found.to_dict(), **content, "notices": said}, indent=1))
     else:
@@ -92,13 +86,6 @@ def budget(options: Namespace) -> int:
     return 0
 
 
-def _as_json(table: Table) -> dict[str, list[Any]]:
-    """The columns, with null for a number that does not exist."""
-    text = json.dumps({name: column.tolist() for name, column in table.items()})
-    columns: dict[str, list[Any]] = json.loads(text, parse_constant=lambda _: None)
-    return columns
-
-
 def _read(options: Namespace) -> Lattice:
     settings = settings_of(options)
     for of_the_solve in ("delta", "method"):
@@ -106,15 +93,9 @@ def _read(options: Namespace) -> Lattice:
     return radint.read_lattice(options.files, **settings)
 
 
-def _family(text: str, girder: tuple[str, str] | None = None) -> Errors:
-    numbers, by_names = _JOIN_BY_NAMES.subn("", text)
-    family = values.error_family(numbers, girder)
-    return replace(family, join_slices="names") if by_names else family
-
-
 def _families(options: Namespace) -> list[Errors]:
-    families = [_family(text) for text in options.error]
-    families += [_family(text, (first, last)) for first, last, text in options.girder]
+    families = [values.error_family(text) for text in options.error]
+    families += [values.error_family(text, (a, b)) for a, b, text in options.girder]
     if not families:
         raise InputError("give at least one --error or --girder, as --error 'QF* dy=1e-5'")
     return families
@@ -124,10 +105,7 @@ def _correction_arguments(options: Namespace) -> dict[str, Any]:
     """The arguments of ``Correction`` that the flags give; none if no correction is asked for."""
     given = {key: getattr(options, key) for key in _READ_AS_GIVEN}
     if options.steerers_x or options.steerers_y:
-        given["steerers"] = {
-            "x": options.steerers_x or options.steerers,
-            "y": options.steerers_y or options.steerers,
-        }
+        given["steerers"] = {p: getattr(options, f"steerers_{p}") or options.steerers for p in "xy"}
     for key in ("regularisation", "limits", "weights"):
         if (text := getattr(options, key)) is not None:
             given[key] = values.number_or_assignments(text)
@@ -140,13 +118,9 @@ def _dask(address: str | None, workers: int | None) -> Iterator[Any]:
         yield None
         return
     distributed = require("distributed", "--dask")
+    local = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     try:
-        if address == "local":
-            client = distributed.Client(
-                n_workers=workers, threads_per_worker=1, dashboard_address="127.0.0.1:0"
-            )
-        else:
-            client = distributed.Client(address)
+        client = distributed.Client(**local) if address == "local" else distributed.Client(address)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler at {address} ({error}); check the address") from None
     with client:

@@ -1,28 +1,38 @@
-"""The grammar of the commands for error studies and budgets."""
+"""The grammar of the commands for scans, error studies and budgets."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
+
+#: Makes the parser of a command, from its name and its purpose.
+Command: TypeAlias = Callable[..., Any]
+JSON_HELP = "print JSON alone on standard output"
 
 
-def add_commands(command: Callable[..., Any]) -> None:
-    """Add the commands; ``command`` makes the parser of one."""
+def study_commands(command: Command) -> None:
+    """Add the three commands."""
+    purpose = "the equilibrium along a knob, the offset or the RF"
+    _scan_options(command("scan", purpose, offsets=False))
     purpose = "the equilibrium over seeds of random errors"
     _errors_options(command("errors", purpose, offsets=False, module="studies"))
     purpose = "the mean of emittance b over seeds, and each error's share of it"
     _budget_options(command("budget", purpose, offsets=False, module="studies"))
 
 
-def study_outputs(sub: Any, default: str, dest: str = "figure") -> None:
+def _outputs(add: Any, default: str, dest: str = "figure") -> None:
     """The files that a scan or study can write."""
-    sub.add_argument("--out", metavar="OUT", help="write all figures: .csv, .tfs or .json")
-    sub.add_argument("--plot", metavar="OUT", help="draw it: .png, .pdf or .svg")
-    sub.add_argument(
-        "--figure",
-        action="append",
-        dest=dest,
-        metavar="NAME",
-        help=f"what to draw (default: {default})",
-    )
+    add("--out", metavar="OUT", help="write all figures: .csv, .tfs or .json")
+    add("--plot", metavar="OUT", help="draw it: .png, .pdf or .svg")
+    drawn = f"what to draw (default: {default})"
+    add("--figure", action="append", dest=dest, metavar="NAME", help=drawn)
+
+
+def _scan_options(sub: Any) -> None:
+    knobs = "delta, frequency_shift, path_change, a variable, or NAME:ATTRIBUTE as 'QF*:k1'"
+    sub.add_argument("--knob", required=True, help=knobs)
+    values = sub.add_mutually_exclusive_group(required=True)
+    values.add_argument("--range", nargs=3, type=float, metavar=("FROM", "TO", "POINTS"))
+    values.add_argument("--values", nargs="+", type=float, metavar="V")
+    _outputs(sub.add_argument, "both emittances")
 
 
 def _error_model_options(sub: Any) -> None:
@@ -71,34 +81,26 @@ def _correction_options(sub: Any) -> None:
 def _errors_options(sub: Any) -> None:
     _error_model_options(sub)
     _correction_options(sub)
-    sub.add_argument("--seeds", type=int, default=100, metavar="N", help="how many (default: 100)")
-    sub.add_argument("--seed", type=int, default=0, metavar="N", help="picks the random sequence")
-    sub.add_argument(
-        "--correct", metavar="MODULE:FUNCTION", help="your correction, from Lattice to Lattice"
-    )
-    sub.add_argument(
-        "--workers", type=int, metavar="N", help="local processes (default: one a core)"
-    )
-    sub.add_argument(
-        "--dask", metavar="ADDRESS", help="run on this Dask scheduler, or on a 'local' one"
-    )
-    sub.add_argument(
-        "--resume", action="store_true", help="keep the seeds that the file of --out already holds"
-    )
-    study_outputs(sub, "emittance_b", "histogram")
+    add = sub.add_argument
+    add("--seeds", type=int, default=100, metavar="N", help="how many (default: 100)")
+    add("--seed", type=int, default=0, metavar="N", help="picks the random sequence")
+    add("--correct", metavar="MODULE:FUNCTION", help="your correction, from Lattice to Lattice")
+    add("--workers", type=int, metavar="N", help="local processes (default: one a core)")
+    add("--dask", metavar="ADDRESS", help="run on this Dask scheduler, or on a 'local' one")
+    add("--resume", action="store_true", help="keep the seeds that the file of --out already holds")
+    _outputs(add, "emittance_b", "histogram")
 
 
 def _budget_options(sub: Any) -> None:
     _error_model_options(sub)
     _correction_options(sub)
-    sub.add_argument(
+    add = sub.add_argument
+    add(
         "--by",
         choices=("error", "family", "quantity", "name", "magnet"),
         help="list the shares so (default: by error, and the largest names)",
     )
-    sub.add_argument(
-        "--target", metavar="EMITTANCE", help="list the tolerances that give this mean, as 0.5pm"
-    )
-    sub.add_argument("--json", action="store_true", help="print JSON alone on standard output")
-    sub.add_argument("--out", metavar="OUT", help="write each magnet's shares: .csv, .tfs or .json")
-    sub.add_argument("--plot", metavar="OUT", help="draw them along the ring: .png, .pdf or .svg")
+    add("--target", metavar="EMITTANCE", help="list the tolerances that give this mean, as 0.5pm")
+    add("--json", action="store_true", help=JSON_HELP)
+    add("--out", metavar="OUT", help="write each magnet's shares: .csv, .tfs or .json")
+    add("--plot", metavar="OUT", help="draw them along the ring: .png, .pdf or .svg")

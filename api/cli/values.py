@@ -3,7 +3,6 @@
 import importlib
 import re
 import sys
-from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +11,20 @@ from radint.engine.errors import InputError
 
 _ASSIGNMENT = re.compile(r"([a-z_]\w*)\s*=\s*([^\s,]*)[\s,]*", re.IGNORECASE)
 _ERROR_KEYS = (*QUANTITIES, "gain", "radius", "cut", "join_slices")
+_JOIN_BY_NAMES = re.compile(r"""join_slices\s*=\s*["']?names["']?[\s,]*""", re.IGNORECASE)
 _MULTIPOLE = re.compile(r"(normal|skew)([0-9]{1,3})")
 _LENGTHS = {"fm": 1e-15, "pm": 1e-12, "nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1.0}
 
 
-def assignments(text: str, known: Collection[str] | None = None) -> dict[str, float]:
+def assignments(text: str) -> dict[str, float]:
     """The numbers in "a=1, b=2e-3"."""
     values = {}
     for key, number in _ASSIGNMENT.findall(text):
         try:
             values[key.lower()] = float(number)
         except ValueError:
-            raise InputError(
-                f"{key}={number}: not a number; give it in m or rad, as 1e-4"
-            ) from None
-        if known is not None and key.lower() not in known:
-            raise InputError(f"no key {key!r}; choose from {', '.join(known)}")
+            mend = "give it in m or rad, as 1e-4"
+            raise InputError(f"{key}={number}: not a number; {mend}") from None
     if not values or _ASSIGNMENT.sub("", text).strip():
         raise InputError(f"cannot read {text!r}; write KEY=NUMBER pairs")
     return values
@@ -35,6 +32,7 @@ def assignments(text: str, known: Collection[str] | None = None) -> dict[str, fl
 
 def error_family(text: str, girder: tuple[str, str] | None = None) -> Errors:
     """From "WHERE KEY=SIGMA ..."."""
+    text, by_names = _JOIN_BY_NAMES.subn("", text)
     first = _ASSIGNMENT.search(text)
     if first is None or not (where := text[: first.start()].strip(" ,")):
         raise InputError(f"cannot read the errors {text!r}; write them as 'QF* dy=1e-5 roll=1e-4'")
@@ -48,6 +46,8 @@ def error_family(text: str, girder: tuple[str, str] | None = None) -> Errors:
             raise InputError(
                 f"no key {key!r}; choose from {', '.join(_ERROR_KEYS)}, normal2, skew2, normal3 ..."
             )
+    if by_names:
+        given["join_slices"] = "names"
     return Errors(where, girder=girder, **given)
 
 
@@ -80,14 +80,11 @@ def element(text: str | None) -> str | int | None:
     return int(text) if text and re.fullmatch(r"-?[0-9]{1,9}", text) else text
 
 
-def user_function(text: str) -> Callable[..., Any]:
+def user_function(text: str) -> Any:
     """The function named "module:function"; the module may lie in the working folder."""
     module, _, name = text.rpartition(":")
     sys.path.append(str(Path.cwd()))
     try:
-        function: Callable[..., Any] = getattr(
-            importlib.import_module(module.removesuffix(".py")), name
-        )
+        return getattr(importlib.import_module(module.removesuffix(".py")), name)
     except Exception as error:  # importing runs the user's code
         raise InputError(f"cannot load {text!r} ({error}); write MODULE:FUNCTION") from None
-    return function

@@ -11,7 +11,6 @@ from typing import Any, Unpack
 import numpy as np
 
 from radint.adapters.common.extras import require
-from radint.adapters.common.protected import refuse_if_input
 from radint.adapters.sources import Options, read_source
 from radint.engine.equilibrium import check_method
 from radint.engine.error_model import Errors, as_families
@@ -22,7 +21,7 @@ from radint.engine.notices import Notice, RadintNotice
 from ..exports import save
 from ..figure_table import Outcome, figure_table, merged_notices
 from ..progress import bar
-from ..writing import PathLike
+from ..writing import TABLE_ENDINGS, PathLike, check_output
 from .job import Job
 from .result import PERCENTILES, ErrorStudy, check_count
 from .resuming import Stored, stored_seeds
@@ -81,7 +80,10 @@ def error_study(
     if resume and out is None:
         raise InputError("a study is resumed from its output file; name that too")
     lattice = read_source(source, energy, sequence, **options).lattice
-    path = None if out is None else _output(out)
+    if path := None if out is None else Path(out).expanduser():
+        check_output(path, TABLE_ENDINGS)
+        if path.suffix.lower() == ".tfs":
+            require("tfs", "writing a TFS file")
     job = Job(lattice, families, seed, delta, correct, method)
     job.check()
     for notice in job.model.notices():
@@ -149,16 +151,3 @@ def _run(tally: _Tally, executor: Any, workers: int, show: bool | None, path: Pa
             if (now := time.monotonic()) >= due:
                 tally.save(path)
                 due = now + max(_SAVE_EVERY, 20 * (time.monotonic() - now))
-
-
-def _output(out: PathLike) -> Path:
-    """The output's path, checked before the long run."""
-    path = Path(out).expanduser()
-    if path.suffix.lower() not in (".csv", ".tfs", ".json"):
-        raise InputError(f"{out}: end the name with .csv, .tfs or .json to choose the format")
-    if not path.resolve().parent.is_dir() or path.is_dir():
-        raise InputError(f"{out}: give the name of a file, in a folder that exists")
-    refuse_if_input(path)
-    if path.suffix.lower() == ".tfs":
-        require("tfs", "writing a TFS file")
-    return path

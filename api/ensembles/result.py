@@ -70,9 +70,7 @@ class ErrorStudy:
             raise InputError(f"the levels are {levels}; give percentages from 0 to 100")
         good = self.table.rows(self.table.status == OK)
         columns = {
-            name: np.percentile(values, levels)
-            if len(values)
-            else np.full(np.shape(levels), np.nan)
+            name: np.percentile(values, levels) if len(values) else np.full(len(levels), np.nan)
             for name, values in good.items()
             if name not in ("seed", "status", "checksum")
         }
@@ -87,10 +85,8 @@ class ErrorStudy:
         return cells
 
     def _count(self) -> str:
-        text = f"{self.table.row_count} seeds, {len(self.failed)} failed"
-        if self.interrupted:
-            text += ", ended early"
-        return text
+        ending = ", ended early" if self.interrupted else ""
+        return f"{self.table.row_count} seeds, {len(self.failed)} failed{ending}"
 
     def summary(self) -> str:
         """The percentiles of the main figures and the failed seeds, as text."""

@@ -9,12 +9,7 @@ import queue
 import signal
 import threading
 from collections.abc import Generator, Sequence
-from concurrent.futures import (
-    BrokenExecutor,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-)
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any, TypeAlias
 
 from radint.engine.errors import InputError

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-import radint as radint
 from radint.adapters.common.extras import require
 from radint.adapters.common.files import InputFile
 from radint.adapters.madx.sessions.session import set_variables
-from radint.engine.arrays import Array as Array
 from radint.engine.errors import InputError
 from radint.engine.result import Result
 from radint.engine.table import Table
@@ -90,8 +88,5 @@ def to_madx(result: Result, madx: Any, prefix: str = "radint_") -> list[str]:
 
     Energies are in GeV there. A figure that does not exist gets no variable.
     """
-    figures = result.to_dict() | {
-        "energy": result.energy / 1e9,
-        "energy_loss": result.energy_loss / 1e9,
-    }
-    return set_variables(madx, figures, prefix)
+    in_gev = {"energy": result.energy / 1e9, "energy_loss": result.energy_loss / 1e9}
+    return set_variables(madx, result.to_dict() | in_gev, prefix)

@@ -10,7 +10,6 @@ from typing import Any
 
 from radint.adapters.common.extras import require
 from radint.adapters.common.quiet import hushed
-from radint.engine.arrays import Array
 from radint.engine.table import Table
 
 from .. import __version__
@@ -22,25 +21,24 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def figures_of(what: Any) -> dict[str, float | None]:
     """The figures of a result or a budget; a scan, a study or a table has none."""
-    figures: dict[str, float | None] = what.to_dict() if hasattr(what, "to_dict") else {}
-    return figures
+    return what.to_dict() if hasattr(what, "to_dict") else {}
 
 
-def _plain(column: Array) -> list[Any]:
-    """A column as Python values, with None for a number that does not exist."""
-    return [None if isinstance(v, float) and math.isnan(v) else v for v in column.tolist()]
+def plain_columns(table: Table) -> dict[str, list[Any]]:
+    """The columns as Python values, with None for a number that does not exist."""
+    return {
+        name: [None if isinstance(v, float) and math.isnan(v) else v for v in column.tolist()]
+        for name, column in table.items()
+    }
 
 
 def _write_csv(path: Path, table: Table, _: Any) -> None:
     def as_text(cell: Any) -> Any:
-        return (
-            f"'{cell}"
-            if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-            else cell
-        )
+        is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+        return f"'{cell}" if is_formula else cell
 
     with path.open("w", encoding="utf-8", newline="") as stream:
-        rows = [table, *zip(*map(_plain, table.values()), strict=True)]
+        rows = [table, *zip(*plain_columns(table).values(), strict=True)]
         csv.writer(stream).writerows(map(as_text, row) for row in rows)
 
 
@@ -57,14 +55,8 @@ def _write_tfs(path: Path, table: Table, what: Any) -> None:
         )
         for name, values in table.items()
     }
-    headers: dict[str, Any] = {
-        "NAME": "RADINT",
-        "TYPE": "USER",
-        "ORIGIN": f"radint_{__version__}",
-    }
-    headers |= {
-        name.upper(): value for name, value in figures_of(what).items() if value is not None
-    }
+    headers: dict[str, Any] = {"NAME": "RADINT", "TYPE": "USER", "ORIGIN": f"radint_{__version__}"}
+    headers |= {name.upper(): v for name, v in figures_of(what).items() if v is not None}
     if hasattr(what, "method"):
         headers["METHOD"] = what.method
     for name in headers.keys() & {"ENERGY", "ENERGY_LOSS"}:
@@ -83,7 +75,7 @@ def _write_json(path: Path, table: Table, what: Any) -> None:
         "figures": figures_of(what),
         "notices": [asdict(notice) for notice in getattr(what, "notices", ())],
         "units": table.units,
-        "columns": {name: _plain(values) for name, values in table.items()},
+        "columns": plain_columns(table),
     }
     if hasattr(what, "method"):
         content |= {"method": what.method, "method_reason": what.method_reason}

@@ -12,6 +12,7 @@ from ..writing import PathLike, whole_file
 
 _SIZE = (9.0, 4.6)  # inches
 _DPI = 120
+LEGEND_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "frameon": False}
 
 
 def new_axes() -> Any:
@@ -22,16 +23,10 @@ def new_axes() -> Any:
 def picture(draw: Callable[[Any], Any], file_format: str = "png") -> bytes:
     """What ``draw`` puts on fresh axes, as the content of a file. It needs no screen."""
     figure = require("matplotlib.figure", "plotting").Figure(figsize=_SIZE, layout="constrained")
-    if file_format not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"no picture format {file_format!r}; end the name with .png, .pdf or .svg")
     draw(figure.subplots())
     content = io.BytesIO()
-    figure.savefig(
-        content,
-        format=file_format,
-        dpi=_DPI,
-        metadata={"Software": None} if file_format == "png" else None,
-    )
+    metadata = {"Software": None} if file_format == "png" else None
+    figure.savefig(content, format=file_format, dpi=_DPI, metadata=metadata)
     return content.getvalue()
 
 
@@ -40,6 +35,14 @@ def save_picture(draw: Callable[[Any], Any], path: PathLike) -> None:
     content = picture(draw, Path(path).suffix.lower().lstrip("."))
     with whole_file(path) as scratch:
         scratch.write_bytes(content)
+
+
+def shown_range(given: tuple[float, float] | None, length: float, of: str) -> tuple[float, float]:
+    """[m] the range of s to draw, by default the whole ``length``."""
+    start, end = given or (0.0, length)
+    if not (start < end and start < length and end > 0):
+        raise InputError(f"s from {start:g} to {end:g} m is not in the {of}, 0 to {length:g} m")
+    return start, end
 
 
 def plain(text: str) -> str:

@@ -1,6 +1,7 @@
 """The pictures of a comparison: the codes' deviations from radint, and their optics."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -33,15 +34,10 @@ _PANELS = (
 def draw_deviations(checks: Sequence[Check], ax: Any) -> None:
     """For each main figure, how far each code is from radint before and after its experiments."""
     checks = [check for check in checks if any(map(_is_drawn, check.rows))]
-    names = [
-        n for n in MAIN if any(r.quantity == n and _is_drawn(r) for c in checks for r in c.rows)
-    ]
-    bands = {}
-    for number, check in enumerate(checks):
-        style = {
-            "color": _COLOURS[number % len(_COLOURS)],
-            "marker": _MARKERS[number % len(_MARKERS)],
-        }
+    drawn = {row.quantity for check in checks for row in check.rows if _is_drawn(row)}
+    names, bands = [name for name in MAIN if name in drawn], {}
+    for number, (check, colour, marker) in enumerate(zip(checks, cycle(_COLOURS), cycle(_MARKERS))):
+        style = {"color": colour, "marker": marker}
         ax.plot([], [], linestyle="", label=check.code.removeprefix(EXPORTED), **style)
         for row in filter(_is_drawn, check.rows):
             line = names.index(row.quantity)
@@ -49,7 +45,7 @@ def draw_deviations(checks: Sequence[Check], ax: Any) -> None:
             height = line + 0.7 * ((number + 0.5) / len(checks) - 0.5)
             first, last = _percent(row, row.gaps[0]), _percent(row, row.gaps[-1])
             if row.steps:
-                ax.plot([first, last], [height] * 2, color=style["color"], linewidth=0.8)
+                ax.plot([first, last], [height] * 2, color=colour, linewidth=0.8)
                 ax.plot(last, height, markerfacecolor="white", markersize=5, **style)
             ax.plot(first, height, markersize=5, **style)
     for line, band in bands.items():

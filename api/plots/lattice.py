@@ -15,6 +15,8 @@ from radint.engine.result import Result
 from radint.engine.table import Table
 from radint.engine.units import scale_for
 
+from .canvas import LEGEND_BELOW, shown_range
+
 _POINTS = 2000
 _A, _B, _X, _Y = "tab:blue", "tab:red", "tab:green", "tab:purple"
 #: The colour and half height of each kind of magnet in the strip.
@@ -36,10 +38,7 @@ def draw(ax: Any, result: Result, kind: str, s_range: tuple[float, float] | None
     if kind not in KINDS:
         raise InputError(f"no plot {kind!r}; choose from {', '.join(KINDS)}")
     length = float(result.lattice.length.sum())
-    start, end = s_range or (0.0, length)
-    if not (start < end and start < length and end > 0):
-        raise InputError(f"s from {start:g} to {end:g} m is not in the lattice, 0 to {length:g} m")
-    start, end = max(start, 0.0), min(end, length)
+    start, end = np.clip(shown_range(s_range, length, "lattice"), 0.0, length).tolist()
     if kind == "integrals":
         table = _cumulative(result)
     elif kind == "sawtooth":
@@ -56,13 +55,7 @@ def draw(ax: Any, result: Result, kind: str, s_range: tuple[float, float] | None
     ax.set(xlim=(start, end), xlabel="s [m]")
     ax.grid(alpha=0.25)
     lines = [line for each in axes for line in each.get_lines()]
-    ax.legend(
-        handles=lines,
-        ncols=min(len(lines), 7),
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.13),
-        frameon=False,
-    )
+    ax.legend(handles=lines, ncols=min(len(lines), 7), **LEGEND_BELOW)
     _magnet_strip(ax, result.lattice, start, end)
 
 
@@ -113,19 +106,13 @@ def _modes(ax: Any, t: Table) -> list[Any]:
 
 def _coupling(ax: Any, t: Table) -> list[Any]:
     """The matrix C in normalised coordinates, where its four terms have one scale."""
-    upper, lower = (
-        np.where(t.flipped, t[f"beta_{n}"], t[f"beta_{m}"]) ** 0.5 for m, n in ("ab", "ba")
-    )
-    a_upper, a_lower = (
-        np.where(t.flipped, t[f"alpha_{n}"], t[f"alpha_{m}"]) for m, n in ("ab", "ba")
-    )
+    upper, lower = np.sqrt(np.where(t.flipped, [t.beta_b, t.beta_a], [t.beta_a, t.beta_b]))
+    a_upper, a_lower = np.where(t.flipped, [t.alpha_b, t.alpha_a], [t.alpha_a, t.alpha_b])
     c11, c12 = (t.c11 * lower - t.c12 * a_lower / lower) / upper, t.c12 / (upper * lower)
     c21 = a_upper * c11 + upper * (t.c21 * lower - t.c22 * a_lower / lower)
     c22 = a_upper * c12 + upper * t.c22 / lower
     terms = {"11": (c11, _A), "12": (c12, _B), "21": (c21, _X), "22": (c22, _Y)}
-    curves = {
-        rf"$\bar C_{{{name}}}$": (values, colour, "-") for name, (values, colour) in terms.items()
-    }
+    curves = {rf"$\bar C_{{{name}}}$": (*term, "-") for name, term in terms.items()}
     right = _det_c(ax, t)
     return [_curves(ax, t.s, "Normalised coupling matrix", "", curves), right]
 
@@ -142,14 +129,10 @@ def _sizes(ax: Any, t: Table) -> list[Any]:
     return [_curves(ax, t.s, "Beam size", "m", sizes), right]
 
 
-def _pair(
-    ax: Any, t: Table, label: str, first: tuple[str, str], second: tuple[str, str]
-) -> list[Any]:
+def _pair(ax: Any, t: Table, label: str, names: Mapping[str, str]) -> list[Any]:
     """Two positive lengths that may differ by orders of magnitude, each on its own scale."""
-    axes = [ax, ax.twinx()]
-    for each, (column, name), colour, room in zip(
-        axes, (first, second), (_A, _B), (1.1, 1.6), strict=True
-    ):
+    axes, looks = [ax, ax.twinx()], [(_A, 1.1), (_B, 1.6)]
+    for each, (column, name), (colour, room) in zip(axes, names.items(), looks, strict=True):
         _curves(each, t.s, f"{label} {name}", "m", {name: (t[column], colour, "-")})
         each.yaxis.label.set_color(colour)
         top = each.get_lines()[0].get_ydata().max() or 1
@@ -160,15 +143,11 @@ def _pair(
 
 
 def _emittances(ax: Any, t: Table) -> list[Any]:
-    return _pair(
-        ax, t, "Projected", ("emittance_x", r"$\epsilon_x$"), ("emittance_y", r"$\epsilon_y$")
-    )
+    return _pair(ax, t, "Projected", {f"emittance_{p}": rf"$\epsilon_{p}$" for p in "xy"})
 
 
 def _curly_h(ax: Any, t: Table) -> list[Any]:
-    return _pair(
-        ax, t, "Invariant", ("curly_h_a", r"$\mathcal{H}_a$"), ("curly_h_b", r"$\mathcal{H}_b$")
-    )
+    return _pair(ax, t, "Invariant", {f"curly_h_{m}": rf"$\mathcal{{H}}_{m}$" for m in "ab"})
 
 
 def _cumulative(result: Result) -> Table:
@@ -204,11 +183,8 @@ def _sawtooth_table(result: Result) -> Table:
 def _sawtooth(ax: Any, t: Table) -> list[Any]:
     curves = {r"$\delta$ of the orbit": (1e3 * t.delta, _A, "-")}
     if "estimate" in t:
-        curves["sawtooth of the losses, which the integrals leave out"] = (
-            1e3 * t.estimate,
-            _B,
-            "--",
-        )
+        label = "sawtooth of the losses, which the integrals leave out"
+        curves[label] = (1e3 * t.estimate, _B, "--")
     return [_curves(ax, t.s, "Momentum offset [$10^{-3}$]", "", curves)]
 
 

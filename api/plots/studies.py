@@ -15,7 +15,7 @@ from ..budget import ErrorBudget
 from ..ensembles import ErrorStudy
 from ..figure_table import OK, check_figures
 from ..scans import Scan
-from .canvas import plain
+from .canvas import LEGEND_BELOW, plain, shown_range
 
 #: A budget's plot names so many of its largest shares, each with a colour of its own.
 _NAMED_SHARES = 7
@@ -41,13 +41,8 @@ def draw_scan(ax: Any, scan: Scan, figures: Sequence[str]) -> None:
 def mark_unstable(ax: Any, scan: Scan) -> None:
     """Stars along the lower edge, where the scan found no equilibrium."""
     if (values := scan.table[scan.knob][~scan.stable]).size:
-        ax.plot(
-            values,
-            np.full(len(values), 0.04),
-            "k*",
-            transform=ax.get_xaxis_transform(),
-            label="unstable",
-        )
+        height, frame = np.full(len(values), 0.04), ax.get_xaxis_transform()
+        ax.plot(values, height, "k*", transform=frame, label="unstable")
 
 
 def draw_histogram(ax: Any, study: ErrorStudy, figure: str) -> None:
@@ -60,15 +55,10 @@ def draw_histogram(ax: Any, study: ErrorStudy, figure: str) -> None:
     factor, unit = scale_for(float(np.median(values)), unit)
     low, median, high = np.percentile(values * factor, [5, 50, 95])
     spread = None if np.ptp(values) > 1e-9 * np.abs(values).max() else (median - 0.5, median + 0.5)
-    ax.hist(
-        values * factor,
-        bins=min(60, max(5, int(1.5 * len(values) ** 0.5))),
-        range=spread,
-        edgecolor="white",
-    )
-    ax.axvspan(
-        low, high, color="0.92", zorder=0, label=f"5 to 95 %: {low:.5g} to {high:.5g} {unit}"
-    )
+    bins = min(60, max(5, int(1.5 * len(values) ** 0.5)))
+    ax.hist(values * factor, bins=bins, range=spread, edgecolor="white")
+    band = f"5 to 95 %: {low:.5g} to {high:.5g} {unit}"
+    ax.axvspan(low, high, color="0.92", zorder=0, label=band)
     ax.axvline(median, color="k", label=f"median: {median:.5g} {unit}")
     ax.set(xlabel=f"{label} [{unit}]" if unit else label, ylabel="Seeds")
     ax.set_ylim(top=1.3 * ax.get_ylim()[1])  # room for the legend
@@ -81,11 +71,7 @@ def draw_budget(ax: Any, budget: ErrorBudget, by: str, s_range: tuple[float, flo
     if by not in ("error", "family", "quantity", "name"):
         raise InputError(f"no plot {by!r} of a budget; choose from error, family, quantity, name")
     table, ring = budget.table, budget.lattice
-    start, end = s_range or (0.0, ring.circumference)
-    if not (start < end and start < ring.circumference and end > 0):
-        raise InputError(
-            f"s from {start:g} to {end:g} m is not in the ring, 0 to {ring.circumference:g} m"
-        )
+    start, end = shown_range(s_range, ring.circumference, "ring")
     columns = [table.family, table.quantity] if by == "error" else [table[by]]
     labels = np.array([": ".join(parts) for parts in zip(*columns, strict=True)])
     whole = np.bincount(table.element, table.emittance_b, len(ring))
@@ -108,7 +94,7 @@ def draw_budget(ax: Any, budget: ErrorBudget, by: str, s_range: tuple[float, flo
     running.step(ring.s[:-1], 100 * np.cumsum(shares), "k", where="post", linewidth=1.0)
     running.set(ylim=(0, 105), ylabel="Running sum [%]")
     if ax.collections:
-        ax.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.13), frameon=False)
+        ax.legend(ncols=2, **LEGEND_BELOW)
 
 
 def _largest_groups(labels: Array, shares: Array) -> list[tuple[str, Array]]:
