@@ -135,8 +135,7 @@ def _soft_exit(k: float, inner: list[float], outer: list[float]) -> Array:
     first = _soft_part(squeeze, k * i2, k**2 * (i2 + lambda2 + i0 * i1))
     i0, i1, i2, i3, lambda2 = outer
     second = _soft_part(k * i1 + k**2 * i0 * i2 / 2, k * i2, k**2 * (lambda2 - i0 * i1))
-    both: Array = second @ first
-    return both
+    return second @ first
 
 
 def _soft_part(squeeze: float, drift: float, lens: float) -> Array:

@@ -24,8 +24,7 @@ def thin_with_curvature(sequence: Sequence) -> Array:
     """The thin multipoles that the option THIN_CF makes slices of a bend of small radius."""
     if not sequence.thin_curvature:
         return np.zeros(len(sequence.names), bool)
-    mask: Array = sequence.of_type("multipole") & (sequence["lrad"] > 0)
-    return mask
+    return sequence.of_type("multipole") & (sequence["lrad"] > 0)
 
 
 def _thin_dipoles(sequence: Sequence) -> tuple[Array, Array]:

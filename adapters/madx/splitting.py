@@ -41,8 +41,7 @@ def foreign_fields(lattice: Lattice) -> Array:
     bends = is_bend(lattice)
     own[bends, :3] = strengths.real[bends, :3]
     own[lattice.solenoid != 0] = 0.0
-    foreign: Array = np.where((lattice.length > 0)[:, None], strengths - own, 0.0)
-    return foreign
+    return np.where((lattice.length > 0)[:, None], strengths - own, 0.0)
 
 
 def one_field_each(lattice: Lattice) -> Lattice:

@@ -11,8 +11,7 @@ from .magnets import without_factorials
 
 def _delays(line: Elements) -> Array:
     """[m] by which each ``TimeDelay`` holds a particle back."""
-    delays: Array = line["shift_zeta"] + line["dzeta"]
-    return delays
+    return line["shift_zeta"] + line["dzeta"]
 
 
 def rf_columns(line: Elements, speed: float) -> dict[str, Array]:

@@ -30,8 +30,7 @@ class Fields:
     @property
     def per_length(self) -> Array:
         """The multipoles for each metre of the magnet."""
-        strengths: Array = self.strengths * ratio(1.0, self.reach)[:, None]
-        return strengths
+        return self.strengths * ratio(1.0, self.reach)[:, None]
 
 
 def has_straight_body(line: Elements) -> Array:
@@ -141,8 +140,7 @@ def _solenoid_strengths(line: Elements) -> Array:
 
 def solenoid_axes(line: Elements) -> Array:
     """[m] x + iy of each solenoid's axis, in the frame of its element."""
-    axes: Array = line["x0"] + 1j * line["y0"]
-    return axes
+    return line["x0"] + 1j * line["y0"]
 
 
 def _about_solenoid_axes(line: Elements, multipoles: Array) -> Array:

@@ -48,8 +48,7 @@ def _segment(element: Any) -> Array:
     for plane, tune in ((0, element.qx), (2, element.qy)):
         cos, sin = np.cos(2 * np.pi * tune), np.sin(2 * np.pi * tune)
         turn[plane : plane + 2, plane : plane + 2] = [[cos, sin], [-sin, cos]]
-    affine: Array = _from_normal(element, 1) @ turn @ np.linalg.inv(_from_normal(element, 0))
-    return affine
+    return _from_normal(element, 1) @ turn @ np.linalg.inv(_from_normal(element, 0))
 
 
 def _from_normal(element: Any, end: int) -> Array:
@@ -64,5 +63,4 @@ def _from_normal(element: Any, end: int) -> Array:
         focusing[plane, plane] = np.array([[beta, 0.0], [-alpha, 1.0]]) / np.sqrt(beta)
         dispersive[plane, 5], dispersive[plane, 6] = (d, dp), (offset, slope)
         dispersive[4, plane] = -dp, d
-    maps: Array = dispersive @ focusing
-    return maps
+    return dispersive @ focusing

@@ -74,8 +74,7 @@ def _indices(madx: Any, sequence: str, nodes: Array, count: int) -> Array:
         return indices
     expected = np.array(madx.get_expanded_element_names(sequence))[indices]
     listed = [madx.name_from_internal(node) for node in nodes[: len(indices)].tolist()]
-    in_range: Array = indices[np.logical_and.accumulate(expected == listed)]
-    return in_range
+    return indices[np.logical_and.accumulate(expected == listed)]
 
 
 def _survey(madx: Any, options: str, *names: str) -> list[Array]:

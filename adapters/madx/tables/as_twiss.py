@@ -42,8 +42,7 @@ def twiss_columns(states: States, solved: Transport) -> dict[str, Array]:
 
 
 def _phase(s_matrix: Array, mode: int) -> Array:
-    phase: Array = np.arctan2(s_matrix[:, 2 * mode, 2 * mode + 1], s_matrix[:, 2 * mode, 2 * mode])
-    return phase
+    return np.arctan2(s_matrix[:, 2 * mode, 2 * mode + 1], s_matrix[:, 2 * mode, 2 * mode])
 
 
 def closest_tune_approach(columns: dict[str, Array], s: Array, tunes: Array) -> tuple[float, float]:

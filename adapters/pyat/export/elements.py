@@ -62,8 +62,7 @@ class Builder:
         phase = Bodies.of(lattice.replace(length=lattice.field_length)).phase()
         # In a straight magnet the steps have to follow the design path's own arc too.
         phase[self._straight[:, CHORD] != 0] *= 6
-        steps: Array = np.maximum(np.ceil(phase / _STEP_PHASE), _FEWEST_STEPS).astype(int)
-        return steps
+        return np.maximum(np.ceil(phase / _STEP_PHASE), _FEWEST_STEPS).astype(int)
 
     def elements(self, row: int) -> list[Any]:
         """One element, or a few in a row where pyAT has none for it."""
