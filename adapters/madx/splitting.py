@@ -41,8 +41,7 @@ def foreign_fields(lattice: Lattice) -> Array:
     bends = is_bend(lattice)
     own[bends, :3] = strengths.real[bends, :3]
     own[lattice.solenoid != 0] = 0.0
-    foreign: Array = np.where((lattice.length > 0)[:, None], strengths - own, 0.0)
-    return foreign
+    return np.where((lattice.length > 0)[:, None], strengths - own, 0.0)
 
 
 def one_field_each(lattice: Lattice) -> Lattice:
@@ -78,9 +77,7 @@ def solenoids_as_maps(lattice: Lattice) -> Lattice:
         matrix[row, :5, :5] = linear
         terms, chromatic = np.zeros((6, 6, 6)), (above - below)[:4, :4] / (2 * _DELTA_STEP)
         terms[:4, :4, 4] = terms[:4, 4, :4] = chromatic / 2
-        terms[5, :4, :4] = (
-            linear[:4, :4].T @ J4 @ chromatic / 2
-        )  # the path that keeps it symplectic
+        terms[5, :4, :4] = linear[:4, :4].T @ J4 @ chromatic / 2  # the path, to be symplectic
         second_order[row] = SecondOrder(terms)
     return lattice.replace(
         matrix=matrix, second_order=second_order, solenoid=np.zeros(len(lattice))

@@ -1,13 +1,14 @@
 """The fields of Xsuite's magnets, and the model of each body."""
 
 from dataclasses import dataclass
-from math import comb, factorial
+from math import comb
 
 import numpy as np
 
 from radint.engine.arrays import Array, ratio
 from radint.engine.lattice.models import ArcFields
 
+from ..common.conventions import factorials, trimmed
 from .classes import BENDS, DRIFTS, LENSES, MULTIPOLES, SOLENOIDS, Part
 from .elements import Elements
 
@@ -29,8 +30,7 @@ class Fields:
     @property
     def per_length(self) -> Array:
         """The multipoles for each metre of the magnet."""
-        strengths: Array = self.strengths * ratio(1.0, self.reach)[:, None]
-        return strengths
+        return self.strengths * ratio(1.0, self.reach)[:, None]
 
 
 def has_straight_body(line: Elements) -> Array:
@@ -76,9 +76,8 @@ def added(first: Array, second: Array) -> Array:
 
 def without_factorials(strengths: Array) -> Array:
     """From ``knl`` to ``b L``, up to the highest order that any row has."""
-    orders = max(2, np.flatnonzero(strengths.any(axis=0)).max(initial=0) + 1)
-    scaled: Array = strengths[:, :orders] / [float(factorial(order)) for order in range(orders)]
-    return scaled
+    used = trimmed(strengths)
+    return used / factorials(used.shape[1])
 
 
 def _main_strength(line: Elements, listed: Array) -> Array:
@@ -141,8 +140,7 @@ def _solenoid_strengths(line: Elements) -> Array:
 
 def solenoid_axes(line: Elements) -> Array:
     """[m] x + iy of each solenoid's axis, in the frame of its element."""
-    axes: Array = line["x0"] + 1j * line["y0"]
-    return axes
+    return line["x0"] + 1j * line["y0"]
 
 
 def _about_solenoid_axes(line: Elements, multipoles: Array) -> Array:

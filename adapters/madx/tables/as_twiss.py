@@ -42,8 +42,7 @@ def twiss_columns(states: States, solved: Transport) -> dict[str, Array]:
 
 
 def _phase(s_matrix: Array, mode: int) -> Array:
-    phase: Array = np.arctan2(s_matrix[:, 2 * mode, 2 * mode + 1], s_matrix[:, 2 * mode, 2 * mode])
-    return phase
+    return np.arctan2(s_matrix[:, 2 * mode, 2 * mode + 1], s_matrix[:, 2 * mode, 2 * mode])
 
 
 def closest_tune_approach(columns: dict[str, Array], s: Array, tunes: Array) -> tuple[float, float]:
@@ -65,7 +64,5 @@ def closest_tune_approach(columns: dict[str, Array], s: Array, tunes: Array) -> 
 
 
 def _normaliser(beta: Array, alpha: Array) -> Array:
-    rows: Array = np.array([[np.ones_like(beta), np.zeros_like(beta)], [alpha, beta]]) / np.sqrt(
-        beta
-    )
-    return rows.transpose(2, 0, 1)
+    rows: Array = np.array([[np.ones_like(beta), np.zeros_like(beta)], [alpha, beta]])
+    return (rows / np.sqrt(beta)).transpose(2, 0, 1)

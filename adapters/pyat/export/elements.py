@@ -13,6 +13,8 @@ from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.radiation.field import radiating
 from radint.engine.tracking.body import Bodies
 
+from ...common.conventions import trimmed
+
 #: The phase advance [rad] of an integration step; it then moves a tune by under 1e-7.
 _STEP_PHASE, _FEWEST_STEPS = 0.03, 10
 #: [m] the sliver of a bend that carries a pole face standing alone; pyAT's integrals pass
@@ -52,7 +54,7 @@ class Builder:
         self._straight = np.where(bodiless[:, None], 0.0, lattice.column("straight"))
         self._in_straight_body = lattice.column("straight")[:, CHORD] != 0
         self._crab, self._steerers = lattice.column("crab_voltage"), plain_steerers(lattice)
-        self._radiating, self._curvature = radiating(lattice), lattice.curvature
+        self._radiating = radiating(lattice)
 
     @cached_property
     def _steps(self) -> Array:
@@ -60,8 +62,7 @@ class Builder:
         phase = Bodies.of(lattice.replace(length=lattice.field_length)).phase()
         # In a straight magnet the steps have to follow the design path's own arc too.
         phase[self._straight[:, CHORD] != 0] *= 6
-        steps: Array = np.maximum(np.ceil(phase / _STEP_PHASE), _FEWEST_STEPS).astype(int)
-        return steps
+        return np.maximum(np.ceil(phase / _STEP_PHASE), _FEWEST_STEPS).astype(int)
 
     def elements(self, row: int) -> list[Any]:
         """One element, or a few in a row where pyAT has none for it."""
@@ -125,8 +126,7 @@ class Builder:
         return (at.Monitor if lattice.kind[row] == "monitor" else at.Marker)(name, **frames)
 
     def _fields(self, row: int, length: float) -> dict[str, Any]:
-        strengths = self.lattice.multipoles[row]
-        strengths = strengths[: max(2, np.flatnonzero(strengths).max(initial=0) + 1)] / length
+        strengths = trimmed(self.lattice.multipoles[row]) / length
         fields = {
             "PolynomA": strengths.imag.copy(),
             "PolynomB": strengths.real.copy(),
