@@ -35,6 +35,9 @@ def carry_optics(
 ) -> tuple[Array, Array, Array, Array, float, float]:
     """``transport.carry_optics``."""
 
+def inside(solved: Transport, rows: Array, fraction: Array, /) -> tuple[Array, Array]:
+    """``Transport.inside``, in a line with no rare elements."""
+
 def node_counts(solved: Transport, /) -> tuple[Array, ...]:
     """``quadrature.node_counts``, and scratch."""
 

@@ -13,6 +13,7 @@
     STEP(total_noise, 2)                                                                           \
     STEP(responses, 4)                                                                             \
     STEP(carry_optics, 3)                                                                          \
+    STEP(inside, 3) \
     STEP(node_counts, 1)                                                                           \
     STEP(integrals, 4)                                                                             \
     STEP(cavity_kicks, 6) \

@@ -65,6 +65,8 @@ class Transport:
 
     def inside(self, rows: Array, fraction: Array) -> States:
         """The states a ``fraction`` of the way through the bodies of slices, in their frames."""
+        if kernel.runs() and self.line.rare is None:
+            return States(*kernel.compiled.inside(self, rows, fraction))
         start, lattice, slices = self.body_start.at(rows), self.line.lattice, self.line.slices
         orbit, maps = self.bodies.part(rows, fraction).transverse(start.orbit)
         if lattice.straight is not None:

@@ -10,7 +10,7 @@ from radint.engine.insertion import free_spaces, insert
 from radint.engine.lattice import Lattice
 from radint.engine.optics.transport import line_map
 
-from ..rings import root
+from ..fitting import root
 
 ENERGY = 2.7e9
 SKEWS, CORRECTORS = "*mqsk*", "*mcoy*"

@@ -15,3 +15,11 @@ INLINE Pair slope_of(const Ray *ray) { return (Pair){ray->u[VALUE], ray->v[VALUE
 
 /* pz / p */
 INLINE Dual forward_of(const Ray *ray) { return root(ONE - sq(ray->u) - sq(ray->v)); }
+
+/* The orbit and the 5x5 map so far. */
+INLINE void record(const Ray *ray, double *orbit, double *map)
+{
+    Dual rows[5] = {ray->x, ray->u, ray->y, ray->v, LOG_P};
+    for (int i = 0; i < 4; i++) orbit[i] = rows[i][VALUE];
+    for (int i = 0; i < 5; i++) store(map + 5 * i, rows[i], 5);
+}

@@ -1,7 +1,7 @@
 /* How many Gauss nodes each slice needs; see radiation/quadrature.py, which explains the limits. */
 
-#include "models/body.h"
-#include "solved.h"
+#include "../models/body.h"
+#include "../solved.h"
 
 /* The integrated field that the orbit meets at one end of a slice. */
 INLINE Pair field_at_end(const Solved *solved, const Body *body, Index row, int side)

@@ -1,7 +1,7 @@
 /* The kicks of cavities and crab cavities; see radiation/envelope/cavities.py. */
 
-#include "call.h"
-#include "numbers.h"
+#include "../call.h"
+#include "../numbers.h"
 
 /* The columns of `Cavities.settings`. */
 enum { LENGTH, VOLTAGE, WAVE_NUMBER, PHASE, CRAB_X, CRAB_Y, CRAB_AXIS, SETTINGS };

@@ -1,21 +1,13 @@
 /* Every slice passed once, each from a state of its own; see tracking/beamline.py. */
 
-#include "models/body.h"
-#include "models/ends.h"
-#include "models/kicks.h"
+#include "../models/body.h"
+#include "../models/ends.h"
+#include "../models/kicks.h"
 
 typedef struct {
     double *momentum, *leaving, *maps;
     double *at_body, *after_body, *to_start, *to_end; /* NULL if they are not wanted */
 } Traversal;
-
-/* The orbit and the 5x5 map so far. */
-INLINE void record(const Ray *ray, double *orbit, double *map)
-{
-    Dual rows[5] = {ray->x, ray->u, ray->y, ray->v, LOG_P};
-    for (int i = 0; i < 4; i++) orbit[i] = rows[i][VALUE];
-    for (int i = 0; i < 5; i++) store(map + 5 * i, rows[i], 5);
-}
 
 LOOP void pass_slices(const Line *line, const Index *steps, bool linear, const double *states,
     const Traversal *out)

@@ -1,7 +1,7 @@
 /* The damping and the diffusion of the envelope; see radiation/envelope/emission.py. */
 #pragma once
 
-#include "lattice.h"
+#include "../lattice.h"
 
 /* The fields of an Emitter. The sums are added to those that it has. */
 typedef struct {

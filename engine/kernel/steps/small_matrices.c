@@ -2,8 +2,8 @@
 
 #include <float.h>
 
-#include "call.h"
-#include "numbers.h"
+#include "../call.h"
+#include "../numbers.h"
 
 enum { LARGEST = 6, MOST_SWEEPS = 200 };
 

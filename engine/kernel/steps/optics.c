@@ -1,7 +1,7 @@
 /* The modes and the dispersion along a line, their phase advance and the orbit's length; see
  * optics/transport.py, optics/normal_modes.py and tracking/path_length.py. */
 
-#include "lattice.h"
+#include "../lattice.h"
 
 #define HORIZONTAL 0.48 /* the share of its area in x from which mode a's phase is that of x */
 

@@ -1,7 +1,7 @@
 /* What the radiation of each element does to the orbit and to the beam; see emission.py and
  * beam.py in radiation/envelope/. */
 
-#include "lattice.h"
+#include "../lattice.h"
 
 /* (-S^-1 D, 1, -R) from the 5x5 optics and the slip R. */
 static Dual jump_of(const double *optics, double slip)

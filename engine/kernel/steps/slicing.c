@@ -1,6 +1,6 @@
 /* Cutting the elements into slices; see tracking/slicing.py, which explains the limits. */
 
-#include "models/body.h"
+#include "../models/body.h"
 
 #define MAX_PHASE 1.5
 #define STEP_PHASE 0.085

@@ -1,8 +1,8 @@
 /* Chains of matrices: their product, their noise and their closed solutions; see
  * tracking/products.py. A row of a matrix is held in one vector. */
 
-#include "call.h"
-#include "numbers.h"
+#include "../call.h"
+#include "../numbers.h"
 
 /* Call a function with the size of the matrices as a constant, so that its loops are unrolled. */
 #define BY_SIZE(size, function, ...)                                                               \

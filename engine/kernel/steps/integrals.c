@@ -1,9 +1,9 @@
 /* The sums at the Gauss nodes and at the edges; see radiation/field.py and integrals.py. */
 
 #include "emission.h"
-#include "models/body.h"
-#include "models/kicks.h"
-#include "solved.h"
+#include "../models/body.h"
+#include "../models/kicks.h"
+#include "../solved.h"
 
 #define THIN_LENS_LENGTH 1e-4
 #define ORDINARY_CURVATURE 10.0
@@ -27,15 +27,6 @@ typedef struct {
     Dual i4, i5, i6; /* the first two lanes add up to mode a's, the next two to mode b's */
     Emitted emitted;
 } Element;
-
-/* The orbit and the optics at one end of a body. The lanes of the map hold S and D. */
-INLINE Ray ray_at(const Solved *solved, Index row, int side)
-{
-    const double *orbit = solved->orbit[side] + 4 * row, *optics = solved->optics[side] + 25 * row;
-    Dual z[4];
-    for (int i = 0; i < 4; i++) z[i] = loaded(optics + 5 * i, 5) + orbit[i] * ONE;
-    return (Ray){z[X], z[U], z[Y], z[V], {0}, solved->momentum[row], 1 / solved->momentum[row]};
-}
 
 /* The curvature of the orbit, and how its square varies with x + iy. */
 INLINE Pair curvature(const Job *job, const Element *element, const Ray *ray, Pair added, Pair *change)
