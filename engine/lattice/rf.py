@@ -48,13 +48,11 @@ class RFSystem:
 
     def gain(self, delay: Array, derivative: int = 0) -> Array:
         """The energy gain a turn [eV], or its derivative by the delay [s]; -1 is its integral."""
-        rate = -2j * np.pi * self.frequency
-        gain: Array = (np.exp(delay[:, None] * rate) @ (self.phasor * rate**derivative)).imag
-        return (
-            gain
-            if derivative > 0 or not self.constant
-            else gain + self.constant * delay**-derivative
-        )
+        gain = self.constant * delay**-derivative if self.constant and derivative <= 0 else 0.0
+        for frequency, phasor in zip(self.frequency.tolist(), self.phasor.tolist(), strict=True):
+            size, phase = cmath.polar(phasor * (-1j * math.tau * frequency) ** derivative)
+            gain = gain + size * np.sin(phase - math.tau * frequency * delay)
+        return np.asarray(gain)
 
     def _bucket(self, sign: float) -> Array:
         """Delays over one period of the main cavities, centred on their stable zero crossing."""
