@@ -59,7 +59,11 @@ def magnet(lattice, row, roll, offset):
     given = {"l": length, "x_offset": offset[0], "y_offset": offset[1]}
     given |= {"hkick": kick.real, "vkick": kick.imag, "ref_tilt" if angle else "tilt": roll}
     if angle:
-        given |= {"angle": angle, "e1": lattice.edge_angle[row, 0], "e2": lattice.edge_angle[row, 1]}
+        given |= {
+            "angle": angle,
+            "e1": lattice.edge_angle[row, 0],
+            "e2": lattice.edge_angle[row, 1],
+        }
     if length and (order := 2 if kind == "sextupole" else 1) < len(fields):
         given[f"k{order}"], fields.real[order] = order * fields[order].real / length, 0
     for order, field in enumerate(fields):
@@ -84,7 +88,9 @@ def for_bmad(lattice):
         add_if_any(f"after{row}", "ab_multipole", b0=-px_after, a0=py_after)
     text = f"parameter[geometry] = closed\nparameter[e_tot] = {lattice.energy}\n"
     for name, (kind, given) in elements.items():
-        settings = "".join(f",\n  {key} = {float(value)!r}" for key, value in given.items() if value)
+        settings = "".join(
+            f",\n  {key} = {float(value)!r}" for key, value in given.items() if value
+        )
         text += f"{name}: {kind}{settings}\n"
     return text + "ring: line = (\n" + ",\n".join(elements) + ")\nuse, ring\n"
 

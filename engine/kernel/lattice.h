@@ -14,22 +14,29 @@ enum {
 enum { AS_CURVATURE_TERMS, DIPOLE, DIPOLE_AND_GRADIENT, GRADIENT_AND_SEXTUPOLE, FIELDS_ALONE };
 enum { NO_FRINGE, QUADRUPOLE_FRINGE, MULTIPOLE_FRINGES, ALL_FRINGES };
 
+/* The fields of `Waves`; all NULL if there are no wigglers. Complex numbers are two doubles. */
+typedef struct {
+    const Index *device, *ends;
+    const double *bodies, *bow, *samples;
+} Waves;
+
 typedef struct {
     Index count, orders;
     const double *length, *field_length, *angle, *multipoles, *field_scale;
-    const double *edge_angle, *edge_curvature, *fringe;
+    const double *edge_angle, *edge_curvature, *fringe, *solenoid;
     const npy_bool *curvature_terms, *straight_multipoles;
     /* These are NULL if no element needs them. */
-    const double *frames[2], *matrix, *face_curvature, *soft_ends;
+    const double *frames[2], *matrix, *face_curvature, *soft_ends, *solenoid_slope;
     const npy_bool *exact;
     const Index *arc_fields, *face_model, *end_fringe;
+    Waves waves;
 } Lattice;
 
 typedef struct {
     Lattice lattice;
     Index count;
     const Index *element, *first, *last;
-    const double *fraction;
+    const double *start, *fraction;
     const npy_bool *rare; /* the elements that are left to NumPy, or NULL */
 } Line;
 
@@ -52,6 +59,11 @@ INLINE Index orders_of(const Lattice *lattice, Index n)
     Index orders = lattice->orders;
     while (orders && terms[2 * orders - 2] == 0 && terms[2 * orders - 1] == 0) orders--;
     return orders;
+}
+
+INLINE bool has_axial_field(const Lattice *lattice, Index n)
+{
+    return lattice->solenoid[n] != 0 || OR_ZERO(lattice->solenoid_slope, n) != 0;
 }
 
 INLINE double curvature_of(const Lattice *lattice, Index n)

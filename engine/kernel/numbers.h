@@ -4,6 +4,7 @@
 #pragma once
 
 #include <math.h>
+#include <stdbool.h>
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
@@ -25,8 +26,10 @@ typedef double Pair __attribute__((vector_size(16)));
 INLINE double dot(Pair a, Pair b) { return a[0] * b[0] + a[1] * b[1]; }
 INLINE double cross(Pair a, Pair b) { return a[0] * b[1] - a[1] * b[0]; }
 INLINE double modulus(Pair a) { return sqrt(dot(a, a)); }
+INLINE bool is_zero(Pair a) { return a[0] == 0 && a[1] == 0; }
+INLINE Pair times_i(Pair a) { return (Pair){-a[1], a[0]}; }
 INLINE Pair conjugate(Pair a) { return a * (Pair){1, -1}; }
-INLINE Pair times(Pair a, Pair b) { return a[0] * b + a[1] * (Pair){-b[1], b[0]}; }
+INLINE Pair times(Pair a, Pair b) { return a[0] * b + a[1] * times_i(b); }
 
 /* A quantity with its derivatives: by x, x', y, y', ln p and the path at the start, then its
  * value. The derivatives of a coordinate are thus a row of the map. */

@@ -19,6 +19,7 @@ from .checks import MAX_ELEMENTS, check_lattice
 from .columns import ALL_COLUMNS, COLUMNS, OPTIONAL_COLUMNS
 from .rf import RFSystem
 from .selection import Where, selected_rows
+from .waves import Waves
 
 __all__ = ["MAX_ELEMENTS", "InputError", "Lattice", "Where", "name_list"]
 
@@ -153,6 +154,13 @@ class Lattice:
     def rf(self) -> RFSystem | None:
         """The cavities added up by frequency; None if there is no RF wave."""
         return RFSystem.of(self)
+
+    @cached_property
+    def waves(self) -> Waves | None:
+        """The wigglers as tables; None if there is no such column."""
+        if self.wiggler is None:
+            return None
+        return Waves.of(self.wiggler, self.particle.rigidity(self.energy))
 
     @property
     def loss_per_i2(self) -> float:

@@ -111,8 +111,10 @@ class Beamline:
 
 def rare_elements(lattice: Lattice) -> Array | None:
     """A mask of the elements for which the kernel has no model, or None if there are none."""
-    columns = ("wiggler", "rigid", "straight", "second_order", "solenoid_slope")
-    rare = lattice.differs_in(columns) | (lattice.solenoid != 0)
+    rare = lattice.differs_in(("rigid", "straight", "second_order"))
+    if np.count_nonzero(lattice.solenoid) or lattice.solenoid_slope is not None:
+        axial = np.logical_or(lattice.solenoid, lattice.column("solenoid_slope"))
+        rare |= lattice.mixed_solenoids | (axial & lattice.column("wiggler").astype(bool))
     return rare if np.count_nonzero(rare) else None
 
 

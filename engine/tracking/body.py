@@ -81,15 +81,11 @@ class Bodies:
         weak, turn = lattice.curvature * bent / 2, lattice.solenoid / 2
         mean, split = weak + ratio(turn**2, lattice.field_length), weak + gradient.conj()
         wiggle, stiffness = np.zeros(len(lattice)), np.where(turn != 0, 2.0, 1.0)
-        if lattice.wiggler is not None:
-            per_rigidity = lattice.length / lattice.particle.rigidity(lattice.energy) ** 2
-            for row in np.flatnonzero(lattice.wiggler):
-                wave = lattice.wiggler[row].wave
-                k = wave.focusing * per_rigidity[row]
-                mean[row] = (k[0, 0] + k[1, 1]) / 2
-                split[row] = (k[0, 0] - k[1, 1]) / 2 + 1j * k[0, 1]
-                wiggle[row] = dot(wave.potential, wave.potential).mean() / 2 * per_rigidity[row]
-                stiffness[row] = 2.0
+        if waves := lattice.waves:
+            own_mean, own_split, path = waves.bodies[waves.device].T * lattice.length
+            is_wiggler = waves.device > 0
+            mean[is_wiggler], split[is_wiggler] = own_mean.real[is_wiggler], own_split[is_wiggler]
+            wiggle, stiffness[is_wiggler] = path.real, 2.0
         focusing = Symmetric(mean, split)
         return cls(lattice.length, lattice.angle, -dipole.conj(), focusing, turn, wiggle, stiffness)
 

@@ -59,14 +59,11 @@ class Ends:
         return [Stage(self.slice_of[rows], GivenMaps(maps))]
 
     def _wigglers(self) -> list[Stage]:
-        lattice = self.lattice
-        if self.linear or lattice.wiggler is None:
+        if self.linear or not (waves := self.lattice.waves):
             return []
-        rows = [row for row in np.flatnonzero(lattice.wiggler) if lattice.wiggler[row].cut_off]
-        if not rows:
+        if not (rows := np.flatnonzero(waves.bow.any(axis=(1, 2))[waves.device])).size:
             return []
-        bow = np.stack([lattice.wiggler[row].wave.bow for row in rows], axis=-1)
-        bow /= lattice.particle.rigidity(lattice.energy)
+        bow = waves.bow[waves.device[rows]].transpose(1, 2, 0)
         end = partial(end_fringes.wiggler_end, bow, self._sign)
         return [Stage(self.slice_of[rows], Formulas((end,)))]
 

@@ -34,12 +34,18 @@ def _common(random):
     ]
 
 
-def _rare(random):
+def _devices(random):
+    waves = (Harmonic(0.3, roll_off=0.5, phase=1.0), Harmonic(0.1, 3, plane="y"))
     return [
         el.solenoid("solenoid", 0.3, random.normal(0, 0.1)),
-        el.solenoid("mixed", 0.3, random.normal(0, 0.1)),
         el.wiggler("wiggler", 0.4, 0.1, 0.3, plane=random.choice(["x", "y", "helical"])),
-        el.wiggler("cut", 0.4, 0.1, 0.3),
+        el.Element("cut", "wiggler", 0.4, {"wiggler": Wiggler(0.1, waves, cut_off=True)}),
+    ]
+
+
+def _rare(random):
+    return [
+        el.solenoid("mixed", 0.3, random.normal(0, 0.1)),
         el.linear_map("curved", _symplectic(random, 0.003)),
         el.quadrupole("turned", 0.1, 0.05),
         el.bend("straight", 0.3, 0.01, k1=0.1, e1=0.005, e2=0.005),
@@ -67,23 +73,22 @@ def _with_models(lattice, random):
         fringe=chosen(bends, [0, 0.02], 2),
         curvature_terms=chosen(bends, [False, True]),
         straight_multipoles=chosen(bends, [False, True]),
-        exact=chosen(magnets | (lattice.kind == "drift"), [False, False, True]),
+        exact=chosen(magnets | np.isin(lattice.kind, ["drift", "solenoid"]), [False, False, True]),
         arc_fields=chosen(bends, ArcFields),
         face_model=chosen(bends, Face, 2),
         face_curvature=chosen(bends, [0, 0.3], 2),
         end_fringe=chosen(magnets, EndFringe, 2),
+        solenoid_slope=chosen(lattice.kind == "solenoid", [0, 0.1]),
         soft_ends=np.reshape(soft, (count, 2, 4, 4)),
     )
 
 
 def _with_rare_models(lattice, random):
-    names = ("wiggler", "second_order", "solenoid_slope", "straight", "face_model")
+    names = ("second_order", "straight", "face_model")
     columns = {name: lattice.column(name).copy() for name in names}
-    columns["wiggler"][lattice.select("cut")] = Wiggler(0.1, (Harmonic(0.3),), cut_off=True)
     terms = np.zeros((6, 6, 6))
     terms[1, 0, 0], terms[1, 2, 2], terms[3, 0, 2] = -0.5, 0.5, 1.0
     columns["second_order"][lattice.select("curved")] = SecondOrder(terms)
-    columns["solenoid_slope"][lattice.select("solenoid")] = 0.1
     columns["straight"][lattice.select("straight")] = [0.3, 0.005, 0.005, 0.0, 0.0, 0.0]
     columns["face_model"][lattice.select("straight")] = Face.EXACT
     lattice = lattice.replace(**columns).with_multipole("mixed", 1, 0.01)
@@ -94,6 +99,7 @@ def _drawn(random, rare):
     line = [rings.fodo(*random.normal([1.5, -1.6], 0.05), k2=random.normal(0, 3)) for _ in range(8)]
     for cell in random.choice(8, 2):
         line[cell] += _common(random)
+    line[random.integers(8)] += _devices(random)
     line[random.integers(8)] += _rare(random) * rare
     line[random.integers(8)].append(el.marker("crab"))
     lattice = _with_models(rings.with_rf(el.build(line, rings.ENERGY)), random)

@@ -10,6 +10,8 @@ typedef struct {
     Pair force;
     Pair focusing; /* the two eigenvalues of K L */
     Pair axis;     /* half the unit vector at twice the angle of the first one's axis */
+    double turn, wiggle; /* the Larmor angle of a solenoid, and the path that a wiggler adds */
+    bool stiff;          /* whether K falls as the square of the momentum, as in those two */
 } Body;
 
 typedef struct {
@@ -32,21 +34,28 @@ INLINE Body body_of(const Lattice *lattice, Index n)
     Pair dipole = multipole(lattice, n, 0);
     int on_arc = order_on_arc(lattice, n);
     double bent = lattice->angle[n] + (on_arc == 0 || on_arc == 1 ? dipole[0] : 0);
-    double weak = curvature_of(lattice, n) * bent / 2;
-    Pair split = conjugate(multipole(lattice, n, 1)) + (Pair){weak, 0};
+    double mean = curvature_of(lattice, n) * bent / 2, turn = lattice->solenoid[n] / 2, wiggle = 0;
+    Pair split = conjugate(multipole(lattice, n, 1)) + (Pair){mean, 0};
+    Index device = OR_ZERO(lattice->waves.device, n);
+    if (turn != 0) mean += ratio(turn * turn, lattice->field_length[n]);
+    if (device) {
+        const double *own = lattice->waves.bodies + 6 * device, length = lattice->length[n];
+        mean = own[0] * length, split = (Pair){own[2], own[3]} * length, wiggle = own[4] * length;
+    }
     double size = split[1] == 0 ? fabs(split[0]) : modulus(split);
     Pair axis = split[1] == 0 ? (Pair){copysign(0.5, split[0]), 0} : split * ratio(0.5, size);
-    Pair focusing = {weak + size, weak - size};
-    return (Body){lattice->length[n], lattice->angle[n], -conjugate(dipole), focusing, axis};
+    return (Body){lattice->length[n], lattice->angle[n], -conjugate(dipole),
+        {mean + size, mean - size}, axis, turn, wiggle, turn != 0 || device};
 }
 
 /* A fraction of it, for a particle whose momentum is 1 / weaker times as large. */
 INLINE Body part_of(const Body *body, double fraction, double weaker)
 {
     Pair force = body->force * weaker + (Pair){body->angle * (1 - weaker), 0};
-    Pair focusing = body->focusing * weaker * fraction;
-    return (Body){
-        body->length * fraction, body->angle * fraction, force * fraction, focusing, body->axis};
+    double focus = body->stiff ? weaker * weaker : weaker;
+    return (Body){body->length * fraction, body->angle * fraction, force * fraction,
+        body->focusing * focus * fraction, body->axis, body->turn * weaker * fraction,
+        body->wiggle * focus * fraction, body->stiff};
 }
 
 INLINE double phase_of(const Body *body)
@@ -80,7 +89,7 @@ INLINE void pass_body(Ray *ray, const Body *body, bool with_path)
 {
     double length = body->length;
     Pair angle = {body->angle, 0}, force = body->force, strength = body->focusing;
-    if (angle[0] == 0 && force[0] == 0 && force[1] == 0 && strength[0] == 0 && strength[1] == 0) {
+    if (!body->stiff && angle[0] == 0 && is_zero(force) && is_zero(strength)) {
         pass_drift(ray, length);
         return;
     }
@@ -96,9 +105,9 @@ INLINE void pass_body(Ray *ray, const Body *body, bool with_path)
     Pair cosine_slope = apply(cosine, slope), versine_push = apply(versine, push);
     Pair end = z + length * (sinc_slope + versine_push), end_slope = cosine_slope + sinc_push;
     /* Dispersion is driven by the orbit's own curvature. */
-    Pair offset = length * (apply(versine, angle) + (sinc_slope - cosine_slope - sinc_push) / 2);
-    Pair slant = apply(sinc, angle)
-        + (length * apply(focus, slope) - sinc_push - apply(cosine, push)) / 2;
+    double half = body->stiff ? 1 : 0.5;
+    Pair offset = length * (apply(versine, angle) + half * (sinc_slope - cosine_slope - sinc_push));
+    Pair slant = apply(sinc, angle) + half * (length * apply(focus, slope) - sinc_push - apply(cosine, push));
 
     Dual x = derivatives(ray->x), u = derivatives(ray->u);
     Dual y = derivatives(ray->y), v = derivatives(ray->v);
@@ -107,6 +116,13 @@ INLINE void pass_body(Ray *ray, const Body *body, bool with_path)
     Dual y1 = c[1] * y + cosine.off * x + s[1] * v + length * sinc.off * u;
     Dual u1 = c[0] * u + cosine.off * v - k[0] * x - focus.off * y;
     Dual v1 = c[1] * v + cosine.off * u - k[1] * y - focus.off * x;
+    if (body->turn != 0) { /* a solenoid turns this motion about the axis */
+        Pair by = {cos(body->turn), -sin(body->turn)};
+        end = times(by, end), offset = times(by, offset) + body->turn * times_i(end);
+        end_slope = times(by, end_slope), slant = times(by, slant) + body->turn * times_i(end_slope);
+        Dual x2 = by[0] * x1 - by[1] * y1, u2 = by[0] * u1 - by[1] * v1;
+        y1 = by[0] * y1 + by[1] * x1, v1 = by[0] * v1 + by[1] * u1, x1 = x2, u1 = u2;
+    }
     ray->x = x1 + offset[0] * LOG_P + end[0] * ONE;
     ray->y = y1 + offset[1] * LOG_P + end[1] * ONE;
     ray->u = u1 + slant[0] * LOG_P + end_slope[0] * ONE;
@@ -123,9 +139,13 @@ INLINE void pass_body(Ray *ray, const Body *body, bool with_path)
     double path = dot(end, end_slope) - dot(z, slope) + constant + dot(force, mean);
     double change = dot(offset, end_slope) + dot(end, slant) - potential
         + dot(angle - force, mean - 2 * z) + dot(force, mean_change);
+    path = dot(angle, mean) + path / 4, change = dot(angle, mean_change) + change / 4;
+    if (body->stiff) { /* the focusing is itself a part of the true slope */
+        double twist = -body->turn * cross(z, slope);
+        path = constant / 2 + twist + body->wiggle, change = -(potential + twist + 2 * body->wiggle);
+    }
     /* The derivatives by the coordinates are those that make the map symplectic. */
     Pair pull = slant + end_slope;
-    ray->path += (dot(angle, mean) + path / 4) * ONE + (dot(angle, mean_change) + change / 4) * LOG_P
-        + pull[0] * x1 + pull[1] * y1 - offset[0] * u1 - offset[1] * v1
-        - slope[0] * x - slope[1] * y;
+    ray->path += path * ONE + change * LOG_P + pull[0] * x1 + pull[1] * y1 - offset[0] * u1
+        - offset[1] * v1 - slope[0] * x - slope[1] * y;
 }

@@ -18,12 +18,14 @@ INLINE Ray longer_arc(const Ray *at, double angle)
         .path = mul(stretch, slant)};
 }
 
-INLINE Ray large_angles(const Ray *at, double length, double angle)
+/* In a solenoid the true slopes count, not the canonical ones. */
+INLINE Ray large_angles(const Ray *at, double length, double angle, double half_ks)
 {
-    Dual slant = sq(at->u) + sq(at->v), forward = root(ONE - slant);
+    Dual twist = over_p(at, half_ks * ONE), u = at->u + mul(twist, at->y), v = at->v - mul(twist, at->x);
+    Dual slant = sq(u) + sq(v), forward = root(ONE - slant);
     Dual lag = over(slant, ONE + forward), arc = angle * at->x;
-    Dual stretch = over(length * lag + arc, forward);
-    return (Ray){.x = mul(stretch, at->u), .u = -angle * lag, .y = mul(stretch, at->v),
+    Dual stretch = over(length * lag + arc, forward), x = mul(stretch, u), y = mul(stretch, v);
+    return (Ray){.x = x, .u = mul(twist, y) - angle * lag, .y = y, .v = -mul(twist, x),
         .path = stretch - arc - length / 2 * slant};
 }
 
@@ -47,8 +49,9 @@ INLINE void body_terms(Ray *ray, const Lattice *lattice, Index n, double share)
     double angle = lattice->angle[n] * share, length = lattice->length[n] * share;
     if (is_exact(lattice, n)) {
         double arc = OR_ZERO(lattice->arc_fields, n) == FIELDS_ALONE ? 0 : angle;
-        Ray middle = moved(ray, large_angles(ray, length, arc), 0.5);
-        *ray = moved(ray, large_angles(&middle, length, arc), 1);
+        double half_ks = lattice->solenoid[n] / (2 * lattice->length[n]);
+        Ray middle = moved(ray, large_angles(ray, length, arc, half_ks), 0.5);
+        *ray = moved(ray, large_angles(&middle, length, arc, half_ks), 1);
     } else if (angle != 0 && lattice->curvature_terms[n]) {
         Ray middle = moved(ray, longer_arc(ray, angle), 0.5);
         *ray = moved(ray, longer_arc(&middle, angle), 1);

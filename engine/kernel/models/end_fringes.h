@@ -56,3 +56,16 @@ INLINE void multipole_fringe(Ray *ray, const Lattice *lattice, Index n, double s
     }
     displace(ray, &shift);
 }
+
+/* Between a particle and its guiding centre, where a wiggler's waves are cut off. */
+INLINE void wiggler_end(Ray *ray, const double *bow, double sign)
+{
+    Dual by[2][2]; /* of the wiggle in x and in y, by x and by y */
+    for (int i = 0; i < 2; i++) {
+        by[i][0] = -sign * (bow[i] * ray->x + bow[2 + i] * ray->y);
+        by[i][1] = -sign * (bow[2 + i] * ray->x + bow[6 + i] * ray->y);
+    }
+    Shift shift = {(mul(by[0][0], ray->x) + mul(by[0][1], ray->y)) / 2,
+        (mul(by[1][0], ray->x) + mul(by[1][1], ray->y)) / 2, by[0][0], by[0][1], by[1][0], by[1][1]};
+    displace(ray, &shift);
+}

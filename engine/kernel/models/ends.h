@@ -74,10 +74,13 @@ INLINE void pass_end(Ray *ray, const Lattice *lattice, Index n, int side, bool l
     const double *frames = lattice->frames[side], *soft_ends = lattice->soft_ends;
     Step steps[MOST_STEPS];
     int count = steps_of(lattice, n, side, linear, steps);
+    Index device = linear ? 0 : OR_ZERO(lattice->waves.device, n);
+    if (side == EXIT && device) wiggler_end(ray, lattice->waves.bow + 8 * device, -1);
     if (side == ENTRANCE && frames) pass_affine(ray, frames + 49 * n);
     if (side == EXIT && soft_ends) pass_4x4(ray, soft_ends + 32 * n + 16);
     for (int i = 0; i < count; i++)
         pass_step(ray, lattice, n, side, steps[side == ENTRANCE ? i : count - 1 - i]);
     if (side == ENTRANCE && soft_ends) pass_4x4(ray, soft_ends + 32 * n);
+    if (side == ENTRANCE && device) wiggler_end(ray, lattice->waves.bow + 8 * device, 1);
     if (side == EXIT && frames) pass_affine(ray, frames + 49 * n);
 }

@@ -1,9 +1,7 @@
-/* The sums at the Gauss nodes and at the edges; see radiation/field.py and integrals.py. */
+/* The sums at the Gauss nodes and at the edges; see radiation/integrals.py. */
 
-#include "emission.h"
 #include "../models/body.h"
-#include "../models/kicks.h"
-#include "../solved.h"
+#include "field.h"
 
 #define THIN_LENS_LENGTH 1e-4
 #define ORDINARY_CURVATURE 10.0
@@ -11,48 +9,6 @@
 
 /* The rows of the result. */
 enum { I0, I2, I3, I4A, I4B, I5A, I5B, I6A, I6B, EDGE_I4A, EDGE_I4B, INTEGRALS };
-
-typedef struct {
-    const Solved *solved;
-    const Emitter *emitter; /* or NULL */
-    const Index *counts;
-    const double *places, *weights;
-    bool slope_terms;
-} Job;
-
-/* One element, while it is summed. */
-typedef struct {
-    Index n, orders;
-    double per_length, i0, i2, i3;
-    Dual i4, i5, i6; /* the first two lanes add up to mode a's, the next two to mode b's */
-    Emitted emitted;
-} Element;
-
-/* The curvature of the orbit, and how its square varies with x + iy. */
-INLINE Pair curvature(const Job *job, const Element *element, const Ray *ray, Pair added, Pair *change)
-{
-    const Lattice *lattice = &job->solved->line.lattice;
-    Field at = field_at(lattice, element->n, 0, element->orders, position(ray));
-    double scale = element->per_length * ray->weaker;
-    Pair h = ((Pair){lattice->angle[element->n], 0} + conjugate(at.field)) * scale + added;
-    *change = 2 * scale * conjugate(times(h, at.gradient));
-    return h;
-}
-
-INLINE void add_sample(const Job *job, Element *element, const Ray *ray, Index row, double place,
-    Pair curved, double path, Pair by_position, Pair by_slope)
-{
-    const Dual optics = {1, 1, 1, 1, 1};
-    Dual x = ray->x * optics, u = ray->u * optics, y = ray->y * optics, v = ray->v * optics;
-    Dual area = x * u[MOMENTUM] - u * x[MOMENTUM] + y * v[MOMENTUM] - v * y[MOMENTUM];
-    Dual gradient = by_position[0] * x + by_position[1] * y + by_slope[0] * u + by_slope[1] * v;
-    double h = modulus(curved), i2 = h * h * path, i3 = h * i2;
-    element->i0 += h * path, element->i2 += i2, element->i3 += i3;
-    element->i4 += gradient * (Dual){-area[1], area[0], -area[3], area[2]};
-    element->i5 += i3 * area * area;
-    element->i6 += i3 * (x * x + y * y);
-    if (job->emitter) emit(&element->emitted, job->emitter, row, place, h, i2, gradient, area);
-}
 
 INLINE void add_slice(const Job *job, Element *element, const Body *design, Index row)
 {
@@ -64,35 +20,10 @@ INLINE void add_slice(const Job *job, Element *element, const Body *design, Inde
         Body part = part_of(design, line->fraction[row] * place, start.weaker);
         Ray ray = start;
         pass_body(&ray, &part, false);
-        Pair change, h = curvature(job, element, &ray, (Pair){0, 0}, &change), slope = slope_of(&ray);
-        double angle = weight * design->angle, h_squared = dot(h, h);
-        double path = weight * line->lattice.field_length[element->n] + angle * ray.x[VALUE];
-        Pair by_position = h_squared * path * h, by_slope = {0, 0};
-        if (job->slope_terms) {
-            double slant = 1 + dot(slope, slope) / 2;
-            by_position = (Pair){h_squared * angle * slant, 0}, by_slope = h_squared * path * slope;
-            path *= slant;
-        }
-        add_sample(job, element, &ray, row, place, h, path, by_position + path * change, by_slope);
+        if (OR_ZERO(line->lattice.waves.device, element->n)) add_wiggler(job, element, &ray, row, place, weight);
+        else if (has_axial_field(&line->lattice, element->n)) add_solenoid(job, element, &ray, row, place, weight);
+        else add_magnet(job, element, &ray, row, place, weight);
     }
-}
-
-INLINE bool has_edge(const Lattice *lattice, Index n, int side)
-{
-    return lattice->edge_angle[2 * n + side] * lattice->edge_curvature[2 * n + side] != 0;
-}
-
-/* A turned pole face takes a sliver of length x tan(theta) off the magnet. */
-INLINE void add_edge(const Job *job, Element *element, int side)
-{
-    const Line *line = &job->solved->line;
-    Index n = element->n, row = side == ENTRANCE ? line->first[n] : line->last[n];
-    Ray ray = ray_at(job->solved, row, side);
-    double own = line->lattice.field_length[n] == 0 ? line->lattice.edge_curvature[2 * n + side] : 0;
-    Pair change, h = curvature(job, element, &ray, (Pair){own * ray.weaker, 0}, &change);
-    double t = tan(line->lattice.edge_angle[2 * n + side]), path = -t * ray.x[VALUE];
-    Pair by_position = path * change - (Pair){t * dot(h, h), 0};
-    add_sample(job, element, &ray, row, side, h, path, by_position, (Pair){0, 0});
 }
 
 INLINE void store_modes(double *to, Index stride, Dual sums)

@@ -11,13 +11,19 @@ INLINE Pair field_at_end(const Solved *solved, const Body *body, Index row, int 
     return (Pair){body->angle, 0} - body->force + focused;
 }
 
+static bool has_field(const Lattice *lattice, Index n, bool on_axis)
+{
+    if (lattice->angle[n] != 0 || OR_ZERO(lattice->waves.device, n)) return true;
+    return !on_axis && (orders_of(lattice, n) || has_axial_field(lattice, n));
+}
+
 static void count_nodes(const Solved *solved, Index *counts, Index *if_weak, double *cubed)
 {
     const Line *line = &solved->line;
     double total = 0;
     for (Index row = 0; row < line->count; row++) counts[row] = if_weak[row] = 0, cubed[row] = 0;
     for (Index n = 0; n < line->lattice.count; n++) {
-        if (line->lattice.angle[n] == 0 && (solved->on_axis || !orders_of(&line->lattice, n))) continue;
+        if (!has_field(&line->lattice, n, solved->on_axis)) continue;
         Body design = body_of(&line->lattice, n);
         for (Index row = line->first[n]; row <= line->last[n]; row++) {
             Body body = part_of(&design, line->fraction[row], 1 / solved->momentum[row]);

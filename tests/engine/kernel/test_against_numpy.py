@@ -91,7 +91,9 @@ def test_a_flat_ring_has_no_vertical_emittance_on_either_path(method, refine):
 
 def test_one_rare_element_leaves_the_rest_to_the_kernel():
     lattice = rings.ring(el.solenoid("s", 0.3, 0.1), el.wiggler("w", 0.4, 0.1, 0.3))
-    assert list(lattice.name[solve(lattice).solved.line.rare]) == ["s", "w"]
+    assert solve(lattice).solved.line.rare is None
+    mixed = lattice.with_multipole("s", 1, 0.01)
+    assert list(mixed.name[solve(mixed).solved.line.rare]) == ["s"]
 
 
 BAD = {
