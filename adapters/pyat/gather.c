@@ -57,7 +57,8 @@ static void prefetch_dict(PyObject *object)
 {
     const PyDictObject *dict = (PyDictObject *)object;
     const char *table = dict->ma_values ? (char *)dict->ma_values : (char *)dict->ma_keys;
-    for (int line = 0; line < (dict->ma_values ? 3 : 8); line++) __builtin_prefetch(table + 64 * line);
+    for (int line = 0; line < (dict->ma_values ? 3 : 8); line++)
+        __builtin_prefetch(table + 64 * line);
 }
 
 /* The attribute of the n-th of the elements, or NULL if it has none. They are taken in order. */
@@ -97,7 +98,8 @@ static PyObject *scalars(PyObject *Py_UNUSED(self), PyObject *const *args, Py_ss
     return PyErr_Occurred() ? unusual() : PyLong_FromSsize_t(count);
 }
 
-static void copy_row(char *to, npy_intp to_step, const char *from, npy_intp from_step, npy_intp count)
+static void copy_row(
+    char *to, npy_intp to_step, const char *from, npy_intp from_step, npy_intp count)
 {
     for (npy_intp j = 0; j < count; j++)
         *(double *)(to + j * to_step) = *(const double *)(from + j * from_step);
@@ -109,12 +111,14 @@ static PyObject *arrays(PyObject *Py_UNUSED(self), PyObject *const *args, Py_ssi
     int last = given == 4 && array_of(args[3], NPY_DOUBLE, 3) ? 1 : 0; /* a matrix or a vector */
     PyArrayObject *into = given == 4 ? read_wanted(&wanted, args, last + 2) : NULL;
     if (!into) return unusual();
-    npy_intp height = last ? PyArray_DIM(into, 1) : 1, width = PyArray_DIM(into, last + 1), count = 0;
+    npy_intp height = last ? PyArray_DIM(into, 1) : 1, width = PyArray_DIM(into, last + 1),
+             count = 0;
     for (npy_intp n = 0; n < wanted.count; n++) {
         PyObject *value = value_of(&wanted, n);
         if (!value) continue;
         PyArrayObject *array = array_of(value, NPY_DOUBLE, last + 1);
-        if (!array || PyArray_DIM(array, last) != width || (last && PyArray_DIM(array, 0) != height))
+        if (!array || PyArray_DIM(array, last) != width
+            || (last && PyArray_DIM(array, 0) != height))
             return unusual();
         for (npy_intp i = 0; i < height; i++)
             copy_row(PyArray_GETPTR2(into, wanted.rows[n], i), PyArray_STRIDE(into, last + 1),
@@ -135,7 +139,8 @@ static PyObject *polynomials(PyObject *Py_UNUSED(self), PyObject *const *args, P
         if (!array) return unusual();
         npy_intp row = wanted.rows[n], terms = 0;
         double last = *(double *)PyArray_GETPTR1(highest, row);
-        while (terms < PyArray_DIM(into, 1) && terms < PyArray_DIM(array, 0) && (double)terms <= last)
+        while (
+            terms < PyArray_DIM(into, 1) && terms < PyArray_DIM(array, 0) && (double)terms <= last)
             terms++;
         copy_row(PyArray_GETPTR1(into, row), PyArray_STRIDE(into, 1), PyArray_DATA(array),
             PyArray_STRIDE(array, 0), terms);
@@ -145,9 +150,13 @@ static PyObject *polynomials(PyObject *Py_UNUSED(self), PyObject *const *args, P
 
 #include "survey.h"
 
-#define METHOD(name) {#name, (PyCFunction)(void (*)(void))name, METH_FASTCALL, NULL}
+#define METHOD(name)                                                  \
+    {                                                                 \
+#name, (PyCFunction)(void (*)(void))name, METH_FASTCALL, NULL \
+    }
 
-static PyMethodDef methods[] = {METHOD(survey), METHOD(scalars), METHOD(arrays), METHOD(polynomials), {0}};
+static PyMethodDef methods[] = {
+    METHOD(survey), METHOD(scalars), METHOD(arrays), METHOD(polynomials), {0}};
 static PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "gather", .m_methods = methods};
 
 PyMODINIT_FUNC PyInit_gather(void)

@@ -25,7 +25,8 @@ static bool number(PyObject *keys, PyObject *key, PyObject *numbers, Py_ssize_t 
     return found != NULL;
 }
 
-static bool survey_element(PyObject **found, PyObject *element, Py_ssize_t n, PyObject *const *words)
+static bool survey_element(
+    PyObject **found, PyObject *element, Py_ssize_t n, PyObject *const *words)
 {
     PyObject *name = PyObject_GetAttr(element, words[1]);
     PyObject *length = name ? PyObject_GetAttr(element, words[2]) : NULL;
@@ -33,7 +34,8 @@ static bool survey_element(PyObject **found, PyObject *element, Py_ssize_t n, Py
     bool good = method && (PyFloat_Check(length) || PyLong_Check(length))
         && number(found[METHODS], method, found[METHOD_INDEX], n)
         && number(found[TYPES], (PyObject *)Py_TYPE(element), found[TYPE_INDEX], n);
-    if (good) *(double *)PyArray_GETPTR1((PyArrayObject *)found[LENGTH], n) = PyFloat_AsDouble(length);
+    if (good)
+        *(double *)PyArray_GETPTR1((PyArrayObject *)found[LENGTH], n) = PyFloat_AsDouble(length);
     PyObject **slot = PyArray_GETPTR1((PyArrayObject *)found[NAMES], n);
     Py_XSETREF(*slot, name);
     Py_XDECREF(length);
@@ -49,12 +51,14 @@ static PyObject *survey(PyObject *Py_UNUSED(self), PyObject *const *args, Py_ssi
     npy_intp count = PyTuple_GET_SIZE(args[0]);
     PyObject *seen[SLOTS] = {0};
     PyObject *found[FIELDS] = {PyList_New(count), PySet_New(NULL), PyDict_New(),
-        PyArray_SimpleNew(1, &count, NPY_INTP), PyDict_New(), PyArray_SimpleNew(1, &count, NPY_INTP),
-        PyArray_SimpleNew(1, &count, NPY_OBJECT), PyArray_SimpleNew(1, &count, NPY_DOUBLE)};
+        PyArray_SimpleNew(1, &count, NPY_INTP), PyDict_New(),
+        PyArray_SimpleNew(1, &count, NPY_INTP), PyArray_SimpleNew(1, &count, NPY_OBJECT),
+        PyArray_SimpleNew(1, &count, NPY_DOUBLE)};
     PyObject *all = PyTuple_New(FIELDS);
     bool good = all != NULL;
     for (int i = 0; i < FIELDS; i++) good = good && found[i];
-    for (int i = 0; i < 4; i++) good = good && (words[i] || (words[i] = PyUnicode_InternFromString(texts[i])));
+    for (int i = 0; i < 4; i++)
+        good = good && (words[i] || (words[i] = PyUnicode_InternFromString(texts[i])));
     for (Py_ssize_t n = 0; good && n < count; n++) {
         PyObject *dict = PyObject_GetAttr(PyTuple_GET_ITEM(args[0], n), words[0]);
         PyList_SET_ITEM(found[DICTS], n, dict);

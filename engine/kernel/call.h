@@ -58,4 +58,8 @@ PyObject *finish(Call *call);
 #define DOUBLES(object, size) ((const double *)values(call, object, NPY_DOUBLE, size))
 #define NEW(first, second, third) ((double *)result(call, NPY_DOUBLE, first, second, third))
 /* The name must be a literal, as each use keeps it. */
-#define OF(object, name) attribute(call, object, "" name, ({ static PyObject *interned; &interned; }))
+#define OF(object, name)                \
+    attribute(call, object, "" name, ({ \
+        static PyObject *interned;      \
+        &interned;                      \
+    }))

@@ -1,7 +1,7 @@
 #include "lattice.h"
 
-#define COLUMN(name, type, width) values(call, OF(source, name), type, (width) * found.count)
-#define OPTIONAL(name, type, width) optional(call, OF(source, name), type, (width) * found.count)
+#define COLUMN(name, type, width) values(call, OF(source, name), type, (width)*found.count)
+#define OPTIONAL(name, type, width) optional(call, OF(source, name), type, (width)*found.count)
 
 static Waves read_waves(Call *call, PyObject *source, Index elements)
 {

@@ -4,22 +4,22 @@
 #include "call.h"
 
 /* Each step, and the number of its arguments. */
-#define STEPS(STEP)                                                                                \
-    STEP(body_phases, 2)                                                                           \
-    STEP(kick_steps, 3)                                                                            \
-    STEP(cut, 4)                                                                                   \
-    STEP(traverse, 3)                                                                              \
-    STEP(product, 1)                                                                               \
-    STEP(total_noise, 2)                                                                           \
-    STEP(responses, 4)                                                                             \
-    STEP(carry_optics, 3)                                                                          \
-    STEP(inside, 3) \
-    STEP(node_counts, 1)                                                                           \
-    STEP(integrals, 4)                                                                             \
+#define STEPS(STEP)       \
+    STEP(body_phases, 2)  \
+    STEP(kick_steps, 3)   \
+    STEP(cut, 4)          \
+    STEP(traverse, 3)     \
+    STEP(product, 1)      \
+    STEP(total_noise, 2)  \
+    STEP(responses, 4)    \
+    STEP(carry_optics, 3) \
+    STEP(inside, 3)       \
+    STEP(node_counts, 1)  \
+    STEP(integrals, 4)    \
     STEP(cavity_kicks, 6) \
     STEP(loss_offsets, 3) \
-    STEP(damped_maps, 2) \
-    STEP(eigen, 1) \
+    STEP(damped_maps, 2)  \
+    STEP(eigen, 1)        \
     STEP(solve, 2)
 
 #define DEFINE(name, count)                                                                        \

@@ -50,7 +50,10 @@ INLINE Dual unit(int lane)
 }
 
 /* A function of `a` that has this value and this slope. */
-INLINE Dual chain(Dual a, double value, double slope) { return value * ONE + slope * derivatives(a); }
+INLINE Dual chain(Dual a, double value, double slope)
+{
+    return value * ONE + slope * derivatives(a);
+}
 
 INLINE Dual mul(Dual a, Dual b) { return a[VALUE] * b + b[VALUE] * derivatives(a); }
 INLINE Dual mul3(Dual a, Dual b, Dual c) { return mul(mul(a, b), c); }

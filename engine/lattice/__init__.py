@@ -96,11 +96,21 @@ class Lattice:
     def __post_init__(self) -> None:
         self._adopt(ALL_COLUMNS)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """After a copy or a pickle the columns are writable, so lock them again."""
+        fields = vars(self)
+        fields.update(
+            (name, value) for name, value in state.items() if name in self.__dataclass_fields__
+        )
+        for column in ALL_COLUMNS:
+            if fields.get(column) is not None:
+                read_only(fields[column])
+
     def _adopt(self, columns: Iterable[str]) -> None:
         """Take these columns as arrays that nobody can change, and check the lattice."""
         fields, given = vars(self), []
         for column in columns:
-            if (values := fields[column]) is not None:
+            if (values := fields.get(column)) is not None:
                 values = np.asarray(values, complex if column == "multipoles" else None)
                 fields[column] = read_only(values.copy()) if values.flags.writeable else values
                 given.append(column)
@@ -195,10 +205,12 @@ class Lattice:
         """
         if "field_scale" in changes and not self.taper_removed:
             changes.setdefault("taper", None)
-        if unknown := changes.keys() - _FIELDS:
+        if unknown := changes.keys() - self.__dataclass_fields__.keys():
             raise TypeError(f"a Lattice has no column or figure {min(unknown)!r}")
-        copy, fields = object.__new__(type(self)), vars(self)
-        vars(copy).update({name: fields[name] for name in _FIELDS}, **changes)
+        copy = object.__new__(type(self))
+        vars(copy).update(
+            {name: getattr(self, name) for name in self.__dataclass_fields__}, **changes
+        )
         copy._adopt(ALL_COLUMNS if "name" in changes else [c for c in ALL_COLUMNS if c in changes])
         return copy
 
@@ -295,9 +307,6 @@ class Lattice:
         leave = identities(len(self), 7) if self.exit is None else self.exit.copy()
         entry[rows], leave[rows] = entry[rows] @ into, out @ leave[rows]
         return self.replace(entry=read_only(entry), exit=read_only(leave))
-
-
-_FIELDS = dict.fromkeys(field.name for field in dataclasses.fields(Lattice)).keys()
 
 
 @lru_cache(maxsize=256)

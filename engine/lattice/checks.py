@@ -11,12 +11,14 @@ from ..arrays import Array
 from ..errors import InputError
 from ..notices import name_list
 from ..units import check_energy
+from .models import ArcFields, EndFringe, Face
 
 if TYPE_CHECKING:
     from . import Lattice
 
 #: The most elements that a lattice may hold.
 MAX_ELEMENTS = 2_000_000
+_MODELS = {"face_model": Face, "arc_fields": ArcFields, "end_fringe": EndFringe}
 
 
 def check_lattice(lattice: Lattice, columns: list[str]) -> None:
@@ -39,6 +41,9 @@ def _check_columns(lattice: Lattice, columns: list[str]) -> None:
         values = getattr(lattice, column)
         if len(values) != count:
             raise InputError(f"column {column} has {len(values)} rows for {count} elements")
+        if column in _MODELS and not 0 <= values.min() <= values.max() < len(_MODELS[column]):
+            bad = ((values < 0) | (values >= len(_MODELS[column]))).reshape(count, -1).any(axis=1)
+            _refuse(lattice, bad, f"{column} must hold members of {_MODELS[column].__name__}")
         if values.dtype.kind in "fc" and not cmath.isfinite(np.vdot(values, values)):
             bad = ~np.isfinite(values.reshape(count, -1).sum(axis=1))
             _refuse(lattice, bad, f"NaN or infinity in {column}; give it a finite value")

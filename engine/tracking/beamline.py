@@ -15,7 +15,7 @@ from ..lattice.bend_models import fields_on_arc
 from ..lattice.models import ArcFields
 from . import body_terms
 from .body import Bodies
-from .ends import ENTRANCE, EXIT, Ends
+from .ends import ENTRANCE, EXIT, Ends, rigid_frames
 from .given_maps import GivenMaps, second_order_map
 from .kicks import Kicks
 from .rays import Formula, Formulas
@@ -61,6 +61,17 @@ class Beamline:
     def bodies(self) -> Bodies:
         """The slices' bodies, at the momentum that their fields are set for."""
         return Bodies.of(self.lattice).part(self.slices.element, self.slices.fraction)
+
+    @cached_property
+    def placements(self) -> Array | None:
+        """(n, 2, 4, 4) the ``rigid_frames`` at both ends, for the kernel; zero for none."""
+        if self.linear or self.lattice.rigid is None:
+            return None
+        placements = np.zeros((len(self.lattice), 2, 4, 4))
+        for side in (ENTRANCE, EXIT):
+            rows, placed = rigid_frames(self.lattice, side)
+            placements[rows, side] = placed
+        return placements
 
     def traverse(self, state: Array, inner: bool = False) -> Traversal:
         """Pass each slice from its state, shape (n, 6); if ``inner``, keep the bodies' ends too."""
@@ -111,7 +122,7 @@ class Beamline:
 
 def rare_elements(lattice: Lattice) -> Array | None:
     """A mask of the elements for which the kernel has no model, or None if there are none."""
-    rare = lattice.differs_in(("rigid", "straight", "second_order"))
+    rare = lattice.differs_in(("straight", "second_order"))
     if np.count_nonzero(lattice.solenoid) or lattice.solenoid_slope is not None:
         axial = np.logical_or(lattice.solenoid, lattice.column("solenoid_slope"))
         rare |= lattice.mixed_solenoids | (axial & lattice.column("wiggler").astype(bool))

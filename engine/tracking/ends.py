@@ -19,6 +19,16 @@ from .straight_bends import is_straight
 ENTRANCE, EXIT = 0, 1
 
 
+def rigid_frames(lattice: Lattice, side: int) -> tuple[Array, Array]:
+    """The elements whose frame change on this side is an exact rigid motion, and those motions."""
+    if not (rows := np.flatnonzero(lattice.column("rigid"))).size:
+        return rows, np.zeros((0, 4, 4))
+    changes = lattice.column("entry" if side == ENTRANCE else "exit")[rows]
+    placed, holds = frames.rigid_motion_of(changes)
+    holds &= (changes != np.eye(7)).any(axis=(1, 2))
+    return rows[holds], placed[holds]
+
+
 @dataclass(frozen=True)
 class Ends:
     """The entrances, or the exits, of all elements."""
@@ -42,11 +52,11 @@ class Ends:
         if changes is None:
             return []
         rows, stages = np.flatnonzero((changes != np.eye(7)).any(axis=(1, 2))), []
-        if not self.linear and (rigid := rows[self.lattice.column("rigid")[rows]]).size:
-            placed, holds = frames.rigid_motion_of(changes[rigid])
-            motion = Formulas((partial(exact_edges.rigid_motion, placed[holds]),))
-            stages.append(Stage(self.slice_of[rigid[holds]], motion))
-            rows = np.setdiff1d(rows, rigid[holds])
+        rigid, placed = rigid_frames(self.lattice, self.side)
+        if rigid.size and not self.linear:
+            motion = Formulas((partial(exact_edges.rigid_motion, placed),))
+            stages.append(Stage(self.slice_of[rigid], motion))
+            rows = np.setdiff1d(rows, rigid)
         return [*stages, Stage(self.slice_of[rows], GivenMaps(changes.take(rows, axis=0)))]
 
     def _soft_ends(self) -> list[Stage]:
@@ -61,7 +71,7 @@ class Ends:
     def _wigglers(self) -> list[Stage]:
         if self.linear or not (waves := self.lattice.waves):
             return []
-        if not (rows := np.flatnonzero(waves.bow.any(axis=(1, 2))[waves.device])).size:
+        if not (rows := np.flatnonzero(np.take(waves.bow.any(axis=(1, 2)), waves.device))).size:
             return []
         bow = waves.bow[waves.device[rows]].transpose(1, 2, 0)
         end = partial(end_fringes.wiggler_end, bow, self._sign)

@@ -29,6 +29,7 @@ def _common(random):
         el.corrector("steerer", *normal(0, 1e-4, 2), length=random.choice([0.0, 0.1])),
         el.linear_map("given", _symplectic(random, 0.003), 0.1),
         el.energy_loss("loss", random.uniform(0, 100)),
+        el.quadrupole("turned", 0.1, 0.05),
         el.drift("back", -0.05),
         el.rotation("roll", normal(0, 0.01)),
     ]
@@ -47,7 +48,6 @@ def _rare(random):
     return [
         el.solenoid("mixed", 0.3, random.normal(0, 0.1)),
         el.linear_map("curved", _symplectic(random, 0.003)),
-        el.quadrupole("turned", 0.1, 0.05),
         el.bend("straight", 0.3, 0.01, k1=0.1, e1=0.005, e2=0.005),
     ]
 
@@ -91,8 +91,7 @@ def _with_rare_models(lattice, random):
     columns["second_order"][lattice.select("curved")] = SecondOrder(terms)
     columns["straight"][lattice.select("straight")] = [0.3, 0.005, 0.005, 0.0, 0.0, 0.0]
     columns["face_model"][lattice.select("straight")] = Face.EXACT
-    lattice = lattice.replace(**columns).with_multipole("mixed", 1, 0.01)
-    return lattice.misaligned("turned", pitch=2e-3, yaw=random.normal(0, 1e-3))
+    return lattice.replace(**columns).with_multipole("mixed", 1, 0.01)
 
 
 def _drawn(random, rare):
@@ -104,6 +103,7 @@ def _drawn(random, rare):
     line[random.integers(8)].append(el.marker("crab"))
     lattice = _with_models(rings.with_rf(el.build(line, rings.ENERGY)), random)
     lattice = _with_rare_models(lattice, random) if rare else lattice
+    lattice = lattice.misaligned("turned", pitch=2e-3, yaw=random.normal(0, 1e-3), ds=1e-4)
     moves = ("dx", "dy", "ds", "pitch", "yaw", "roll")
     sizes = random.normal(0, 5e-5, (len(moves), len(lattice.select("b,q?,s?,rf"))))
     lattice = lattice.misaligned("b,q?,s?,rf", **dict(zip(moves, sizes, strict=True)))

@@ -8,8 +8,8 @@
 typedef struct {
     double length, angle;
     Pair force;
-    Pair focusing; /* the two eigenvalues of K L */
-    Pair axis;     /* half the unit vector at twice the angle of the first one's axis */
+    Pair focusing;       /* the two eigenvalues of K L */
+    Pair axis;           /* half the unit vector at twice the angle of the first one's axis */
     double turn, wiggle; /* the Larmor angle of a solenoid, and the path that a wiggler adds */
     bool stiff;          /* whether K falls as the square of the momentum, as in those two */
 } Body;
@@ -107,7 +107,8 @@ INLINE void pass_body(Ray *ray, const Body *body, bool with_path)
     /* Dispersion is driven by the orbit's own curvature. */
     double half = body->stiff ? 1 : 0.5;
     Pair offset = length * (apply(versine, angle) + half * (sinc_slope - cosine_slope - sinc_push));
-    Pair slant = apply(sinc, angle) + half * (length * apply(focus, slope) - sinc_push - apply(cosine, push));
+    Pair slant = apply(sinc, angle)
+        + half * (length * apply(focus, slope) - sinc_push - apply(cosine, push));
 
     Dual x = derivatives(ray->x), u = derivatives(ray->u);
     Dual y = derivatives(ray->y), v = derivatives(ray->v);
@@ -119,7 +120,8 @@ INLINE void pass_body(Ray *ray, const Body *body, bool with_path)
     if (body->turn != 0) { /* a solenoid turns this motion about the axis */
         Pair by = {cos(body->turn), -sin(body->turn)};
         end = times(by, end), offset = times(by, offset) + body->turn * times_i(end);
-        end_slope = times(by, end_slope), slant = times(by, slant) + body->turn * times_i(end_slope);
+        end_slope = times(by, end_slope),
+        slant = times(by, slant) + body->turn * times_i(end_slope);
         Dual x2 = by[0] * x1 - by[1] * y1, u2 = by[0] * u1 - by[1] * v1;
         y1 = by[0] * y1 + by[1] * x1, v1 = by[0] * v1 + by[1] * u1, x1 = x2, u1 = u2;
     }
@@ -142,7 +144,8 @@ INLINE void pass_body(Ray *ray, const Body *body, bool with_path)
     path = dot(angle, mean) + path / 4, change = dot(angle, mean_change) + change / 4;
     if (body->stiff) { /* the focusing is itself a part of the true slope */
         double twist = -body->turn * cross(z, slope);
-        path = constant / 2 + twist + body->wiggle, change = -(potential + twist + 2 * body->wiggle);
+        path = constant / 2 + twist + body->wiggle,
+        change = -(potential + twist + 2 * body->wiggle);
     }
     /* The derivatives by the coordinates are those that make the map symplectic. */
     Pair pull = slant + end_slope;

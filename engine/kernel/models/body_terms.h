@@ -14,18 +14,24 @@ INLINE Ray moved(const Ray *ray, Ray rates, double step)
 INLINE Ray longer_arc(const Ray *at, double angle)
 {
     Dual stretch = angle * at->x, slant = (sq(at->u) + sq(at->v)) / 2;
-    return (Ray){.x = mul(stretch, at->u), .u = -angle * slant, .y = mul(stretch, at->v),
+    return (Ray){.x = mul(stretch, at->u),
+        .u = -angle * slant,
+        .y = mul(stretch, at->v),
         .path = mul(stretch, slant)};
 }
 
 /* In a solenoid the true slopes count, not the canonical ones. */
 INLINE Ray large_angles(const Ray *at, double length, double angle, double half_ks)
 {
-    Dual twist = over_p(at, half_ks * ONE), u = at->u + mul(twist, at->y), v = at->v - mul(twist, at->x);
+    Dual twist = over_p(at, half_ks * ONE), u = at->u + mul(twist, at->y),
+         v = at->v - mul(twist, at->x);
     Dual slant = sq(u) + sq(v), forward = root(ONE - slant);
     Dual lag = over(slant, ONE + forward), arc = angle * at->x;
     Dual stretch = over(length * lag + arc, forward), x = mul(stretch, u), y = mul(stretch, v);
-    return (Ray){.x = x, .u = mul(twist, y) - angle * lag, .y = y, .v = -mul(twist, x),
+    return (Ray){.x = x,
+        .u = mul(twist, y) - angle * lag,
+        .y = y,
+        .v = -mul(twist, x),
         .path = stretch - arc - length / 2 * slant};
 }
 

@@ -80,11 +80,11 @@ INLINE void truncated_face(Ray *ray, const Edge *edge)
     double t233 = half * (in ? soft * soft + secant2 : -soft * soft) - sliver;
     Dual x = ray->x, px = times_p(ray, ray->u), y = ray->y, py = times_p(ray, ray->v);
     ray->x += shift * sq(y) - stretch / 2 * sq(x);
-    ray->u += over_p(
-        ray, h * t * x + t211 * sq(x) + stretch * (mul(x, px) - mul(y, py)) + t233 * sq(y));
+    ray->u +=
+        over_p(ray, h * t * x + t211 * sq(x) + stretch * (mul(x, px) - mul(y, py)) + t233 * sq(y));
     ray->y += stretch * mul(x, y);
-    ray->v -= over_p(
-        ray, h * soft * y + mul(y, 2 * shift * px - 2 * t413 * x) + stretch * mul(x, py));
+    ray->v -=
+        over_p(ray, h * soft * y + mul(y, 2 * shift * px - 2 * t413 * x) + stretch * mul(x, py));
 }
 
 /* The thin sextupole of a pole face that is itself curved. */

@@ -66,6 +66,7 @@ INLINE void wiggler_end(Ray *ray, const double *bow, double sign)
         by[i][1] = -sign * (bow[2 + i] * ray->x + bow[6 + i] * ray->y);
     }
     Shift shift = {(mul(by[0][0], ray->x) + mul(by[0][1], ray->y)) / 2,
-        (mul(by[1][0], ray->x) + mul(by[1][1], ray->y)) / 2, by[0][0], by[0][1], by[1][0], by[1][1]};
+        (mul(by[1][0], ray->x) + mul(by[1][1], ray->y)) / 2, by[0][0], by[0][1], by[1][0],
+        by[1][1]};
     displace(ray, &shift);
 }

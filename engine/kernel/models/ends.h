@@ -7,13 +7,23 @@
 #include "given_maps.h"
 
 typedef enum {
-    THIN_LENS, CURVED_FACE, TRUNCATED_FACE, VERTICAL_LENS, TURN, DIPOLE_FRINGE, SOFT_OCTUPOLE,
-    END_FRINGE, GRADIENT_WEDGE, FIELD_WEDGE, FACE_SEXTUPOLE
+    THIN_LENS,
+    CURVED_FACE,
+    TRUNCATED_FACE,
+    VERTICAL_LENS,
+    TURN,
+    DIPOLE_FRINGE,
+    SOFT_OCTUPOLE,
+    END_FRINGE,
+    GRADIENT_WEDGE,
+    FIELD_WEDGE,
+    FACE_SEXTUPOLE
 } Step;
 
 enum { MOST_STEPS = 8 };
 
-/* The steps of a face and a fringe, from outside inward. If `linear`, those that act on the axis. */
+/* The steps of a face and a fringe, from outside inward. If `linear`, those that act on the axis.
+ */
 INLINE int steps_of(const Lattice *lattice, Index n, int side, bool linear, Step *steps)
 {
     Index end = 2 * n + side, model = OR_ZERO(lattice->face_model, end);
@@ -39,7 +49,8 @@ INLINE int steps_of(const Lattice *lattice, Index n, int side, bool linear, Step
         return count;
     }
     curved &= model == PLAIN || model == FIXED_FRINGE || model == GROWING_FRINGE;
-    if (acts) steps[count++] = model == TRUNCATED ? TRUNCATED_FACE : curved ? CURVED_FACE : THIN_LENS;
+    if (acts)
+        steps[count++] = model == TRUNCATED ? TRUNCATED_FACE : curved ? CURVED_FACE : THIN_LENS;
     if (acts && bowed) steps[count++] = FACE_SEXTUPOLE;
     if (fringe) steps[count++] = END_FRINGE;
     return count;
@@ -69,18 +80,25 @@ INLINE void pass_step(Ray *ray, const Lattice *lattice, Index n, int side, Step 
     }
 }
 
+INLINE void change_frame(
+    Ray *ray, const Lattice *lattice, const double *placements, Index n, int side)
+{
+    const double *placed = placements ? placements + 32 * n + 16 * side : NULL;
+    if (placed && placed[15] != 0) rigid_motion(ray, placed);
+    else if (lattice->frames[side]) pass_affine(ray, lattice->frames[side] + 49 * n);
+}
+
+/* All that lies between an element's frame change and its body. */
 INLINE void pass_end(Ray *ray, const Lattice *lattice, Index n, int side, bool linear)
 {
-    const double *frames = lattice->frames[side], *soft_ends = lattice->soft_ends;
+    const double *soft_ends = lattice->soft_ends;
     Step steps[MOST_STEPS];
     int count = steps_of(lattice, n, side, linear, steps);
     Index device = linear ? 0 : OR_ZERO(lattice->waves.device, n);
     if (side == EXIT && device) wiggler_end(ray, lattice->waves.bow + 8 * device, -1);
-    if (side == ENTRANCE && frames) pass_affine(ray, frames + 49 * n);
     if (side == EXIT && soft_ends) pass_4x4(ray, soft_ends + 32 * n + 16);
     for (int i = 0; i < count; i++)
         pass_step(ray, lattice, n, side, steps[side == ENTRANCE ? i : count - 1 - i]);
     if (side == ENTRANCE && soft_ends) pass_4x4(ray, soft_ends + 32 * n);
     if (side == ENTRANCE && device) wiggler_end(ray, lattice->waves.bow + 8 * device, 1);
-    if (side == EXIT && frames) pass_affine(ray, frames + 49 * n);
 }

@@ -70,3 +70,18 @@ INLINE void soft_octupole(Ray *ray, const Edge *edge)
     ray->v -= fall;
     ray->path += mul(fall, ray->y) / 4;
 }
+
+/* Through free space into the frame that lies at a 4x4 rigid motion. */
+INLINE void rigid_motion(Ray *ray, const double *placed)
+{
+    Dual x = ray->x - placed[3] * ONE, y = ray->y - placed[7] * ONE, forward = forward_of(ray);
+    Dual at[3], along[3];
+    for (int i = 0; i < 3; i++) {
+        at[i] = placed[i] * x + placed[4 + i] * y - placed[8 + i] * placed[11] * ONE;
+        along[i] = placed[i] * ray->u + placed[4 + i] * ray->v + placed[8 + i] * forward;
+    }
+    Dual run = -over(at[2], along[2]);
+    ray->x = at[0] + mul(run, along[0]), ray->u = along[0];
+    ray->y = at[1] + mul(run, along[1]), ray->v = along[1];
+    ray->path += run;
+}

@@ -41,6 +41,6 @@ INLINE void kick(Ray *ray, const Lattice *lattice, Index n, Index orders, double
         + total[0] * ONE;
     ray->v += (by_z - by_conjugate[0]) * y + by_conjugate[1] * x + by_momentum[1] * LOG_P
         + total[1] * ONE;
-    ray->path += correction * dot(at.field, at.field) * (LOG_P - ONE / 2)
-        - second[0] * x - second[1] * y;
+    ray->path +=
+        correction * dot(at.field, at.field) * (LOG_P - ONE / 2) - second[0] * x - second[1] * y;
 }

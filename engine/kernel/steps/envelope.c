@@ -24,8 +24,8 @@ static void to_state(Dual w, const double *optics, const double *orbit, double s
     }
     state[MOMENTUM] = w[MOMENTUM];
     state[PATH] = w[PATH] + slip * w[MOMENTUM] + orbit[U] * state[X] + orbit[V] * state[Y]
-        + dispersion[5 * U] * z[X] - dispersion[5 * X] * z[U]
-        + dispersion[5 * V] * z[Y] - dispersion[5 * Y] * z[V];
+        + dispersion[5 * U] * z[X] - dispersion[5 * X] * z[U] + dispersion[5 * V] * z[Y]
+        - dispersion[5 * Y] * z[V];
 }
 
 /* (form, loss, sums by element) -> what the orbit gains because each loss is spread out. */
@@ -36,7 +36,8 @@ PyObject *loss_offsets(Call *call, PyObject *const *args)
     const double *slip = DOUBLES(OF(args[0], "slip"), line.count + 1);
     const double *optics = DOUBLES(OF(between, "optics"), 25 * (line.count + 1));
     const double *orbit = DOUBLES(OF(between, "orbit"), 4 * (line.count + 1));
-    const double *loss = DOUBLES(args[1], line.count), *sums = DOUBLES(args[2], 72 * line.lattice.count);
+    const double *loss = DOUBLES(args[1], line.count),
+                 *sums = DOUBLES(args[2], 72 * line.lattice.count);
     double *offset = NEW(line.count, 6, 0);
     if (call->failed) return finish(call);
     Py_BEGIN_ALLOW_THREADS
@@ -68,7 +69,8 @@ INLINE void read_rows(const Stack *stack, Index n, Dual *rows)
 {
     for (int i = 0; i < 6; i++) {
         rows[i] = (Dual){0};
-        for (int j = 0; i < stack->rows && j < stack->rows; j++) rows[i] += entry(stack, n, i, j) * unit(j);
+        for (int j = 0; i < stack->rows && j < stack->rows; j++)
+            rows[i] += entry(stack, n, i, j) * unit(j);
     }
 }
 
@@ -98,8 +100,10 @@ PyObject *damped_maps(Call *call, PyObject *const *args)
 {
     Stack damping = stack_of(call, args[0]), noise = stack_of(call, args[1]);
     Index size = damping.rows;
-    require(call, size > 0 && size <= 6 && damping.columns == size && noise.rows == size
-        && noise.columns == size && noise.count == damping.count, "the stacks must be alike, up to 6x6");
+    require(call,
+        size > 0 && size <= 6 && damping.columns == size && noise.rows == size
+            && noise.columns == size && noise.count == damping.count,
+        "the stacks must be alike, up to 6x6");
     double *maps = NEW(damping.count, size, size), *diffusion = NEW(damping.count, size, size);
     if (call->failed) return finish(call);
     Py_BEGIN_ALLOW_THREADS

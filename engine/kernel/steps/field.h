@@ -22,7 +22,8 @@ typedef struct {
 } Element;
 
 /* The curvature of the orbit, and how its square varies with x + iy. */
-INLINE Pair curvature(const Job *job, const Element *element, const Ray *ray, Pair added, Pair *change)
+INLINE Pair curvature(
+    const Job *job, const Element *element, const Ray *ray, Pair added, Pair *change)
 {
     const Lattice *lattice = &job->solved->line.lattice;
     Field at = field_at(lattice, element->n, 0, element->orders, position(ray));
@@ -48,7 +49,8 @@ INLINE void add_sample(const Job *job, Element *element, const Ray *ray, Index r
 }
 
 /* Each of the next three takes a node at a `place` of a slice, for a `weight` of its element. */
-INLINE void add_magnet(const Job *job, Element *element, const Ray *ray, Index row, double place, double weight)
+INLINE void add_magnet(
+    const Job *job, Element *element, const Ray *ray, Index row, double place, double weight)
 {
     const Lattice *lattice = &job->solved->line.lattice;
     Pair change, h = curvature(job, element, ray, (Pair){0, 0}, &change), slope = slope_of(ray);
@@ -71,15 +73,18 @@ INLINE Ray with_jump(Ray ray, Pair wiggle, Pair potential)
     return ray;
 }
 
-INLINE void add_solenoid(const Job *job, Element *element, const Ray *ray, Index row, double place, double weight)
+INLINE void add_solenoid(
+    const Job *job, Element *element, const Ray *ray, Index row, double place, double weight)
 {
     const Line *line = &job->solved->line;
-    double length = line->lattice.field_length[element->n], scale = element->per_length * ray->weaker;
+    double length = line->lattice.field_length[element->n],
+           scale = element->per_length * ray->weaker;
     double rise = OR_ZERO(line->lattice.solenoid_slope, element->n) * length;
     double from_middle = line->start[row] + place * line->fraction[row] - 0.5;
     double ks = (line->lattice.solenoid[element->n] + rise * length * from_middle) * scale;
     Pair z = position(ray), potential = ks / 2 * times_i(z), slope = slope_of(ray) - potential;
-    Pair change, h = curvature(job, element, ray, times_i(ks * slope + rise * scale / 2 * z), &change);
+    Pair change,
+        h = curvature(job, element, ray, times_i(ks * slope + rise * scale / 2 * z), &change);
     double path = weight * length * (1 + dot(slope, slope) / 2);
     Pair by_slope = (dot(h, h) * slope - 2 * ks * times_i(h)) * path;
     Pair by_position = path * change + times_i(ks / 2 * by_slope - rise * scale * path * h);
@@ -88,12 +93,14 @@ INLINE void add_solenoid(const Job *job, Element *element, const Ray *ray, Index
 }
 
 /* The node of the guiding centre's path is taken at every phase of the wiggle. */
-INLINE void add_wiggler(const Job *job, Element *element, const Ray *ray, Index row, double place, double weight)
+INLINE void add_wiggler(
+    const Job *job, Element *element, const Ray *ray, Index row, double place, double weight)
 {
     enum { POTENTIAL, WIGGLE, ALONG_X, ALONG_Y, ON_AXIS, PARTS };
     const Lattice *lattice = &job->solved->line.lattice;
     const Index *end = lattice->waves.ends + lattice->waves.device[element->n];
-    double length = lattice->length[element->n], strength = element->per_length * ray->weaker * length;
+    double length = lattice->length[element->n],
+           strength = element->per_length * ray->weaker * length;
     double path = weight * length / (double)(end[0] - end[-1]);
     for (Index phase = end[-1]; phase < end[0]; phase++) {
         Pair wave[PARTS];
@@ -103,7 +110,8 @@ INLINE void add_wiggler(const Job *job, Element *element, const Ray *ray, Index 
         Pair h = wave[ON_AXIS] + wave[ALONG_X] * square(z[0]) + wave[ALONG_Y] * square(z[1]);
         Pair by_position = 4 * path * z * (Pair){dot(h, wave[ALONG_X]), dot(h, wave[ALONG_Y])};
         Ray jumping = with_jump(*ray, wave[WIGGLE], wave[POTENTIAL]);
-        add_sample(job, element, &jumping, row, place, h, path, by_position, dot(h, h) * path * slope);
+        add_sample(
+            job, element, &jumping, row, place, h, path, by_position, dot(h, h) * path * slope);
     }
 }
 
@@ -118,7 +126,8 @@ INLINE void add_edge(const Job *job, Element *element, int side)
     const Line *line = &job->solved->line;
     Index n = element->n, row = side == ENTRANCE ? line->first[n] : line->last[n];
     Ray ray = ray_at(job->solved, row, side);
-    double own = line->lattice.field_length[n] == 0 ? line->lattice.edge_curvature[2 * n + side] : 0;
+    double own =
+        line->lattice.field_length[n] == 0 ? line->lattice.edge_curvature[2 * n + side] : 0;
     Pair change, h = curvature(job, element, &ray, (Pair){own * ray.weaker, 0}, &change);
     double t = tan(line->lattice.edge_angle[2 * n + side]), path = -t * ray.x[VALUE];
     Pair by_position = path * change - (Pair){t * dot(h, h), 0};

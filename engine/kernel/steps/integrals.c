@@ -20,8 +20,10 @@ INLINE void add_slice(const Job *job, Element *element, const Body *design, Inde
         Body part = part_of(design, line->fraction[row] * place, start.weaker);
         Ray ray = start;
         pass_body(&ray, &part, false);
-        if (OR_ZERO(line->lattice.waves.device, element->n)) add_wiggler(job, element, &ray, row, place, weight);
-        else if (has_axial_field(&line->lattice, element->n)) add_solenoid(job, element, &ray, row, place, weight);
+        if (OR_ZERO(line->lattice.waves.device, element->n))
+            add_wiggler(job, element, &ray, row, place, weight);
+        else if (has_axial_field(&line->lattice, element->n))
+            add_solenoid(job, element, &ray, row, place, weight);
         else add_magnet(job, element, &ray, row, place, weight);
     }
 }
@@ -75,7 +77,8 @@ PyObject *integrals(Call *call, PyObject *const *args)
     PyObject *slope_terms = OF(OF(OF(args[0], "line"), "lattice"), "slope_terms");
     job.slope_terms = number(call, slope_terms) != 0 && !solved.on_axis;
     Emitter emitter;
-    if (args[3] != Py_None) emitter = read_emitter(call, args[3], &solved.line), job.emitter = &emitter;
+    if (args[3] != Py_None)
+        emitter = read_emitter(call, args[3], &solved.line), job.emitter = &emitter;
     double *out = NEW(INTEGRALS, solved.line.lattice.count, 0);
     if (call->failed) return finish(call);
     job.weights = job.places + rules;

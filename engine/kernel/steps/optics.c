@@ -35,16 +35,18 @@ INLINE double argument(Pair z)
 
 INLINE Pair determinant(const Dual *optics)
 {
-    return times(mode(optics[X], 0), mode(optics[Y], 1)) - times(mode(optics[X], 1), mode(optics[Y], 0));
+    return times(mode(optics[X], 0), mode(optics[Y], 1))
+        - times(mode(optics[X], 1), mode(optics[Y], 0));
 }
 
 INLINE Pair position_of_a(const Dual *optics)
 {
-    return cross(mode(optics[X], 0), mode(optics[U], 0)) > HORIZONTAL ? mode(optics[X], 0) : mode(optics[Y], 0);
+    return cross(mode(optics[X], 0), mode(optics[U], 0)) > HORIZONTAL ? mode(optics[X], 0)
+                                                                      : mode(optics[Y], 0);
 }
 
-INLINE void add_phases(Optics *out, const Dual *entering, const Dual *start, const Dual *end,
-    const Dual *leaving)
+INLINE void add_phases(
+    Optics *out, const Dual *entering, const Dual *start, const Dual *end, const Dual *leaving)
 {
     Pair overlap[2];
     for (int m = 0; m < 2; m++) {
@@ -57,7 +59,8 @@ INLINE void add_phases(Optics *out, const Dual *entering, const Dual *start, con
     }
     Pair expected = times(determinant(start), times(overlap[0], overlap[1]));
     out->phase_of_both += argument(times(determinant(end), conjugate(expected)));
-    Pair rest = times(position_of_a(leaving), conjugate(times(position_of_a(entering), overlap[0])));
+    Pair rest =
+        times(position_of_a(leaving), conjugate(times(position_of_a(entering), overlap[0])));
     out->phase_a += argument(times(rest, rest)) / 2;
 }
 

@@ -5,9 +5,10 @@
 #include "../numbers.h"
 
 /* Call a function with the size of the matrices as a constant, so that its loops are unrolled. */
-#define BY_SIZE(size, function, ...)                                                               \
-    ((size) == 4 ? function(4, __VA_ARGS__)                                                        \
-                 : (size) == 5 ? function(5, __VA_ARGS__) : function(6, __VA_ARGS__))
+#define BY_SIZE(size, function, ...)                 \
+    ((size) == 4          ? function(4, __VA_ARGS__) \
+            : (size) == 5 ? function(5, __VA_ARGS__) \
+                          : function(6, __VA_ARGS__))
 
 static Stack read_maps(Call *call, PyObject *object)
 {
@@ -34,7 +35,10 @@ INLINE void product_of(int size, const Stack *maps, double *total)
     for (int i = 0; i < size; i++) store(total + size * i, rows[i], size);
 }
 
-LOOP void product_loop(const Stack *maps, double *total) { BY_SIZE(maps->rows, product_of, maps, total); }
+LOOP void product_loop(const Stack *maps, double *total)
+{
+    BY_SIZE(maps->rows, product_of, maps, total);
+}
 
 /* (maps,) -> their product */
 PyObject *product(Call *call, PyObject *const *args)
@@ -58,7 +62,8 @@ INLINE void noise_of(int size, const Stack *maps, const double *noise, double *t
             for (int j = 0; j < size; j++) turned[i] += rows[j][i] * unit(j);
         }
         multiply(size, maps, n, turned);
-        for (int i = 0; i < size; i++) rows[i] = turned[i] + loaded(noise + (n * size + i) * size, size);
+        for (int i = 0; i < size; i++)
+            rows[i] = turned[i] + loaded(noise + (n * size + i) * size, size);
     }
     for (int i = 0; i < size; i++) store(total + size * i, rows[i], size);
 }
@@ -115,7 +120,8 @@ INLINE void responses_of(int size, const Stack *maps, const double *const source
         for (int i = 0; i < size; i++) state[i] = -(Pair){system[i][6], system[i][7]};
     }
     for (Index n = 0;; n++) {
-        for (int i = 0; i < 6; i++) out[0][6 * n + i] = state[i][0], out[1][6 * n + i] = state[i][1];
+        for (int i = 0; i < 6; i++)
+            out[0][6 * n + i] = state[i][0], out[1][6 * n + i] = state[i][1];
         if (n == maps->count) break;
         Pair next[6];
         for (int i = 0; i < size; i++) {
@@ -126,8 +132,8 @@ INLINE void responses_of(int size, const Stack *maps, const double *const source
     }
 }
 
-LOOP void responses_loop(const Stack *maps, const double *const sources[2], const double *launch,
-    double *const out[2])
+LOOP void responses_loop(
+    const Stack *maps, const double *const sources[2], const double *launch, double *const out[2])
 {
     BY_SIZE(maps->rows, responses_of, maps, sources, launch, out);
 }

@@ -30,7 +30,8 @@ static double gradient_slope(const Lattice *lattice, Index n, double amplitude)
 {
     double slope = 0;
     for (Index order = orders_of(lattice, n) - 1; order >= 2; order--)
-        slope = slope * amplitude + (double)(order * (order - 1)) * modulus(multipole(lattice, n, order));
+        slope = slope * amplitude
+            + (double)(order * (order - 1)) * modulus(multipole(lattice, n, order));
     return slope;
 }
 

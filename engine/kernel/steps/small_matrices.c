@@ -29,17 +29,20 @@ static int read_matrix(Call *call, PyObject *object, int rows, Matrix matrix)
     const double *from = values(call, object, NPY_CDOUBLE, ANY_SIZE);
     if (!rows) rows = (int)sqrt((double)call->size);
     Index columns = rows ? call->size / rows : 0;
-    require(call, rows <= LARGEST && columns > 0 && columns <= LARGEST && rows * columns == call->size,
+    require(call,
+        rows <= LARGEST && columns > 0 && columns <= LARGEST && rows * columns == call->size,
         "the kernel takes matrices up to 6x6");
     if (call->failed) return 0;
-    for (int i = 0; i < rows; i++) memcpy(matrix[i], from + 2 * i * columns, (size_t)columns * sizeof(Pair));
+    for (int i = 0; i < rows; i++)
+        memcpy(matrix[i], from + 2 * i * columns, (size_t)columns * sizeof(Pair));
     return (int)columns;
 }
 
 static void result_matrix(Call *call, Matrix matrix, int rows, int columns)
 {
     double *to = result(call, NPY_CDOUBLE, rows, columns, 0);
-    for (int i = 0; to && i < rows; i++) memcpy(to + 2 * i * columns, matrix[i], (size_t)columns * sizeof(Pair));
+    for (int i = 0; to && i < rows; i++)
+        memcpy(to + 2 * i * columns, matrix[i], (size_t)columns * sizeof(Pair));
 }
 
 /* Scale the coordinates by powers of two, so that each row is about as large as its column. */
@@ -97,8 +100,9 @@ static bool triangulate(int n, Matrix a, Matrix basis)
         }
     for (int last = n - 1, sweeps = 0; last > 0;) {
         int first = last;
-        while (first > 0 && !(size_of(a[first][first - 1])
-                   <= DBL_EPSILON / 2 * (size_of(a[first][first]) + size_of(a[first - 1][first - 1]))))
+        while (first > 0
+            && !(size_of(a[first][first - 1])
+                <= DBL_EPSILON / 2 * (size_of(a[first][first]) + size_of(a[first - 1][first - 1]))))
             first--;
         if (first > 0) a[first][first - 1] = (Pair){0, 0};
         if (first == last) {
@@ -106,7 +110,8 @@ static bool triangulate(int n, Matrix a, Matrix basis)
             continue;
         }
         if (++sweeps > MOST_SWEEPS) return false;
-        rotate(n, a, basis, first, first + 1, a[first][first] - shift_of(a, last), a[first + 1][first]);
+        rotate(n, a, basis, first, first + 1, a[first][first] - shift_of(a, last),
+            a[first + 1][first]);
         for (int i = first + 1; i < last; i++) {
             rotate(n, a, basis, i, i + 1, a[i][i - 1], a[i + 1][i - 1]);
             a[i + 1][i - 1] = (Pair){0, 0};

@@ -9,8 +9,8 @@ typedef struct {
     double *at_body, *after_body, *to_start, *to_end; /* NULL if they are not wanted */
 } Traversal;
 
-LOOP void pass_slices(const Line *line, const Index *steps, bool linear, const double *states,
-    const Traversal *out)
+LOOP void pass_slices(const Line *line, const Index *steps, bool linear, const double *placements,
+    const double *states, const Traversal *out)
 {
     const Lattice *lattice = &line->lattice;
     double log_p = 0, p = 1;
@@ -28,7 +28,10 @@ LOOP void pass_slices(const Line *line, const Index *steps, bool linear, const d
             Ray ray = {unit(X) + state[X] * ONE, unit(U) + state[U] * ONE, unit(Y) + state[Y] * ONE,
                 unit(V) + state[V] * ONE, unit(PATH) + state[PATH] * ONE, momentum, 1 / momentum};
 
-            if (row == first) pass_end(&ray, lattice, n, ENTRANCE, linear);
+            if (row == first) {
+                change_frame(&ray, lattice, placements, n, ENTRANCE);
+                pass_end(&ray, lattice, n, ENTRANCE, linear);
+            }
             if (steps[n] && (row > first || first == last)) {
                 if (orders > 2) kick(&ray, lattice, n, orders, share);
                 body_terms(&ray, lattice, n, share);
@@ -38,7 +41,10 @@ LOOP void pass_slices(const Line *line, const Index *steps, bool linear, const d
             if (map) pass_affine(&ray, map);
             else pass_body(&ray, &body, true);
             if (out->at_body) record(&ray, out->after_body + 4 * row, out->to_end + 25 * row);
-            if (row == last) pass_end(&ray, lattice, n, EXIT, linear);
+            if (row == last) {
+                pass_end(&ray, lattice, n, EXIT, linear);
+                change_frame(&ray, lattice, placements, n, EXIT);
+            }
 
             Dual rows[6] = {ray.x, ray.u, ray.y, ray.v, LOG_P + log_p * ONE, ray.path};
             for (int i = 0; i < 6; i++) {
@@ -54,8 +60,11 @@ PyObject *traverse(Call *call, PyObject *const *args)
 {
     Line line = read_line(call, args[0]);
     Index count = line.count;
-    const Index *steps = values(call, OF(OF(args[0], "slices"), "steps"), NPY_INTP, line.lattice.count);
+    const Index *steps =
+        values(call, OF(OF(args[0], "slices"), "steps"), NPY_INTP, line.lattice.count);
     bool linear = number(call, OF(args[0], "linear")) != 0;
+    const double *placements =
+        optional(call, OF(args[0], "placements"), NPY_DOUBLE, 32 * line.lattice.count);
     const double *states = DOUBLES(args[1], 6 * count);
     Traversal out = {0};
     out.momentum = NEW(count, 0, 0), out.leaving = NEW(count, 6, 0), out.maps = NEW(count, 6, 6);
@@ -65,7 +74,7 @@ PyObject *traverse(Call *call, PyObject *const *args)
     }
     if (call->failed) return finish(call);
     Py_BEGIN_ALLOW_THREADS
-    pass_slices(&line, steps, linear, states, &out);
+    pass_slices(&line, steps, linear, placements, states, &out);
     Py_END_ALLOW_THREADS
     return finish(call);
 }

@@ -107,6 +107,7 @@ BAD = {
     "lost orbit": lambda: rings.ring(el.corrector("c", 0.05, 0.05), k2=300.0),
     "huge kick": lambda: rings.ring(el.corrector("c", 1e150, 0.0), k2=1.0),
     "huge sextupole": lambda: rings.ring(el.corrector("c", 1e-3, 0.0), k2=1e300),
+    "no such face": lambda: rings.ring().replace(face_model=np.full((len(rings.ring()), 2), 99)),
     "no field": lambda: rings.ring().replace(field_scale=np.zeros(len(rings.ring()))),
 }
 
@@ -140,6 +141,7 @@ def test_a_lattice_does_not_follow_the_arrays_that_it_was_made_of():
     lattice = rings.with_rf(rings.ring()).replace(rf_voltage=voltage)
     voltage *= np.nan
     assert lattice.rf_voltage.max() == 1e6
+    assert not pickle.loads(pickle.dumps(lattice)).length.flags.writeable
 
 
 def test_arrays_that_do_not_fit_are_refused():
