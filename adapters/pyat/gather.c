@@ -23,6 +23,7 @@ typedef struct {
 
 static PyObject *unusual(void)
 {
+    if (PyErr_Occurred() && !PyErr_ExceptionMatches(PyExc_Exception)) return NULL; /* as Ctrl-C */
     PyErr_Clear();
     Py_RETURN_NONE;
 }

@@ -32,7 +32,7 @@ def responses(
 
 def carry_optics(
     first: Array, orbit: Array, passed: Traversal, /
-) -> tuple[Array, Array, Array, Array, float, float]:
+) -> tuple[Array, Array, float, float]:
     """``transport.carry_optics``."""
 
 def inside(solved: Transport, rows: Array, fraction: Array, /) -> tuple[Array, Array]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -112,7 +111,10 @@ class Lattice:
         for column in columns:
             if (values := fields.get(column)) is not None:
                 values = np.asarray(values, complex if column == "multipoles" else None)
-                fields[column] = read_only(values.copy()) if values.flags.writeable else values
+                owner = values.base if isinstance(values.base, np.ndarray) else values
+                if values.flags.writeable or owner.flags.writeable:
+                    values = read_only(values.copy())
+                fields[column] = values
                 given.append(column)
         check_lattice(self, given)
 
@@ -313,4 +315,4 @@ class Lattice:
 def _unused(column: str, count: int) -> Array:
     """An optional column of so many elements that do not use it. All its rows are one in memory."""
     row = OPTIONAL_COLUMNS[column]
-    return np.broadcast_to(row, (count, *row.shape))
+    return np.broadcast_to(read_only(row), (count, *row.shape))

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..notices import name_list
 from ..units import check_energy
+from .columns import COLUMNS, OPTIONAL_COLUMNS
 from .models import ArcFields, EndFringe, Face
 
 if TYPE_CHECKING:
@@ -18,6 +19,12 @@ if TYPE_CHECKING:
 
 #: The most elements that a lattice may hold.
 MAX_ELEMENTS = 2_000_000
+#: The shape of a row of each column. ``multipoles`` has any number of orders.
+_ROWS = (
+    dict.fromkeys(("name", "kind", "length", "field_length"), ())
+    | {column: shape for column, (_, shape) in COLUMNS.items() if column != "multipoles"}
+    | {column: row.shape for column, row in OPTIONAL_COLUMNS.items()}
+)
 _MODELS = {"face_model": Face, "arc_fields": ArcFields, "end_fringe": EndFringe}
 
 
@@ -41,6 +48,8 @@ def _check_columns(lattice: Lattice, columns: list[str]) -> None:
         values = getattr(lattice, column)
         if len(values) != count:
             raise InputError(f"column {column} has {len(values)} rows for {count} elements")
+        if values.shape[1:] != _ROWS.get(column, values.shape[-1:]):
+            raise InputError(f"column {column} has the wrong shape, {values.shape}")
         if column in _MODELS and not 0 <= values.min() <= values.max() < len(_MODELS[column]):
             bad = ((values < 0) | (values >= len(_MODELS[column]))).reshape(count, -1).any(axis=1)
             _refuse(lattice, bad, f"{column} must hold members of {_MODELS[column].__name__}")

@@ -56,7 +56,7 @@ def check_stable(turn: Array) -> tuple[Array, Array]:
     values, vectors = values.take(upper), vectors.take(upper, axis=1)
     (size, phase), (other_size, other_phase) = map(cmath.polar, values.tolist())
     if (growth := abs(size - other_size)) > _GROWTH and abs(phase - other_phase) < 0.01 * growth:
-        tune = phase / math.tau
+        tune = (phase + other_phase) / 2 / math.tau
         raise SumResonanceError(
             f"the lattice is unstable on a sum resonance: the tunes of a period, {tune:.4f} and "
             f"{1 - tune:.4f}, add up to an integer, and coupling makes the motion grow by a factor "

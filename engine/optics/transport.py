@@ -119,15 +119,15 @@ def along_orbit(
         first, tunes = start.optics[0], None
     else:
         raise UnstableError("the optics overflow along the line; check the gradients")
-    between, before, after, i1, *phases = carry_optics(first, orbit, passed)
+    between, i1, *phases = carry_optics(first, orbit, passed)
     excess = float(passed.leaving[:, PATH].sum())
     return Transport(
         line,
         delta,
         on_axis,
         States(orbit[:, :4].copy(), between),
-        States(passed.at_body, before),
-        States(passed.after_body, after),
+        States(passed.at_body, passed.to_start),
+        States(passed.after_body, passed.to_end),
         None if tunes is None else modes.whole_tunes(tunes, *phases),
         turn,
         passed.momentum,
@@ -137,14 +137,18 @@ def along_orbit(
 
 def carry_optics(
     first: Array, orbit: Array, passed: Traversal
-) -> tuple[Array, Array, Array, Array, float, float]:
-    """The optics between the slices and at each body's ends, each slice's I1, and two phases."""
+) -> tuple[Array, Array, float, float]:
+    """The optics between the slices, each slice's I1, and the phase advance of mode a and of both.
+
+    To save memory, the optics at each body's ends are written over ``to_start`` and ``to_end``.
+    """
     if kernel.runs():
         return kernel.compiled.carry_optics(first, orbit, passed)
     between = Chain(passed.maps[:, :5, :5]).carry(first)
-    before, after = passed.to_start @ between[:-1], passed.to_end @ between[:-1]
+    for maps in (passed.to_start, passed.to_end):
+        maps[:] = maps @ between[:-1]
     i1 = slices_i1(passed, orbit, between[:, :, MOMENTUM])
-    return between, before, after, i1, *modes.phase_advances(between, before, after)
+    return between, i1, *modes.phase_advances(between, passed.to_start, passed.to_end)
 
 
 def _periodic_optics(line: Beamline, turn: Array, passed: Traversal) -> tuple[Array, Array]:

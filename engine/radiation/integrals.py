@@ -33,7 +33,10 @@ _SAMPLED = tuple(name for name in UNITS if name != "i1")
 
 
 class Collector(Protocol):
-    """What else is summed over the same samples: the envelope's ``Emitter``."""
+    """What else is summed over the same samples: the envelope's ``Emitter``.
+
+    The kernel does not call ``add``, but adds to that class's arrays itself.
+    """
 
     def add(self, field: LocalField) -> None:
         """Add the samples to its sums."""
@@ -71,8 +74,8 @@ class Integrals:
 
     def totals(self, periodicity: int) -> dict[str, float]:
         """The integrals of the whole ring."""
-        sums = np.add.reduce(list(self.shares.values()), axis=1) * periodicity
-        return dict(zip(self.shares, sums.tolist(), strict=True))
+        add = np.add.reduce
+        return {name: float(add(share)) * periodicity for name, share in self.shares.items()}
 
 
 def integrate(solved: Transport, collector: Collector | None = None) -> Integrals:

@@ -74,9 +74,7 @@ def _dipole_i2(lattice: Lattice) -> Array:
 def bend_weights(lattice: Lattice) -> Array:
     """The weights, adding up to 1, of a mean over the ring: the I2 of the design path."""
     i2 = lattice.angle * lattice.angle * per_radiating_length(lattice)
-    if not np.count_nonzero(
-        i2
-    ):  # a ring that is bent by its multipoles, or by nothing that radiates
+    if not np.count_nonzero(i2):  # the ring is bent by its multipoles, or by nothing that radiates
         i2 = _dipole_i2(lattice) if _dipole_i2(lattice).any() else np.abs(lattice.length)
     weights: Array = i2 / (i2.sum() or 1.0)
     return weights

@@ -105,10 +105,9 @@ def longitudinal_part(lattice: Lattice) -> tuple[Array, Array]:
         if (maps := getattr(lattice, name)) is None:
             continue
         changed = (maps[:, MOMENTUM] != np.eye(7)[MOMENTUM]) | (maps[:, :, PATH] != np.eye(7)[PATH])
-        if (
-            changed.any()
-            and (rows := np.flatnonzero(changed.any(axis=1) & (maps[:, 6, 6] != 0))).size
-        ):
+        if not changed.any():
+            continue
+        if (rows := np.flatnonzero(changed.any(axis=1) & (maps[:, 6, 6] != 0))).size:
             parts[name] = _left_out(lattice, name, rows)
     if not parts:
         return np.zeros(0, int), np.zeros((0, 7, 7))

@@ -43,6 +43,7 @@ INLINE Body body_of(const Lattice *lattice, Index n)
         mean = own[0] * length, split = (Pair){own[2], own[3]} * length, wiggle = own[4] * length;
     }
     double size = split[1] == 0 ? fabs(split[0]) : modulus(split);
+    if (isinf(size)) size = hypot(split[0], split[1]);
     Pair axis = split[1] == 0 ? (Pair){copysign(0.5, split[0]), 0} : split * ratio(0.5, size);
     return (Body){lattice->length[n], lattice->angle[n], -conjugate(dipole),
         {mean + size, mean - size}, axis, turn, wiggle, turn != 0 || device};

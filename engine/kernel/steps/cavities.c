@@ -3,7 +3,7 @@
 #include "../call.h"
 #include "../numbers.h"
 
-/* The columns of `Cavities.settings`. */
+/* The columns of `Cavities._settings`. */
 enum { LENGTH, VOLTAGE, WAVE_NUMBER, PHASE, CRAB_X, CRAB_Y, CRAB_AXIS, SETTINGS };
 
 typedef struct {

@@ -33,6 +33,18 @@ INLINE void store_modes(double *to, Index stride, Dual sums)
     to[0] = sums[0] + sums[1], to[stride] = sums[2] + sums[3];
 }
 
+/* In a large ring the optics have left the cache, so ask for those of an element some way ahead. */
+#define AHEAD 8
+
+INLINE void prefetch(const Solved *solved, Index n)
+{
+    for (int side = ENTRANCE; side <= EXIT; side++) {
+        Index row = side == ENTRANCE ? solved->line.first[n] : solved->line.last[n];
+        __builtin_prefetch(solved->orbit[side] + 4 * row);
+        for (int i = 0; i < 20; i += 6) __builtin_prefetch(solved->optics[side] + 25 * row + i);
+    }
+}
+
 LOOP void sum_elements(const Job *job, double *out)
 {
     const Line *line = &job->solved->line;
@@ -40,6 +52,7 @@ LOOP void sum_elements(const Job *job, double *out)
     Index count = lattice->count;
     memset(out, 0, INTEGRALS * (size_t)count * sizeof *out);
     for (Index n = 0; n < count; n++) {
+        if (n + AHEAD < count && lattice->angle[n + AHEAD] != 0) prefetch(job->solved, n + AHEAD);
         double h = fabs(curvature_of(lattice, n)), length = lattice->field_length[n];
         bool radiates = length > THIN_LENS_LENGTH || (h > 0 && h < ORDINARY_CURVATURE);
         bool has_body = radiates && job->counts[line->first[n]];

@@ -6,8 +6,9 @@
 #define HORIZONTAL 0.48 /* the share of its area in x from which mode a's phase is that of x */
 
 typedef struct {
-    const double *orbit, *maps, *to_start, *to_end;
-    double *between, *before, *after, *slip;
+    const double *orbit, *maps;
+    double *between, *slip;
+    double *to_start, *to_end; /* the optics at the bodies' ends are written over these maps */
     double phase_a, phase_of_both;
 } Optics;
 
@@ -77,8 +78,8 @@ LOOP void carry_along(Index count, const double *first, Optics *out)
     for (Index n = 0; n < count; n++) {
         const double *map = out->maps + 36 * n, *orbit = out->orbit + 6 * n;
         carry(map, 6, here, next, out->between + 25 * (n + 1));
-        carry(out->to_start + 25 * n, 5, here, start, out->before + 25 * n);
-        carry(out->to_end + 25 * n, 5, here, end, out->after + 25 * n);
+        carry(out->to_start + 25 * n, 5, here, start, out->to_start + 25 * n);
+        carry(out->to_end + 25 * n, 5, here, end, out->to_end + 25 * n);
         add_phases(out, here, start, end, next);
         double slip = 0;
         for (int i = 0; i < 5; i++) slip += map[6 * PATH + i] * here[i][MOMENTUM];
@@ -87,18 +88,17 @@ LOOP void carry_along(Index count, const double *first, Optics *out)
     }
 }
 
-/* (first, orbit, passed) -> the optics between the slices, before and after each body; each
- * slice's I1; the phase advance of mode a, and of both. */
+/* (first, orbit, passed) -> the optics between the slices, each slice's I1, and the phase advance
+ * of mode a and of both. */
 PyObject *carry_optics(Call *call, PyObject *const *args)
 {
     const double *first = DOUBLES(args[0], 25);
     Optics out = {.maps = DOUBLES(OF(args[2], "maps"), ANY_SIZE)};
     Index count = call->size / 36;
     out.orbit = DOUBLES(args[1], 6 * (count + 1));
-    out.to_start = DOUBLES(OF(args[2], "to_start"), 25 * count);
-    out.to_end = DOUBLES(OF(args[2], "to_end"), 25 * count);
-    out.between = NEW(count + 1, 5, 5), out.before = NEW(count, 5, 5);
-    out.after = NEW(count, 5, 5), out.slip = NEW(count, 0, 0);
+    out.to_start = in_place(call, OF(args[2], "to_start"), 25 * count);
+    out.to_end = in_place(call, OF(args[2], "to_end"), 25 * count);
+    out.between = NEW(count + 1, 5, 5), out.slip = NEW(count, 0, 0);
     if (call->failed) return finish(call);
     Py_BEGIN_ALLOW_THREADS
     carry_along(count, first, &out);

@@ -93,8 +93,11 @@ class Problem:
         return (self.line.lattice.path_change or 0.0) / self.line.lattice.periodicity
 
     def step(self, turn: Turn, gaps: Array, losses: Losses) -> Array:
-        """The change of all states, shape (n + 1, 6), that closes the gaps to first order."""
-        maps, rows = turn.passed.maps.copy(), self.cavity_rows
+        """The change of all states, shape (n + 1, 6), that closes the gaps to first order.
+
+        It uses up the maps of the ``turn``.
+        """
+        maps, rows = turn.passed.maps, self.cavity_rows
         maps[:, MOMENTUM, MOMENTUM] -= losses.at(turn.entering[:, MOMENTUM])
         maps[:, PATH, MOMENTUM] += turn.slowing_rate
         maps[rows] = maps[rows] @ turn.kicked.maps

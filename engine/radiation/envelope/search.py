@@ -215,18 +215,20 @@ def _converged(
     per_lag = _PHASE_WEIGHT * np.abs(problem.cavities.wave_number).max(initial=1.0)
     weights = np.array([1.0, 1.0, 1.0, 1.0, _MOMENTUM_WEIGHT, per_lag])
     for _ in range(_MOST_PASSES):
-        turn, found = problem.passed(orbit, losses, settled), None
+        found = None
+        turn = problem.passed(orbit, losses, settled)
         if settled:
             found = _around(problem, orbit, turn)
             losses = found.emission.losses
         step = problem.step(turn, problem.gaps(orbit, turn, losses) - spared, losses)
-        orbit = orbit + step
+        orbit, mean_offset = orbit + step, problem.mean_offset(turn)
+        del turn  # so that the next pass can take its memory
         strayed = abs(np.expm1(orbit[0, MOMENTUM]) - first_offset(problem.offset))
         if not (np.abs(orbit[:, :4]).max() < LOST and strayed < LARGEST_OFFSET):
             return None
         change = np.abs(step * weights).max()
         if found is not None and change < _TOLERANCE:
-            return _moved_to(found, orbit, problem.mean_offset(turn), step)
+            return _moved_to(found, orbit, mean_offset, step)
         # Each pass squares the error, so two changes in a row foretell the next.
         quadratic = change / last_change**2 if change < last_change else _NONLINEARITY
         settled, last_change = quadratic * change**2 < _TOLERANCE / 10, change

@@ -69,3 +69,19 @@ def test_a_change_in_place_is_seen_by_the_next_call():
         magnet.PolynomB[1] = strength
         lattice = radint.read_lattice(ring)
         assert lattice.multipoles[lattice.select("q"), 1] == strength * 0.5
+
+
+def test_ctrl_c_during_the_reading_is_not_swallowed():
+    class Interrupted(at.Drift):
+        calls = iter([KeyboardInterrupt])
+
+        def __getattribute__(self, name):
+            if name == "Length" and vars(self).get("armed") and (error := next(self.calls, None)):
+                raise error
+            return super().__getattribute__(name)
+
+    ring = rings.pyat_ring(Interrupted("d", 0.1))
+    for element in ring:
+        element.armed = True
+    with pytest.raises(KeyboardInterrupt):
+        radint.read_lattice(ring)

@@ -108,6 +108,8 @@ BAD = {
     "huge kick": lambda: rings.ring(el.corrector("c", 1e150, 0.0), k2=1.0),
     "huge sextupole": lambda: rings.ring(el.corrector("c", 1e-3, 0.0), k2=1e300),
     "no such face": lambda: rings.ring().replace(face_model=np.full((len(rings.ring()), 2), 99)),
+    "wrong shape": lambda: rings.ring().replace(fringe=np.zeros(len(rings.ring()))),
+    "huge skew": lambda: rings.ring(el.quadrupole("q", 0.1, k1s=1e160)),
     "no field": lambda: rings.ring().replace(field_scale=np.zeros(len(rings.ring()))),
 }
 
@@ -138,7 +140,9 @@ def test_columns_of_any_type_and_layout():
 
 def test_a_lattice_does_not_follow_the_arrays_that_it_was_made_of():
     voltage = rings.with_rf(rings.ring()).rf_voltage.copy()
-    lattice = rings.with_rf(rings.ring()).replace(rf_voltage=voltage)
+    lattice = rings.with_rf(rings.ring()).replace(
+        rf_voltage=np.broadcast_to(voltage, voltage.shape)
+    )
     voltage *= np.nan
     assert lattice.rf_voltage.max() == 1e6
     assert not pickle.loads(pickle.dumps(lattice)).length.flags.writeable
