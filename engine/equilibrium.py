@@ -256,7 +256,9 @@ def _figures(solved: Transport, integrals: Integrals) -> tuple[dict[str, Any], B
         raise InputError(NOTHING_RADIATES)
     figures = ring_figures(lattice, solved.delta, totals)
     assert solved.tunes is not None
-    figures["tune_a"], figures["tune_b"] = map(float, solved.tunes * lattice.periodicity)
+    figures["tune_a"], figures["tune_b"] = (
+        float(tune * lattice.periodicity) for tune in solved.tunes.tolist()
+    )
     if bunch := Bunch.of(lattice, figures):
         figures["bunch_length"] = bunch.length
         figures["emittance_c"] = bunch.length * figures["energy_spread"]

@@ -4,7 +4,7 @@ Most stand in an element's dictionary, from which ``gather.c`` takes them. Those
 supplies, as a property or a default, are asked of the element.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import compress, repeat
 from operator import attrgetter, index
 from typing import Any, NamedTuple, TypeVar
@@ -56,6 +56,11 @@ def _mask(tracks: tuple[Tracks, ...]) -> Array:
     return np.isin(np.arange(len(Tracks) + 1), tracks)
 
 
+@lru_cache(maxsize=32)
+def _with_parents(*types: type) -> set[type]:
+    return {parent for element_type in types for parent in element_type.__mro__} - {object}
+
+
 class Survey(NamedTuple):
     """What every element of a ring has."""
 
@@ -96,8 +101,7 @@ class Attributes:
         self.elements: tuple[Any, ...] = tuple(ring)
         self.survey = survey = Survey.of(self.elements)
         self.names, self.length = survey.names, survey.length
-        classes = {parent for element_type in survey.types for parent in element_type.__mro__}
-        self._of_classes: set[str] = set().union(*map(vars, classes - {object}))
+        self._of_classes: set[str] = set().union(*map(vars, _with_parents(*survey.types)))
         if "__getattr__" in self._of_classes:
             self._of_classes |= _KNOWN
         self._present = survey.present | self._of_classes

@@ -1,13 +1,14 @@
 /* The part of gather.c that takes what every element has: the fields of `Survey`. */
 
 enum { DICTS, PRESENT, TYPES, TYPE_INDEX, METHODS, METHOD_INDEX, NAMES, LENGTH, FIELDS };
-enum { SLOTS = 509, AHEAD = 8 };
+enum { SLOTS = 509, AHEAD = 4 };
 
 /* Add the keys of a dictionary to a set, but for those that are `seen` to be in it. */
 static bool add_keys(PyObject *set, PyObject *dict, PyObject **seen)
 {
-    PyObject *key;
-    for (Py_ssize_t place = 0; PyDict_Next(dict, &place, &key, NULL);) {
+    PyObject *key, *value;
+    for (Py_ssize_t place = 0; PyDict_Next(dict, &place, &key, &value);) {
+        __builtin_prefetch(value);
         PyObject **slot = seen + (uintptr_t)key / 16 % SLOTS;
         if (*slot != key && PySet_Add(set, key) < 0) return false;
         *slot = key;
@@ -60,14 +61,18 @@ static PyObject *survey(PyObject *Py_UNUSED(self), PyObject *const *args, Py_ssi
     for (int i = 0; i < 4; i++)
         good = good && (words[i] || (words[i] = PyUnicode_InternFromString(texts[i])));
     for (Py_ssize_t n = 0; good && n < count; n++) {
+        if (n + AHEAD < count) __builtin_prefetch(PyTuple_GET_ITEM(args[0], n + AHEAD));
         PyObject *dict = PyObject_GetAttr(PyTuple_GET_ITEM(args[0], n), words[0]);
         PyList_SET_ITEM(found[DICTS], n, dict);
         good = dict && PyDict_Check(dict);
     }
-    for (Py_ssize_t n = 0; good && n < count; n++) {
-        if (n + AHEAD < count) prefetch_dict(PyList_GET_ITEM(found[DICTS], n + AHEAD));
-        good = add_keys(found[PRESENT], PyList_GET_ITEM(found[DICTS], n), seen)
-            && survey_element(found, PyTuple_GET_ITEM(args[0], n), n, words);
+    /* Three steps, each some elements behind the one that has asked for its memory. */
+    for (Py_ssize_t n = -2 * AHEAD; good && n < count; n++) {
+        Py_ssize_t next = n + AHEAD, last = n + 2 * AHEAD;
+        if (last < count) prefetch_dict(PyList_GET_ITEM(found[DICTS], last));
+        if (next >= 0 && next < count)
+            good = add_keys(found[PRESENT], PyList_GET_ITEM(found[DICTS], next), seen);
+        if (n >= 0 && good) good = survey_element(found, PyTuple_GET_ITEM(args[0], n), n, words);
     }
     for (int i = 0; i < FIELDS; i++) {
         if (good) PyTuple_SET_ITEM(all, i, found[i]);

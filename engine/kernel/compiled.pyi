@@ -51,11 +51,11 @@ def cavity_kicks(
 ) -> tuple[Array, Array]:
     """``Cavities.__call__``, without given maps."""
 
-def loss_offsets(form: NormalForm, loss: Array, sums: Array, /) -> tuple[Array]:
+def loss_offsets(form: NormalForm, loss: Array, starts: Array, sums: Array, /) -> tuple[Array]:
     """``emission._offsets``."""
 
-def damped_maps(damping: Array, noise: Array, /) -> tuple[Array, Array]:
-    """``beam._damped_maps``."""
+def damped_maps(sums: Array, size: int, /) -> tuple[Array, Array]:
+    """``Emitter.maps``."""
 
 def eigen(matrix: Array, /) -> tuple[Array, Array, float]:
     """``numpy.linalg.eig``, and the least distance between eigenvalues or from the real axis."""

@@ -17,7 +17,7 @@
     STEP(node_counts, 1)  \
     STEP(integrals, 4)    \
     STEP(cavity_kicks, 6) \
-    STEP(loss_offsets, 3) \
+    STEP(loss_offsets, 4) \
     STEP(damped_maps, 2)  \
     STEP(eigen, 1)        \
     STEP(solve, 2)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -31,11 +30,12 @@ class RFSystem:
     @classmethod
     def of(cls, lattice: Lattice) -> RFSystem | None:
         """The powered cavities of a lattice, or None if none of them has a frequency."""
-        rows, waves = lattice.rf_voltage.nonzero()[0], defaultdict[float, complex](complex)
+        rows = lattice.rf_voltage.nonzero()[0]
+        waves: dict[float, complex] = {}
         scale = lattice.periodicity * abs(lattice.particle.charge)
         columns = (lattice.rf_frequency, lattice.rf_voltage, lattice.rf_phase)
         for frequency, voltage, phase in zip(*(c[rows].tolist() for c in columns), strict=True):
-            waves[frequency] += cmath.rect(voltage * scale, phase)
+            waves[frequency] = waves.get(frequency, 0j) + cmath.rect(voltage * scale, phase)
         constant = waves.pop(0.0, 0j).imag
         if not (rising := sorted(waves)):
             return None

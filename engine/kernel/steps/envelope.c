@@ -1,5 +1,5 @@
-/* What the radiation of each element does to the orbit and to the beam; see emission.py and
- * beam.py in radiation/envelope/. */
+/* What the radiation of each element does to the orbit and to the beam; see
+ * radiation/envelope/emission.py. */
 
 #include "../lattice.h"
 
@@ -28,7 +28,7 @@ static void to_state(Dual w, const double *optics, const double *orbit, double s
         - dispersion[5 * Y] * z[V];
 }
 
-/* (form, loss, sums by element) -> what the orbit gains because each loss is spread out. */
+/* (form, loss, starts, sums) -> what the orbit gains because each loss is spread out. */
 PyObject *loss_offsets(Call *call, PyObject *const *args)
 {
     PyObject *solved = OF(args[0], "solved"), *between = OF(solved, "between");
@@ -36,21 +36,23 @@ PyObject *loss_offsets(Call *call, PyObject *const *args)
     const double *slip = DOUBLES(OF(args[0], "slip"), line.count + 1);
     const double *optics = DOUBLES(OF(between, "optics"), 25 * (line.count + 1));
     const double *orbit = DOUBLES(OF(between, "orbit"), 4 * (line.count + 1));
-    const double *loss = DOUBLES(args[1], line.count),
-                 *sums = DOUBLES(args[2], 72 * line.lattice.count);
+    const double *loss = DOUBLES(args[1], line.count);
+    const Index *starts = indices(call, args[2], ANY_SIZE, line.lattice.count);
+    Index groups = call->size;
+    const double *sums = DOUBLES(args[3], 72 * groups);
     double *offset = NEW(line.count, 6, 0);
     if (call->failed) return finish(call);
     Py_BEGIN_ALLOW_THREADS
     memset(offset, 0, 6 * (size_t)line.count * sizeof *offset);
-    for (Index n = 0; n < line.lattice.count; n++) {
-        Index end = line.last[n] + 1;
+    for (Index group = 0; group < groups; group++) {
+        Index n = starts[group], end = line.last[n] + 1;
         Dual change = {0}, before = jump_of(optics + 25 * line.first[n], slip[line.first[n]]);
         for (Index row = line.first[n]; row < end; row++) {
             Dual after = jump_of(optics + 25 * (row + 1), slip[row + 1]);
             change += loss[row] / 2 * (before + after);
             before = after;
         }
-        for (int i = 0; i < 6; i++) change[i] -= sums[72 * n + 12 * i + 11];
+        for (int i = 0; i < 6; i++) change[i] -= sums[72 * group + 12 * i + 11];
         to_state(change, optics + 25 * end, orbit + 4 * end, slip[end], offset + 6 * (end - 1));
     }
     Py_END_ALLOW_THREADS
@@ -65,49 +67,40 @@ INLINE void multiply(const Dual *left, const Dual *right, Dual *product)
     }
 }
 
-INLINE void read_rows(const Stack *stack, Index n, Dual *rows)
+LOOP void damp_by_halves(Index count, int size, const double *sums, double *maps, double *diffusion)
 {
-    for (int i = 0; i < 6; i++) {
-        rows[i] = (Dual){0};
-        for (int j = 0; i < stack->rows && j < stack->rows; j++)
-            rows[i] += entry(stack, n, i, j) * unit(j);
-    }
-}
-
-LOOP void damp_by_halves(const Stack *damping, const Stack *noise, double *maps, double *diffusion)
-{
-    int size = (int)damping->rows;
-    for (Index n = 0; n < damping->count; n++) {
-        Dual given[6], half[6], whole[6], turned[6] = {{0}}, carried[6];
-        read_rows(damping, n, given);
-        multiply(given, given, half);
-        for (int i = 0; i < 6; i++) half[i] = unit(i) + given[i] / 2 + half[i] / 8;
+    for (Index n = 0; n < count; n++) {
+        Dual damping[6] = {{0}}, noise[6] = {{0}}, turned[6] = {{0}}, half[6], whole[6], carried[6];
+        for (int i = 0; i < size; i++) {
+            damping[i] = -loaded(sums + 72 * n + 12 * i, size < 5 ? size : 5);
+            noise[i] = loaded(sums + 72 * n + 12 * i + 5, size);
+        }
+        multiply(damping, damping, half);
+        for (int i = 0; i < 6; i++) half[i] = unit(i) + damping[i] / 2 + half[i] / 8;
         multiply(half, half, whole);
         for (int i = 0; i < 6; i++)
             for (int j = 0; j < 6; j++) turned[i] += half[j][i] * unit(j);
-        read_rows(noise, n, given);
-        multiply(half, given, carried);
-        multiply(carried, turned, given);
+        multiply(half, noise, carried);
+        multiply(carried, turned, noise);
         for (int i = 0; i < size; i++) {
             store(maps + (n * size + i) * size, whole[i], size);
-            store(diffusion + (n * size + i) * size, given[i], size);
+            store(diffusion + (n * size + i) * size, noise[i], size);
         }
     }
 }
 
-/* (logarithms of the maps, noise) -> the maps, and the diffusion at their ends. */
+/* (sums, size) -> the map of each group, and the diffusion at its end. */
 PyObject *damped_maps(Call *call, PyObject *const *args)
 {
-    Stack damping = stack_of(call, args[0]), noise = stack_of(call, args[1]);
-    Index size = damping.rows;
-    require(call,
-        size > 0 && size <= 6 && damping.columns == size && noise.rows == size
-            && noise.columns == size && noise.count == damping.count,
-        "the stacks must be alike, up to 6x6");
-    double *maps = NEW(damping.count, size, size), *diffusion = NEW(damping.count, size, size);
+    const double *sums = DOUBLES(args[0], ANY_SIZE);
+    Index count = call->size / 72;
+    double given = number(call, args[1]);
+    require(call, given == 4 || given == 6, "the maps are 4x4 or 6x6");
+    int size = given == 4 ? 4 : 6;
+    double *maps = NEW(count, size, size), *diffusion = NEW(count, size, size);
     if (call->failed) return finish(call);
     Py_BEGIN_ALLOW_THREADS
-    damp_by_halves(&damping, &noise, maps, diffusion);
+    damp_by_halves(count, size, sums, maps, diffusion);
     Py_END_ALLOW_THREADS
     return finish(call);
 }

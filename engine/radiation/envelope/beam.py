@@ -5,13 +5,12 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ... import kernel
 from ...arrays import Array, ratio
 from ...errors import InputError
 from ...optics.tables import Beam, Moments, Places, moments_of
@@ -22,6 +21,7 @@ from ...tracking.stages import MOMENTUM, PATH
 from ..bunch import Bunch
 from ..figures import opening_angle_limit
 from .cavities import Cavities
+from .emission import Emitter
 from .modes import DampedModes
 from .normal_form import NormalForm, area_gain, to_physical, with_slope
 from .search import ClosedOrbit
@@ -82,36 +82,34 @@ class Envelope:
                 f"the beam loses {share:.2g} of its energy in a period, too little for the "
                 'envelope to tell its damping from rounding; use the method "integrals"'
             )
-        elements, damping, diffusion = emitted.elements, emitted.damping, emitted.diffusion
+        emitter = emitted.emitter
         if (given := unbalanced_maps(problem.line.lattice)[0]).size:
-            elements, (damping, diffusion) = _with_rows(elements, given, damping, diffusion)
-            damping[elements.searchsorted(given), :4, :4] += area_gain(form.solved, given)
+            emitter.add_damping(emitter.group[given], area_gain(form.solved, given))
 
         maps = form.of_steps(problem.cavity_rows, found.states[problem.cavity_rows], found.kicked)
         focusing = Focusing.of(problem.cavities, maps, bunch)
-        balanced = cls.balanced(form, (elements, damping, diffusion), focusing)
-        return replace(balanced, sawtooth=np.array([found.entering, found.states[1:, MOMENTUM]]))
+        sawtooth = np.array([found.entering, found.states[1:, MOMENTUM]])
+        return cls.balanced(form, emitter, focusing, sawtooth)
 
     @classmethod
     def balanced(
         cls,
         form: NormalForm,
-        radiation: tuple[Array, Array, Array],
+        emitter: Emitter,
         cavities: Focusing | None = None,
+        sawtooth: Array | None = None,
     ) -> Envelope:
-        """From the radiating elements with the logarithms of their maps and their diffusion."""
-        (active, damping, noise), size = radiation, 4 if cavities is None else 6
+        """From the summed radiation, in which each of the cavities starts a group."""
+        size = 4 if cavities is None else 6
+        maps, diffusion = emitter.maps(size)
         if cavities is not None:
-            active, (damping, noise) = _with_rows(active, cavities.elements, damping, noise)
-        maps, diffusion = _damped_maps(damping[:, :size, :size], noise[:, :size, :size])
-        if cavities is not None:
-            rows = active.searchsorted(cavities.elements)
+            rows = emitter.group[cavities.elements]
             maps[rows] = maps[rows] @ cavities.maps
 
         turn = form.turn[:size, :size]
         modes = DampedModes.of(turn @ product(maps), form.solved.between.optics[0, :4, :4])
         moments = modes.balance(turn @ total_noise(maps, diffusion) @ turn.T)
-        return cls(form, cavities, active, maps, diffusion, modes, moments)
+        return cls(form, cavities, emitter.starts, maps, diffusion, modes, moments, sawtooth)
 
     @cached_property
     def _between(self) -> Array:
@@ -222,25 +220,6 @@ class Envelope:
         widening = float(focusing.widening(by_lag[PATH]))
         added = widening * (lag @ by_lag) ** 2 / by_lag[PATH] if by_lag[PATH] else 0.0
         return math.sqrt(sigma[MOMENTUM, MOMENTUM]), math.sqrt(lag @ sigma @ lag + added), widening
-
-
-def _with_rows(elements: Array, others: Array, *stacks: Array) -> tuple[Array, list[Array]]:
-    """All of two sets of elements, and the stacks of the first with zeros for the others."""
-    present = np.zeros(max(elements.max(initial=0), others.max(initial=0)) + 1, bool)
-    present[elements] = present[others] = True
-    both = present.nonzero()[0]
-    rows, wider = both.searchsorted(elements), [np.zeros((len(both), 6, 6)) for _ in stacks]
-    for whole, stack in zip(wider, stacks, strict=True):
-        whole[rows] = stack
-    return both, wider
-
-
-def _damped_maps(damping: Array, noise: Array) -> tuple[Array, Array]:
-    """The maps from their logarithms, and the diffusion, put between two halves of each."""
-    if kernel.runs():
-        return kernel.compiled.damped_maps(damping, noise)
-    half = np.eye(damping.shape[1]) + damping / 2 + damping @ damping / 8
-    return half @ half, half @ noise @ half.transpose(0, 2, 1)
 
 
 def _at_fixed_momentum(sigma: Array) -> Array:

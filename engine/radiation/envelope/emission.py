@@ -20,16 +20,13 @@ from .orbit import Losses
 
 #: A sample's terms: the loss's derivatives by w but tau, the diffusion, the loss, and the jump.
 _GRADIENT, _NOISE, _LOSS, _JUMP = slice(0, 5), slice(5, 11), 11, slice(12, 18)
-_ALL_TERMS = np.ones(_JUMP.start)
 
 
 @dataclass(frozen=True)
 class Emission:
     """What each radiating element of a period does to ``w``."""
 
-    elements: Array
-    damping: Array  #: (n, 6, 6) the logarithm of the element's map
-    diffusion: Array  #: (n, 6, 6) what it adds to the second moments
+    emitter: Emitter
     losses: Losses
     energy_loss: float  #: [eV] in the period
 
@@ -37,22 +34,44 @@ class Emission:
 class Emitter:
     """The radiation around an orbit, summed over groups of elements as ``integrate`` samples it."""
 
-    def __init__(self, form: NormalForm, log_p: Array, group: Array) -> None:
-        """``log_p`` is that in each slice, or one for all. ``group`` rises along the elements."""
+    def __init__(self, form: NormalForm, log_p: Array, is_start: Array) -> None:
+        """``log_p`` is that in each slice, or one for all. A mask says where groups start."""
         line = form.solved.line
         lattice, particle = line.lattice, line.lattice.particle
         momentum = particle.beta(lattice.energy) * lattice.energy * np.exp(log_p)  # [eV]
         energy_squared = momentum**2 + particle.mass**2
-        self.form, self.log_p, self.group = form, log_p, group
+        is_start[0] = True
+        self.form, self.log_p = form, log_p
+        self.starts, self.group = is_start.nonzero()[0], is_start.cumsum() - 1
         #: The fall of ln p for 1 eV and for a unit of I2, and the size of the photons.
         self.per_ev = np.sqrt(energy_squared) / momentum**2
         self.per_i2 = lattice.loss_per_i2 / lattice.energy**4 * energy_squared**2 * self.per_ev
         self.photon_size = 2 * particle.c_q / particle.mass**2 * energy_squared
         self.loss = np.zeros(len(line))  #: the fall of ln p in each slice
         #: For each group, the sum over its samples of the jump times each other term.
-        self.sums = np.zeros((group[-1] + 1, 6, _JUMP.start))
+        self.sums = np.zeros((len(self.starts), 6, _JUMP.start))
         if np.count_nonzero(lattice.energy_loss):
             self._add_lumps()
+
+    @property
+    def group_loss(self) -> Array:
+        """The fall of ln p in each group."""
+        return self.sums[:, MOMENTUM, _LOSS]
+
+    def add_damping(self, groups: Array | slice, logarithms: Array) -> None:
+        """Let the maps of some groups act further on the leading coordinates of ``w``."""
+        size = logarithms.shape[-1]
+        self.sums[groups, :size, :size] -= logarithms
+
+    def maps(self, size: int) -> tuple[Array, Array]:
+        """Each group's map, and its diffusion, which is put between two halves of the damping."""
+        if kernel.runs():
+            return kernel.compiled.damped_maps(self.sums, size)
+        damping = np.zeros((len(self.sums), 6, 6))
+        damping[:, :, _GRADIENT] = -self.sums[:, :, _GRADIENT]
+        damping, noise = damping[:, :size, :size], self.sums[:, :, _NOISE][:, :size, :size]
+        half = np.eye(size) + damping / 2 + damping @ damping / 8
+        return half @ half, half @ noise @ half.transpose(0, 2, 1)
 
     def _in(self, rows: Array, values: Array) -> Array:
         chosen: Array = np.broadcast_to(values, self.loss.shape)[rows]
@@ -101,22 +120,20 @@ class Emitter:
             self.sums[alike] += samples[:, :, _JUMP].swapaxes(1, 2) @ samples[:, :, : _JUMP.start]
 
 
-def split(sums: Array) -> tuple[Array, Array, Array]:
-    """From a stack of such sums: the logarithms of the maps, the diffusion, and the mean jumps."""
-    damping = np.zeros((len(sums), 6, 6))
-    damping[:, :, _GRADIENT] = -sums[:, :, _GRADIENT]
-    return damping, sums[:, :, _NOISE], sums[:, :, _LOSS]
-
-
-def emission(form: NormalForm, log_p: Array) -> tuple[Emission, Integrals]:
+def emission(form: NormalForm, log_p: Array, cavities: Array) -> tuple[Emission, Integrals]:
     """The radiation of a period whose slices have the momenta ``log_p``, and its integrals."""
-    emitter = Emitter(form, log_p, np.arange(len(form.solved.line.lattice)))
-    integrals, loss = integrate(form.solved, emitter), emitter.loss
-    elements = (np.abs(emitter.sums[:, MOMENTUM]) @ _ALL_TERMS).nonzero()[0]
-    damping, diffusion, _ = split(emitter.sums.take(elements, axis=0))
-    losses = Losses(loss * np.exp(-log_p), _offsets(form, loss, emitter.sums))
-    in_ev = float(loss @ (1 / emitter.per_ev))
-    return Emission(elements, damping, diffusion, losses, in_ev), integrals
+    lattice = form.solved.line.lattice
+    # Each element in which w may change is a group, with the empty ones that follow it.
+    acts = lattice.differs_in(("matrix", "wiggler", "solenoid_slope"))
+    for column in (lattice.angle, lattice.solenoid, lattice.energy_loss):
+        acts[column.nonzero()[0]] = True
+    for column in (lattice.multipoles, lattice.edge_curvature):
+        acts[(column != 0).ravel().nonzero()[0] // column.shape[1]] = True
+    acts[cavities] = True
+    emitter = Emitter(form, log_p, acts)
+    integrals = integrate(form.solved, emitter)
+    losses = Losses(emitter.loss * np.exp(-log_p), _offsets(emitter))
+    return Emission(emitter, losses, float(emitter.loss @ (1 / emitter.per_ev))), integrals
 
 
 def _jump(optics: Array, dispersion: Array, slip: Array) -> Array:
@@ -131,15 +148,16 @@ def _jump_before(form: NormalForm, rows: Array) -> Array:
     return _jump(optics[:4, :4], optics[:4, MOMENTUM], form.slip[rows])
 
 
-def _offsets(form: NormalForm, loss: Array, sums: Array) -> Array:
+def _offsets(emitter: Emitter) -> Array:
     """(n, 6) what the orbit gains at each element's exit, over losses at the slices' ends."""
+    form, loss, starts = emitter.form, emitter.loss, emitter.starts
     if kernel.runs():
-        return kernel.compiled.loss_offsets(form, loss, sums)[0]
+        return kernel.compiled.loss_offsets(form, loss, starts, emitter.sums)[0]
     slices = form.solved.line.slices
     jumps = _jump_before(form, np.arange(len(loss) + 1))
     lumped = np.add.reduceat(loss / 2 * (jumps[:, :-1] + jumps[:, 1:]), slices.first, axis=1)
-    last = slices.last
-    change = times(form.at_slices(last + 1), lumped.T - sums[:, :, _LOSS])
+    last = slices.last[starts]
+    change = times(form.at_slices(last + 1), lumped.T[starts] - emitter.sums[:, :, _LOSS])
     offset = np.zeros((len(loss), 6))
     offset[last] = times(with_slope(form.solved.between.orbit[last + 1]), change)
     return offset

@@ -238,7 +238,9 @@ def _converged(
 def _around(problem: Problem, orbit: Array, turn: Turn) -> ClosedOrbit:
     solved = along_orbit(problem.line, orbit, turn.passed, problem.mean_offset(turn), False)
     form = NormalForm.of(solved, turn)
-    return ClosedOrbit(problem, orbit, form, *emission(form, turn.middle))
+    return ClosedOrbit(
+        problem, orbit, form, *emission(form, turn.middle, problem.cavities.elements)
+    )
 
 
 def _moved_to(found: ClosedOrbit, orbit: Array, delta: float, step: Array) -> ClosedOrbit:

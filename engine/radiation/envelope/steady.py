@@ -11,16 +11,16 @@ import numpy as np
 
 from ...optics.transport import Transport
 from ...particle import SPEED_OF_LIGHT
-from ...tracking.stages import MOMENTUM, PATH, on_axis
+from ...tracking.stages import PATH, on_axis
 from ..bunch import Bunch
 from ..integrals import integrate
 from .beam import Envelope, Focusing
 from .cavities import Cavities
-from .emission import Emitter, split
+from .emission import Emitter
 from .normal_form import NormalForm
 
-#: By how much a unit of regained momentum shrinks each coordinate of ``w``, on average.
-_ACCELERATION = np.diag([0.5, 0.5, 0.5, 0.5, 1.0, 0.0])
+#: By how much a unit of regained momentum shrinks each coordinate of ``w`` but tau, on average.
+_ACCELERATION = np.diag([0.5, 0.5, 0.5, 0.5, 1.0])
 
 
 class Arcs:
@@ -28,21 +28,19 @@ class Arcs:
 
     def __init__(self, solved: Transport) -> None:
         lattice = solved.line.lattice
-        self.solved, self._form = solved, NormalForm.at_constant_energy(solved)
-        is_start = (lattice.rf_voltage != 0) & lattice.rf_on
-        is_start[0] = True
-        emitter = Emitter(self._form, np.log1p(solved.delta), is_start.cumsum() - 1)
+        form, is_start = (
+            NormalForm.at_constant_energy(solved),
+            (lattice.rf_voltage != 0) & lattice.rf_on,
+        )
+        self._emitter = emitter = Emitter(form, np.log1p(solved.delta), is_start)
         self.integrals = integrate(solved, emitter)
-        self._starts, self._sums = is_start.nonzero()[0], emitter.sums
+        emitter.add_damping(slice(None), -emitter.group_loss[:, None, None] * _ACCELERATION)
 
     def envelope(self, bunch: Bunch | None) -> Envelope:
         """The envelope; without a ``bunch``, that of the transverse motion alone."""
-        solved, form = self.solved, self._form
-        damping, diffusion, jumps = split(self._sums)
-        damping -= jumps[:, MOMENTUM, None, None] * _ACCELERATION
-        radiation = (self._starts, damping, diffusion)
+        form, solved = self._emitter.form, self._emitter.form.solved
         if bunch is None:
-            return Envelope.balanced(form, radiation)
+            return Envelope.balanced(form, self._emitter)
         lattice = bunch.linearised_rf()
         assert lattice.rf is not None
         cavities = Cavities.focusing_of(lattice)
@@ -52,4 +50,4 @@ class Arcs:
         delay = lattice.rf.stable_delay(bunch.loss, bunch.above_transition) or 0.0
         states[:, PATH] = delay * lattice.particle.beta(lattice.energy) * SPEED_OF_LIGHT
         maps = form.of_steps(rows, states, cavities(states))
-        return Envelope.balanced(form, radiation, Focusing.of(cavities, maps, bunch))
+        return Envelope.balanced(form, self._emitter, Focusing.of(cavities, maps, bunch))
