@@ -51,7 +51,8 @@ def to_lattice(
     columns |= maps.frame_changes(ring) | _scalar_columns(ring) | _cavities(ring)
     bent = columns["angle"] != 0
     kind = _kinds(*ring.survey.types).take(2 * ring.survey.type_index + bent)
-    kind[ring.rows(Tracks.SOLENOID)] = "solenoid"
+    if (rows := ring.rows(Tracks.SOLENOID)).size:
+        kind[rows] = "solenoid"
     return Lattice.from_columns(
         ring.names,
         ring.length,
@@ -121,7 +122,9 @@ def _cavities(ring: Attributes) -> dict[str, Array]:
     """The RF columns. Cavities of a 4D ring count too, as in pyAT's ``radiation_parameters``."""
     rows, crabs = ring.rows(Tracks.CAVITY), ring.rows(Tracks.CRAB_CAVITY)
     if not rows.size:
-        rows = ring.having("Frequency", ring.rows(Tracks.IDENTITY, Tracks.DRIFT))
+        given = np.full(len(ring.names), np.inf)
+        ring.fill(given, "Frequency", ring.rows(Tracks.IDENTITY, Tracks.DRIFT))
+        rows = (given != np.inf).nonzero()[0]
         if (idle := ring.having("Voltages", rows)).size:
             crabs = np.union1d(crabs, idle)
         rows = ring.having("Voltage", rows)

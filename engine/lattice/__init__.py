@@ -107,9 +107,9 @@ class Lattice:
 
     def _adopt(self, columns: Iterable[str]) -> None:
         """Take these columns as arrays that nobody can change, and check the lattice."""
-        fields, given = vars(self), []
+        fields, given, empty = vars(self), [], _empty_columns(len(self.name))
         for column in columns:
-            if (values := fields.get(column)) is not None:
+            if (values := fields.get(column)) is not None and values is not empty.get(column):
                 values = np.asarray(values, complex if column == "multipoles" else None)
                 owner = values.base if isinstance(values.base, np.ndarray) else values
                 if values.flags.writeable or owner.flags.writeable:
@@ -122,10 +122,7 @@ class Lattice:
     def from_columns(cls, name: Sequence[str] | Array, length: Array, **given: Any) -> Lattice:
         """A lattice from whole columns and ring figures; columns left out are empty."""
         count = len(name)
-        for column in COLUMNS.keys() - given.keys():
-            value, shape = COLUMNS[column]
-            empty = np.zeros((count, *shape), type(value))
-            given[column] = read_only(empty + value if value else empty)
+        given = _empty_columns(count) | given
         given.setdefault("field_length", length)
         if "kind" not in given:
             given["kind"] = np.full(count, "other", object)
@@ -316,3 +313,14 @@ def _unused(column: str, count: int) -> Array:
     """An optional column of so many elements that do not use it. All its rows are one in memory."""
     row = OPTIONAL_COLUMNS[column]
     return np.broadcast_to(read_only(row), (count, *row.shape))
+
+
+@lru_cache(maxsize=16)
+def _empty_columns(count: int) -> dict[str, Any]:
+    """The columns that are always present, for so many empty elements. They need no check."""
+    return {
+        column: read_only(
+            np.full((count, *shape), value) if value else np.zeros((count, *shape), type(value))
+        )
+        for column, (value, shape) in COLUMNS.items()
+    }
