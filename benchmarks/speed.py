@@ -101,7 +101,7 @@ def scaling_rows(folder):
             whole = lattice.replace(periodicity=copies).unrolled()
             call = partial(radint.equilibrium, whole)
             [seconds] = side_by_side(call, seconds=1, least=7)
-            yield [f"{len(whole):,}", orbit, f"{1e3 * seconds:.0f}", f"{peak_memory(call):.0f}"]
+            yield [f"{len(whole):,}", orbit, f"{1e3 * seconds:.1f}", f"{peak_memory(call):.0f}"]
 
 
 def other_rows():
