@@ -20,6 +20,8 @@ from .straight_bends import design_arc, is_straight
 #: The error [m, rad] left in an orbit of 1 mm, or the same share of a larger one.
 _TOLERANCE, _MILLIMETRE = 1e-11, 1e-3
 _MOST_PASSES = 20
+#: After so many steps that grow, the iteration wanders, and rounding would decide where it ends.
+_MOST_RISES = 2
 LOST = 10.0  # m or rad
 LARGEST_OFFSET = 0.2
 #: The most that one pass moves the momentum: near transition the slip says little of the way.
@@ -100,7 +102,7 @@ def _loss_message(problem: _Problem, factor: float) -> str:
 
 def _newton(problem: _Problem, orbit: Array) -> Array | None:
     """The converged orbit, or None."""
-    last_change = 0.0
+    last_change, rises = 0.0, 0
     for number in range(_MOST_PASSES):
         step = _step(problem, orbit, problem.line.traverse(orbit[:-1]))
         orbit = orbit + step
@@ -111,6 +113,8 @@ def _newton(problem: _Problem, orbit: Array) -> Array | None:
         foretold = change * (change / last_change) ** 2 if change < last_change else change
         if foretold < _TOLERANCE * max(1.0, size / _MILLIMETRE):
             return orbit
+        if (rises := rises + (change > last_change > 0)) == _MOST_RISES:
+            return None
         if number > 0:  # the first change is the orbit itself, and foretells nothing
             last_change = change
     return None

@@ -171,3 +171,19 @@ def test_threads_do_not_disturb_each_other():
 def test_a_result_can_be_pickled():
     found = solve(random_models.random_ring(0), method="envelope")
     assert np.array_equal(pickle.loads(pickle.dumps(found)).beam_matrix(), found.beam_matrix())
+
+
+def test_large_kicks_give_the_same_ring_or_none():
+    """Far beyond the stable orbits the search is chaotic, so rounding may choose the error."""
+
+    def outcome(lattice):
+        try:
+            return round(solve(lattice).tune_a, 6)
+        except radint.RadintError:
+            return None
+
+    random = np.random.default_rng(0)
+    for _ in range(60):
+        kicks, sextupole = random.normal(0, 0.02, 2), 10 ** random.uniform(1, 3)
+        ours, theirs = both(outcome, rings.ring(el.corrector("c", *kicks), k2=sextupole))
+        assert ours == theirs
