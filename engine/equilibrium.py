@@ -256,9 +256,7 @@ def _figures(solved: Transport, integrals: Integrals) -> tuple[dict[str, Any], B
         raise InputError(NOTHING_RADIATES)
     figures = ring_figures(lattice, solved.delta, totals)
     assert solved.tunes is not None
-    figures["tune_a"], figures["tune_b"] = (
-        float(tune * lattice.periodicity) for tune in solved.tunes.tolist()
-    )
+    figures["tune_a"], figures["tune_b"] = (solved.tunes * lattice.periodicity).tolist()
     if bunch := Bunch.of(lattice, figures):
         figures["bunch_length"] = bunch.length
         figures["emittance_c"] = bunch.length * figures["energy_spread"]

@@ -53,9 +53,14 @@ def _check_columns(lattice: Lattice, columns: list[str]) -> None:
         if column in _MODELS and not 0 <= values.min() <= values.max() < len(_MODELS[column]):
             bad = ((values < 0) | (values >= len(_MODELS[column]))).reshape(count, -1).any(axis=1)
             _refuse(lattice, bad, f"{column} must hold members of {_MODELS[column].__name__}")
-        if values.dtype.kind in "fc" and not cmath.isfinite(np.vdot(values, values)):
+        if values.dtype.kind in "fc" and not _is_finite(values):
             bad = ~np.isfinite(values.reshape(count, -1).sum(axis=1))
             _refuse(lattice, bad, f"NaN or infinity in {column}; give it a finite value")
+
+
+def _is_finite(values: Array) -> bool:
+    """A scalar product is the quickest test, but for a long one BLAS would start its threads."""
+    return cmath.isfinite(np.vdot(values, values) if values.size < 4096 else values.sum())
 
 
 def _check_lengths(lattice: Lattice) -> None:

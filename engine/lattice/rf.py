@@ -100,9 +100,8 @@ class RFSystem:
         delay = self.stable_delay(loss, above_transition)
         if delay is None:
             return None
-        waves = zip(
-            [-1j * math.tau * f for f in self.frequency.tolist()], self.phasor.tolist(), strict=True
-        )
-        return float(
-            abs(sum(rate * phasor * cmath.exp(rate * delay) for rate, phasor in waves).imag)
-        )
+        slope = 0.0
+        for frequency, phasor in zip(self.frequency.tolist(), self.phasor.tolist(), strict=True):
+            rate = -1j * math.tau * frequency
+            slope += (rate * phasor * cmath.exp(rate * delay)).imag
+        return abs(slope)

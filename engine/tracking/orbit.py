@@ -20,8 +20,8 @@ from .straight_bends import design_arc, is_straight
 #: The error [m, rad] left in an orbit of 1 mm, or the same share of a larger one.
 _TOLERANCE, _MILLIMETRE = 1e-11, 1e-3
 _MOST_PASSES = 20
-#: After so many steps that grow, the iteration wanders, and rounding would decide where it ends.
-_MOST_RISES = 2
+#: Once a step above this [m, rad] grows, the search wanders, and rounding would choose its end.
+_WANDERING = 1e-6
 LOST = 10.0  # m or rad
 LARGEST_OFFSET = 0.2
 #: The most that one pass moves the momentum: near transition the slip says little of the way.
@@ -102,7 +102,7 @@ def _loss_message(problem: _Problem, factor: float) -> str:
 
 def _newton(problem: _Problem, orbit: Array) -> Array | None:
     """The converged orbit, or None."""
-    last_change, rises = 0.0, 0
+    last_change = 0.0
     for number in range(_MOST_PASSES):
         step = _step(problem, orbit, problem.line.traverse(orbit[:-1]))
         orbit = orbit + step
@@ -113,7 +113,7 @@ def _newton(problem: _Problem, orbit: Array) -> Array | None:
         foretold = change * (change / last_change) ** 2 if change < last_change else change
         if foretold < _TOLERANCE * max(1.0, size / _MILLIMETRE):
             return orbit
-        if (rises := rises + (change > last_change > 0)) == _MOST_RISES:
+        if last_change and change > max(last_change, _WANDERING):
             return None
         if number > 0:  # the first change is the orbit itself, and foretells nothing
             last_change = change
@@ -128,8 +128,8 @@ def _step(problem: _Problem, orbit: Array, passed: Traversal) -> Array:
     if problem.target is None:
         return step
     wanted, rate = problem.target.wanted(problem.line.lattice, float(np.expm1(orbit[0, MOMENTUM])))
-    dispersion[:, MOMENTUM], path_rows = 1.0, maps[:, PATH].ravel()
-    slip, lengthening = path_rows @ dispersion[:-1].ravel(), path_rows @ step[:-1].ravel()
+    dispersion[:, MOMENTUM] = 1.0
+    slip, lengthening = (np.einsum("ni,ni", maps[:, PATH], z[:-1]) for z in (dispersion, step))
     miss = wanted - passed.leaving[:, PATH].sum() - lengthening
     both: Array = step + dispersion * np.clip(miss / (slip - rate), -_OFFSET_STEP, _OFFSET_STEP)
     return both

@@ -104,7 +104,7 @@ BAD = {
     "no bends": lambda: el.build(el.drift("d", 1.0), 1e9),
     "empty": lambda: rings.ring()[:0],
     "NaN": lambda: rings.ring().with_multipole("qf", 1, np.nan),
-    "lost orbit": lambda: rings.ring(el.corrector("c", 0.05, 0.05), k2=300.0),
+    "lost orbit": lambda: rings.ring(el.corrector("c", 0.02, 0.02), k2=100.0),
     "huge kick": lambda: rings.ring(el.corrector("c", 1e150, 0.0), k2=1.0),
     "huge sextupole": lambda: rings.ring(el.corrector("c", 1e-3, 0.0), k2=1e300),
     "no such face": lambda: rings.ring().replace(face_model=np.full((len(rings.ring()), 2), 99)),
