@@ -10,6 +10,8 @@ from .quantities import Values
 #: A figure has settled when it is uncertain by this share of its tolerance.
 SETTLED = 0.3
 _HIGHEST_ORDER = 4
+#: Moves that shrink by less than this factor have no order yet, or are rounding.
+_SLOWEST = 1.5
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ def limit(values: Sequence[float]) -> Limit:
     before = values[-2] - values[-3]
     plain = Limit(tuple(values), values[-1], max(abs(last), abs(before) / 2**_HIGHEST_ORDER))
     shrinking = before / last if last else 0.0
+    if 0 < shrinking < _SLOWEST:
+        return plain
     order = math.log2(shrinking) if shrinking > 1 else None
     gain = 2 ** min(max(round(order or 1), 1), _HIGHEST_ORDER) - 1
     better = limit([fine + (fine - coarse) / gain for coarse, fine in pairwise(values)])

@@ -38,3 +38,8 @@ def test_the_step_of_a_difference_is_taken_where_it_matters_least(step, factors)
         return {"x": (np.exp(1 + step * factor) - np.exp(1)) / (step * factor)}
 
     assert plateau(slope, {"x": 1e-4}) in factors
+
+
+def test_a_series_whose_moves_hardly_shrink_is_not_extrapolated():
+    assert limit([1.0, 1.1, 1.21]).value == 1.21
+    assert limit([1.0, 1.1, 1.18]).value == 1.18

@@ -115,8 +115,11 @@ class OhmiEnvelope(PyatStudy):
 
     def theirs(self, active: Active) -> Values:
         if STEPS.key in active:
-            run = partial(self._figures, active, self._difference_factor)
-            return self.converged(STEPS, run, self._levels(), "times the steps")
+            limits = self._with_more_steps(active, self._difference_factor)
+            if self.open.keys() - limits.keys():
+                # The rounding in pyAT's differences grows with the steps, and may hide the limit.
+                limits = self._with_more_steps(active, 10 * self._difference_factor) | limits
+            return limits
         if _SYMPLECTIC.key in active:
             return self._figures(active, self._difference_factor)
         if _DIFFERENCES.key in active:
@@ -132,6 +135,10 @@ class OhmiEnvelope(PyatStudy):
         elif "thin" in active:
             self._weigh_thin_lenses(active)
         return self._figures(active, self._difference_factor)
+
+    def _with_more_steps(self, active: Active, difference_factor: float) -> dict[str, float]:
+        run = partial(self._figures, active, difference_factor)
+        return self.converged(STEPS, run, self._levels(), "times the steps")
 
     def _weigh_thin_lenses(self, active: Active) -> None:
         """Their radiation is real if the field that it takes can be that of a magnet."""
@@ -152,8 +159,10 @@ class OhmiEnvelope(PyatStudy):
             envelope = envelope.with_plain_wigglers()
         if _TILTS.key in active:
             envelope = envelope.with_turned_diffusion(envelope.turned_magnets())
-        if difference_factor > 1:  # the rounding that it is to outweigh grows with the steps
-            difference_factor *= more_steps
+        if (
+            difference_factor > 1
+        ):  # the rounding that it is to outweigh grows as the root of the steps
+            difference_factor *= math.sqrt(more_steps)
         envelope = envelope.with_difference_steps(difference_factor)
         if _SYMPLECTIC.key in active:
             envelope = envelope.without_false_damping()
