@@ -27,6 +27,8 @@ from .frames import frame_elements, own_placements, taylor_map
 
 #: The phase advance [rad] of one step of the integrator "yoshida-6", which has seven kicks.
 _STEP_PHASE, KICKS_A_STEP = 0.25, 7
+#: [m] Xtrack 0.119 gives a rectangle of half this chord no length, and its faces then no field.
+_SHORTEST_CHORD = 2e-10
 #: The faces that pivot about the axis of a straight magnet, as Xsuite's do.
 ON_AXIS = (Face.LINEAR, Face.EXACT_ON_AXIS)
 
@@ -235,7 +237,7 @@ def _rectangle(geometry: Array) -> dict[str, Any]:
     rise = chord / 2 * np.tan((turn_in + middle) / 2) if turn_in + turn_out else 0.0
     return {
         "rbend_model": "straight-body",
-        "length_straight": chord,
+        "length_straight": max(chord, _SHORTEST_CHORD),
         "angle": turn_in + turn_out,
         "rbend_angle_diff": turn_out - turn_in,
         "rbend_compensate_sagitta": False,
