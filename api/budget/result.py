@@ -62,9 +62,9 @@ class ErrorBudget:
         codes = [np.unique(self.table[key], return_inverse=True)[1] for key in keys]
         _, first, group = np.unique(codes, axis=1, return_index=True, return_inverse=True)
         columns = {name: self.table[name][first] for name in (*keys, *along)}
-        for name in ("emittance_b", "share"):
-            columns[name] = np.bincount(group.ravel(), self.table[name])
-        largest_first = np.argsort(-columns["emittance_b"], kind="stable")
+        added = np.bincount(group.ravel(), self.table.emittance_b)
+        columns |= {"emittance_b": added, "share": ratio(added, self.table.emittance_b.sum())}
+        largest_first = np.argsort(-added, kind="stable")
         return Table(columns, COLUMN_UNITS).rows(largest_first)
 
     def tolerances(self, emittance_b: float) -> Table:
