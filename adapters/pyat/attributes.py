@@ -164,7 +164,7 @@ class Attributes:
         if name not in self._present:
             return 0
         rows = self.reading(name) if rows is None else rows
-        if self._gathers and not (name in self._of_classes and self._supplied(name, rows)):
+        if self._gathers and not self._supplied(name, rows):
             wanted = (self.survey.dicts, rows, name, table)
             count = gather.scalars(*wanted, whole) if table.ndim == 1 else gather.arrays(*wanted)
             if count is not None:

@@ -122,9 +122,7 @@ def _cavities(ring: Attributes) -> dict[str, Array]:
     """The RF columns. Cavities of a 4D ring count too, as in pyAT's ``radiation_parameters``."""
     rows, crabs = ring.rows(Tracks.CAVITY), ring.rows(Tracks.CRAB_CAVITY)
     if not rows.size:
-        given = np.full(len(ring.names), np.inf)
-        ring.fill(given, "Frequency", ring.rows(Tracks.IDENTITY, Tracks.DRIFT))
-        rows = (given != np.inf).nonzero()[0]
+        rows = ring.having("Frequency", ring.rows(Tracks.IDENTITY, Tracks.DRIFT))
         if (idle := ring.having("Voltages", rows)).size:
             crabs = np.union1d(crabs, idle)
         rows = ring.having("Voltage", rows)

@@ -46,7 +46,7 @@ class RFSystem:
         """[Hz] of the cavities that have the most voltage."""
         return float(self.frequency[np.abs(self.phasor).argmax() if len(self.phasor) > 1 else 0])
 
-    def gain(self, delay: Array, derivative: int = 0) -> Array:
+    def gain(self, delay: Array | float, derivative: int = 0) -> Array:
         """The energy gain a turn [eV], or its derivative by the delay [s]; -1 is its integral."""
         gain = self.constant * delay**-derivative if self.constant and derivative <= 0 else 0.0
         for frequency, phasor in zip(self.frequency.tolist(), self.phasor.tolist(), strict=True):
@@ -98,10 +98,4 @@ class RFSystem:
     def slope(self, loss: float, above_transition: bool) -> float | None:
         """|d gain / dt| [eV/s] of all cavities together at the stable time, if there is one."""
         delay = self.stable_delay(loss, above_transition)
-        if delay is None:
-            return None
-        slope = 0.0
-        for frequency, phasor in zip(self.frequency.tolist(), self.phasor.tolist(), strict=True):
-            rate = -1j * math.tau * frequency
-            slope += (rate * phasor * cmath.exp(rate * delay)).imag
-        return abs(slope)
+        return None if delay is None else abs(float(self.gain(delay, 1)))

@@ -6,6 +6,7 @@ those of mode b. S is symplectic, and takes normalised coordinates to ``(x, x', 
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,6 +85,20 @@ def planar_basis(vectors: Array, horizontal: Array) -> Array:
     return mixed
 
 
+def areas(vector: Sequence[complex]) -> list[float]:
+    """The area of an eigenvector in each plane."""
+    return [(vector[n].conjugate() * vector[n + 1]).imag for n in range(0, len(vector), 2)]
+
+
+def normalised(
+    value: complex, vector: Sequence[complex], action: float
+) -> tuple[complex, list[complex]]:
+    """Of an eigenvalue and its conjugate, the one whose vector can have an action of +1."""
+    if action < 0:
+        value, vector = value.conjugate(), [part.conjugate() for part in vector]
+    return value, [part / math.sqrt(abs(action)) for part in vector]
+
+
 def normal_modes(values: Array, vectors: Array) -> NormalModes:
     """Normalise and order eigenvectors; mode a is the one that is mostly horizontal.
 
@@ -91,14 +106,10 @@ def normal_modes(values: Array, vectors: Array) -> NormalModes:
     """
     found = []
     for value, vector in zip(values.tolist(), vectors.T.tolist(), strict=True):
-        x, u, y, v = vector
-        horizontal = (x.conjugate() * u).imag
-        area = horizontal + (y.conjugate() * v).imag
-        if area < 0:
-            value, vector = value.conjugate(), [part.conjugate() for part in vector]
-        scale = abs(area) ** -0.5
+        horizontal, vertical = areas(vector)
+        value, vector = normalised(value, vector, horizontal + vertical)
         tune = cmath.phase(value) / math.tau % 1
-        found.append((horizontal / area, tune, [scale * part for part in vector]))
+        found.append((horizontal / (horizontal + vertical), tune, vector))
     lead = found[0][0] - found[1][0]
     in_order = lead > 0 if abs(lead) > 2 * _MIXED else found[0][1] <= found[1][1]
     _, tunes, ordered = zip(*(found if in_order else found[::-1]), strict=True)

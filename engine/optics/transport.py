@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import kernel
-from ..arrays import Array, times
+from ..arrays import Array, canonical
 from ..errors import InputError, UnstableError
 from ..lattice import Lattice
 from ..tracking.beamline import Beamline, Traversal
@@ -177,7 +177,7 @@ def line_map(lattice: Lattice, orbit: Array, delta: float = 0.0) -> tuple[Array,
     leaving, carried = solved.between.orbit[-1:], solved.between.optics[-1:]
     back = np.diag([*scale, momentum])
     back[1:4:2, 4] = momentum * leaving[0, 1::2]
-    return times(back[None, :4, :4], leaving)[0], back @ carried[0]
+    return canonical(leaving[0], delta), back @ carried[0]
 
 
 def body_map(lattice: Lattice, row: int) -> Array:

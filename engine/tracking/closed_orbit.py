@@ -100,7 +100,7 @@ def line_and_orbit(
     slicer, delta = Slicer.of(lattice, offset, refine), first_offset(offset)
     target = offset if isinstance(offset, PathTarget) else None
     launched = launch is not None and launch.any()
-    if not (launched or slicer.steers or _steered(slicer, target)):
+    if not (launched or _steered(slicer, target)):
         line = slicer.line(np.zeros(len(lattice), int), linear=True)
         return line, on_axis(len(line) + 1, delta), True
 
@@ -119,8 +119,7 @@ def line_and_orbit(
 
 def stays_on_axis(lattice: Lattice) -> bool:
     """Whether the design particle runs along the axis, on a path of the design length."""
-    slicer = Slicer.of(lattice, 0.0, 1)
-    return not (slicer.steers or _steered(slicer, PathTarget(0.0)))
+    return not _steered(Slicer.of(lattice, 0.0, 1), PathTarget(0.0))
 
 
 def amplitudes(line: Beamline, orbit: Array) -> Array:
@@ -147,7 +146,9 @@ def resliced(line: Beamline, earlier: Earlier, offset: float | PathTarget) -> Ar
 
 
 def _steered(slicer: Slicer, target: PathTarget | None) -> bool:
-    """Whether a given map moves a particle off the axis, or the RF off the given momentum."""
+    """Whether anything moves a particle off the axis, or off the momentum that is given."""
+    if slicer.steers:
+        return True
     lattice, momentum = slicer.lattice, slicer.momentum
     given = [maps for maps in (lattice.entry, lattice.exit, lattice.matrix) if maps is not None]
     off_momentum = momentum[:, None] - 1

@@ -159,9 +159,7 @@ class OhmiEnvelope(PyatStudy):
             envelope = envelope.with_plain_wigglers()
         if _TILTS.key in active:
             envelope = envelope.with_turned_diffusion(envelope.turned_magnets())
-        if (
-            difference_factor > 1
-        ):  # the rounding that it is to outweigh grows as the root of the steps
+        if difference_factor > 1:  # the rounding to outweigh grows as the root of the steps
             difference_factor *= math.sqrt(more_steps)
         envelope = envelope.with_difference_steps(difference_factor)
         if _SYMPLECTIC.key in active:

@@ -116,12 +116,6 @@ class Envelope:
         """The second moments of ``w`` before each active element and after the last."""
         return NoisyChain(self.maps, self.diffusion).spread(self.modes.in_coordinates(self.moments))
 
-    @cached_property
-    def _damped_moments(self) -> Array:
-        """The second moments of ``w`` at the start, from the modes that are damped."""
-        damped = np.array([rate > 0 for rate in self.modes.damping] * 2, float)
-        return self.modes.in_coordinates(self.moments * (damped[:, None] * damped))
-
     def delta_at(self, where: Places) -> Array:
         """The relative momentum offset of the orbit at these places."""
         if self.sawtooth is None:
@@ -214,7 +208,9 @@ class Envelope:
 
     def _longitudinal_sizes(self, focusing: Focusing) -> tuple[float, float, float]:
         """The spreads of ln p and of the lag at the start, and the ``Focusing.widening`` there."""
-        sigma, between = self._damped_moments, self.form.solved.between
+        damped = np.array([rate > 0 for rate in self.modes.damping] * 2, float)  # only they count
+        sigma = self.modes.in_coordinates(self.moments * (damped[:, None] * damped))
+        between = self.form.solved.between
         lag = (with_slope(between.orbit[:1]) @ to_physical(between.optics[:1], 0.0))[0, PATH]
         by_lag = _at_fixed_momentum(sigma[None])[0]
         widening = float(focusing.widening(by_lag[PATH]))

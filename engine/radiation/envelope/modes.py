@@ -13,6 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import SumResonanceError, UnstableError
+from ...optics.normal_modes import areas, normalised
 from ...small_matrices import determinant_size, eigen, eigenvalues, solve
 from .normal_form import J6
 
@@ -45,14 +46,12 @@ class DampedModes:
         in_x_and_y = (s_matrix @ vectors[:4]).T.tolist()
         modes, shares = [], []
         for n, vector, physical in zip(upper, vectors.T.tolist(), in_x_and_y, strict=True):
-            value, areas = complex(values[n]), _areas(vector)
-            action = sum(areas)
-            for plane, area in enumerate(_areas(physical)):
-                areas[plane] += (1 - _TIE) * (area - areas[plane])
-            shares.append([area / action for area in areas])
-            if action < 0:
-                value, vector = value.conjugate(), [part.conjugate() for part in vector]
-            modes.append((value, [part / math.sqrt(abs(action)) for part in vector]))
+            in_planes = areas(vector)
+            total = sum(in_planes)
+            for plane, area in enumerate(areas(physical)):
+                in_planes[plane] += (1 - _TIE) * (area - in_planes[plane])
+            shares.append([area / total for area in in_planes])
+            modes.append(normalised(complex(values[n]), vector, 2 * total))
         order = max(
             itertools.permutations(range(len(modes))),
             key=lambda order: sum(shares[mode][plane] for plane, mode in enumerate(order)),
@@ -70,7 +69,7 @@ class DampedModes:
     @property
     def mixing(self) -> float:
         """The share of mode a's area that lies in the second plane of ``w``."""
-        return abs(_areas(self.vectors[:, 0].tolist())[1])
+        return 2 * abs(areas(self.vectors[:, 0].tolist())[1])
 
     def balance(self, diffusion: Array) -> Array:
         """The moments of the modes' amplitudes that solve ``Sigma = M Sigma M^T + B``."""
@@ -107,11 +106,6 @@ class DampedModes:
             if lead * (named[0] - named[1]) < 0:
                 named[:2] = named[1], named[0]
         return named
-
-
-def _areas(vector: Sequence[complex]) -> list[float]:
-    """The area of a vector in each plane."""
-    return [2 * (vector[n].conjugate() * vector[n + 1]).imag for n in range(0, len(vector), 2)]
 
 
 def _lead(sigma: Array) -> float:

@@ -28,10 +28,8 @@ class Arcs:
 
     def __init__(self, solved: Transport) -> None:
         lattice = solved.line.lattice
-        form, is_start = (
-            NormalForm.at_constant_energy(solved),
-            (lattice.rf_voltage != 0) & lattice.rf_on,
-        )
+        form = NormalForm.at_constant_energy(solved)
+        is_start = (lattice.rf_voltage != 0) & lattice.rf_on
         self._emitter = emitter = Emitter(form, np.log1p(solved.delta), is_start)
         self.integrals = integrate(solved, emitter)
         emitter.add_damping(slice(None), -emitter.group_loss[:, None, None] * _ACCELERATION)
