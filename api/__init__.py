@@ -12,6 +12,7 @@ _MODULES = {
     "solving": "equilibrium forward read_lattice taper",
     "comparing": "compare write_report",
     "validating": "validate",
+    "real_current": "scattering evolution",
     "scans": "scan Scan",
     "ensembles": "error_study ErrorStudy",
     "error_model": "Errors",
@@ -28,6 +29,7 @@ _MODULES = {
     "engine.forward": "SinglePass initial_at",
     "engine.initial": "Initial",
     "engine.insertion": "add_wiggler insert",
+    "engine.scattering.result": "Scattering",
     "engine.table": "Table",
     "engine.particle": "Particle ELECTRON POSITRON PROTON MUON",
     "engine.wiggler": "Harmonic",
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
     from radint.engine.lattice import Lattice
     from radint.engine.notices import Notice, RadintNotice
     from radint.engine.particle import ELECTRON, MUON, POSITRON, PROTON, Particle
+    from radint.engine.scattering.result import Scattering
     from radint.engine.table import Table
     from radint.engine.wiggler import Harmonic
     from radint.validation import rings
@@ -72,6 +75,7 @@ if TYPE_CHECKING:
     from .matching import observable, register
     from .plots import plot
     from .rankings import ranking
+    from .real_current import evolution, scattering
     from .scans import Scan, scan
     from .solving import equilibrium, forward, read_lattice, taper
     from .validating import validate
@@ -100,6 +104,7 @@ __all__ = [
     "RadintError",
     "RadintNotice",
     "Scan",
+    "Scattering",
     "SinglePass",
     "SumResonanceError",
     "Table",
@@ -110,6 +115,7 @@ __all__ = [
     "equilibrium",
     "error_budget",
     "error_study",
+    "evolution",
     "forward",
     "initial_at",
     "insert",
@@ -122,6 +128,7 @@ __all__ = [
     "rings",
     "save",
     "scan",
+    "scattering",
     "taper",
     "targets",
     "to_dataframe",

@@ -32,7 +32,7 @@ def figure_table(
     rows = [{} if isinstance(outcome, str) else outcome[0] for outcome in outcomes]
     figures = _columns(rows, [name for name in units if name not in first])
     status = np.array([_status(outcome) for outcome in outcomes], object)
-    further = {**_columns(rows, list(records or ())), **(last or {})}
+    further = {**_columns(rows, [n for n in records or () if n not in first]), **(last or {})}
     return Table({**first, **figures, "status": status, **further}, {**units, **(records or {})})
 
 

@@ -20,15 +20,16 @@ def ranking(
 
     ``by`` is "element"; "name", which adds up elements of one name; "family", which does so for
     names that differ only in their digits; or "kind". ``share`` is of the whole integral.
+    A result of ``scattering`` can also be ranked by "growth_rate_b", say, or "loss_rate".
     """
     integral = integral.lower()
-    if integral not in UNITS:
-        raise InputError(f"no integral {integral!r}; choose from {', '.join(UNITS)}")
+    shares = result.contributions()
+    if integral not in (known := [*UNITS, *(name for name in shares if "rate" in name)]):
+        raise InputError(f"no integral {integral!r}; choose from {', '.join(known)}")
     if by not in GROUPINGS:
         raise InputError(f"cannot rank by {by!r}; choose from {', '.join(GROUPINGS)}")
     if top is not None and top < 1:
         raise InputError(f"top is {top}; give 1 or more")
-    shares = result.contributions()
     values = shares[integral]
     if by == "element":
         index = np.arange(len(values))
@@ -42,7 +43,7 @@ def ranking(
         values = np.bincount(member, values)
     table = Table(
         columns | {integral: values, "share": 100 * ratio(values, values.sum())},
-        {integral: UNITS[integral], "s": "m", "share": "%"},
+        {integral: shares.units[integral], "s": "m", "share": "%"},
     )
     order = np.argsort(-np.abs(values), kind="stable")
     return table.rows(order[values[order] != 0][:top])

@@ -8,19 +8,24 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 
 from radint.adapters.common.source import Source
-from radint.adapters.sources import Options, read_source
+from radint.adapters.sources import read_source
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import ClosedOrbitError, InputError, UnstableError
 from radint.engine.following import ModeFollower
 from radint.engine.lattice.knobs import element_knob
 from radint.engine.notices import Notice
+from radint.engine.scattering.filling import Filling
+from radint.engine.scattering.result import ADDED_FIGURES, without_charge
 from radint.engine.table import Table
 
 from .figure_table import OK, Outcome, figure_table, merged_notices
 from .progress import bar
+from .real_current import BunchOptions, Current
 
 _SHOWN = ("tune_a", "tune_b", "emittance_a", "emittance_b", "j_a", "j_b", "energy_spread")
+_SHOWN_AT_CURRENT = (*_SHOWN[:4], "energy_spread", "bunch_length", "touschek_lifetime")
+_OF_THE_BUNCH = ("population", "current", "acceptance", "emittance_b", "bunch_length")
 _OFFSETS = ("delta", "frequency_shift", "path_change")
 _Solver: TypeAlias = Callable[[float], Equilibrium]
 
@@ -43,7 +48,8 @@ class Scan:
         return mask
 
     def _brief(self) -> Table:
-        columns = {name: self.table[name] for name in (self.knob, *_SHOWN)}
+        shown = _SHOWN_AT_CURRENT if "touschek_lifetime" in self.table else _SHOWN
+        columns = {name: self.table[name] for name in (self.knob, *shown)}
         status = [
             text.partition(":")[0].removeprefix("the lattice is ") for text in self.table.status
         ]
@@ -66,7 +72,7 @@ def scan(
     delta: float | None = None,
     method: str = "auto",
     progress: bool | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[BunchOptions],
 ) -> Scan:
     """The equilibrium at each value of a knob. The source is never changed.
 
@@ -74,29 +80,41 @@ def scan(
     or Xsuite source; or "NAME:ATTRIBUTE", as in "QF*:k1". For anything else, give as ``source`` a
     function from the value to a source, and as ``knob`` the name for its column.
 
+    With the ``population`` or ``current`` of a bunch, each point has the steady beam and the
+    lifetime; the other arguments of ``scattering`` may be given too. Those two, "acceptance",
+    "emittance_b" and "bunch_length" are knobs themselves.
+
     The modes are those of the first stable point, followed by their eigenvectors. An unstable
     point is recorded, and the scan goes on. ``method`` is that of ``equilibrium``.
     """
     points = [float(value) for value in values]
     if not points or not np.isfinite(points).all():
         raise InputError("a scan needs at least one value, and finite ones")
+    at_current, reading = Current.split(options)
     with contextlib.ExitStack() as stack:
         at_value: _Solver
         if callable(source) and not hasattr(source, "input"):  # a cpymad session is callable too
 
             def at_value(value: float) -> Equilibrium:
-                found = read_source(source(value), energy, sequence, **options)
+                found = read_source(source(value), energy, sequence, **reading)
                 return found.solve(delta, method=method)
 
         else:
-            found = read_source(source, energy, sequence, **options)
-            at_value = stack.enter_context(_solver(found, knob, delta, method))
+            found = read_source(source, energy, sequence, **reading)
+            if knob in _OF_THE_BUNCH and (at_current or not _has_variable(found, knob)):
+                at_value = _bunch_solver(found.solve(delta, method=method), knob, at_current)
+                at_current = None
+            else:
+                at_value = stack.enter_context(_solver(found, knob, delta, method))
+        if at_current:
+            at_current.check()
         counter, follower = stack.enter_context(bar(len(points), "point", progress)), ModeFollower()
         outcomes: list[Outcome] = []
         methods = np.full(len(points), "", object)
         for row, value in enumerate(points):
             try:
                 solved = at_value(value)
+                solved = at_current(solved) if at_current else solved
                 outcomes.append((follower.figures(solved), solved.notices))
                 methods[row] = solved.method
             except (UnstableError, ClosedOrbitError) as error:
@@ -105,7 +123,32 @@ def scan(
     notices = merged_notices([f"{value:g}" for value in points], outcomes)
     if len(set(points)) > 1 and outcomes.count(outcomes[0]) == len(points):
         notices += (Notice("flat-scan", f"{knob} changes nothing; does the lattice use it?"),)
-    return Scan(knob, figure_table({knob: points}, outcomes, last={"method": methods}), notices)
+    scatters = any("current" in outcome[0] for outcome in outcomes if not isinstance(outcome, str))
+    added = ADDED_FIGURES if scatters or at_current else None
+    # The given emittance b is that at zero current, and the column of that name the steady one.
+    name = f"zero_current_{knob}" if scatters and knob == "emittance_b" else knob
+    return Scan(name, figure_table({name: points}, outcomes, added, {"method": methods}), notices)
+
+
+def _has_variable(source: Source, name: str) -> bool:
+    try:
+        with source.origin.variable(name, source.lattice.energy):
+            return True
+    except InputError:
+        return False
+
+
+def _bunch_solver(ring: Equilibrium, knob: str, given: Current | None) -> _Solver:
+    """For a knob that leaves the ring as it is."""
+    others = given or Current(Filling())
+
+    def at_value(value: float) -> Equilibrium:
+        if value == 0 and knob in ("population", "current"):
+            return without_charge(others.with_value("population", 1.0)(ring))
+        (at_current := others.with_value(knob, value)).check()
+        return at_current(ring)
+
+    return at_value
 
 
 @contextlib.contextmanager

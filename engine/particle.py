@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 HBAR_C = 1.973269804593e-7  # eV m
+ELEMENTARY_CHARGE = 1.602_176_634e-19  # C
 FINE_STRUCTURE = 7.2973525643e-3
 
 

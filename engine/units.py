@@ -7,7 +7,14 @@ from .errors import InputError
 from .particle import ELECTRON, Particle
 
 _PREFIXES = {-12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
-_SCALED_UNITS = {"m": (-12, 0), "s": (-9, 0), "eV": (-3, 12), "V": (0, 9), "Hz": (0, 9)}
+_SCALED_UNITS = {
+    "m": (-12, 0),
+    "s": (-9, 0),
+    "eV": (-3, 12),
+    "V": (0, 9),
+    "Hz": (0, 9),
+    "A": (-9, 0),
+}
 _ENERGY_UNITS = {"": 1.0, "ev": 1.0, "kev": 1e3, "mev": 1e6, "gev": 1e9, "tev": 1e12}
 _ENERGY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)\s*", re.IGNORECASE)
 
@@ -38,6 +45,8 @@ def scale_for(value: float, unit: str) -> tuple[float, str]:
     """The factor and the prefixed unit that bring ``value`` between 1 and 1000."""
     if unit not in _SCALED_UNITS or value == 0 or not math.isfinite(value):
         return 1.0, unit
+    if unit == "s" and abs(value) >= 3600:
+        return 1 / 3600, "h"
     lowest, highest = _SCALED_UNITS[unit]
     exponent = min(max(3 * math.floor(math.log10(abs(value)) / 3), lowest), highest)
     return 10.0**-exponent, _PREFIXES[exponent] + unit

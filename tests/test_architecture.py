@@ -29,6 +29,7 @@ ENGINE_ORDER = [
     "result",
     "equilibrium forward",
     "departure following error_model",
+    "scattering",
     "response",
     "correction",
     "budget",

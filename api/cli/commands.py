@@ -10,15 +10,17 @@ import radint
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
 from radint.engine.result import Result
+from radint.engine.table import Table
 
 from ..plots.canvas import save_picture
 from . import values
 from .shared import check_outputs, notify, settings_of
 
-_MOST_POINTS = 100_000
+MOST_POINTS = 100_000
 
 
-def _show(result: Result, as_json: bool) -> int:
+def show(result: Result, as_json: bool) -> int:
+    """Print a result and its notices."""
     print(json.dumps(result.to_dict(), indent=2) if as_json else result.summary(), flush=True)
     notify(result.notices)
     return 0
@@ -32,7 +34,7 @@ def _equilibrium(options: Namespace) -> Equilibrium:
 
 def demo(options: Namespace) -> int:
     """A small coupled ring of our own."""
-    return _show(radint.equilibrium(radint.rings.demo()), options.json)
+    return show(radint.equilibrium(radint.rings.demo()), options.json)
 
 
 def summary(options: Namespace) -> int:
@@ -41,7 +43,7 @@ def summary(options: Namespace) -> int:
     if found.synchrotron_tune is None and (rf := found.lattice.rf) and not options.no_rf:
         why = rf.shortfall(found.energy_loss)
         raise InputError(f"{options.files[0]}: {why}, or give --no-rf for the other figures")
-    return _show(found, options.json)
+    return show(found, options.json)
 
 
 def forward(options: Namespace) -> int:
@@ -52,7 +54,7 @@ def forward(options: Namespace) -> int:
     found = radint.forward(options.files, initial, **ends, **settings_of(options))
     if options.out:
         radint.save(found, options.out)
-    return _show(found, options.json)
+    return show(found, options.json)
 
 
 def rank(options: Namespace) -> int:
@@ -85,11 +87,16 @@ def scan(options: Namespace) -> int:
     points = options.values
     if options.range:
         first, last, count = options.range
-        if not (1 <= count <= _MOST_POINTS and count % 1 == 0):
-            raise InputError(f"POINTS is {count:g}; give a whole number from 1 to {_MOST_POINTS:,}")
+        if not (1 <= count <= MOST_POINTS and count % 1 == 0):
+            raise InputError(f"POINTS is {count:g}; give a whole number from 1 to {MOST_POINTS:,}")
         points = np.linspace(first, last, int(count))
-    found = radint.scan(options.files, options.knob, points, **settings_of(options))
-    print(found, flush=True)
+    settings = settings_of(options) | values.bunch(options)
+    return tabulate(radint.scan(options.files, options.knob, points, **settings), options)
+
+
+def tabulate(found: Any, options: Namespace) -> int:
+    """Print a scan or an evolution, and write the files that are asked for."""
+    print(found.to_text() if isinstance(found, Table) else found, flush=True)
     notify(found.notices)
     if options.out:
         radint.save(found, options.out)

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import radint
 
+from .current_options import current_commands
 from .study_options import JSON_HELP, Command, study_commands
 
 _EPILOG = """\
@@ -66,6 +67,7 @@ def build() -> argparse.ArgumentParser:
     _figure_commands(command)
     _comparison_commands(command)
     _table_commands(command)
+    current_commands(command)
     study_commands(command)
     return parser
 

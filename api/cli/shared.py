@@ -40,7 +40,10 @@ def check_outputs(options: Namespace, inputs: Sequence[str]) -> None:
         else:
             check_output(name, () if key == "html" else PICTURE_ENDINGS)
             require("matplotlib", "a picture or report")
-    check_figures(getattr(options, "figure", None) or ())
+    if figures := getattr(options, "figure", None):
+        from radint.engine.scattering.result import ADDED_FIGURES
+
+        check_figures(figures, ADDED_FIGURES)
 
 
 def _with_what_they_read(inputs: Sequence[str]) -> Iterator[Path]:

@@ -18,7 +18,7 @@ def study_commands(command: Command) -> None:
     _budget_options(command("budget", purpose, offsets=False, module="studies"))
 
 
-def _outputs(add: Any, default: str, dest: str = "figure") -> None:
+def output_options(add: Any, default: str, dest: str = "figure") -> None:
     """The files that a scan or study can write."""
     add("--out", metavar="OUT", help="write all figures: .csv, .tfs or .json")
     add("--plot", metavar="OUT", help="draw it: .png, .pdf or .svg")
@@ -26,13 +26,34 @@ def _outputs(add: Any, default: str, dest: str = "figure") -> None:
     add("--figure", action="append", dest=dest, metavar="NAME", help=drawn)
 
 
+def bunch_options(sub: Any, lifetime: bool = True) -> None:
+    """What the scattering needs to know."""
+    add = sub.add_argument_group("the bunch").add_argument
+    add("--population", type=float, metavar="N", help="the particles in one bunch, as 4e10")
+    add("--current", metavar="I", help="or the current of one bunch, as 2mA or 2e-3")
+    if lifetime:
+        add(
+            "--acceptance",
+            metavar="VALUES",
+            help="the momentum acceptance, as 0.03, 3%% or -0.05,0.03; or a text file with the "
+            "columns s, negative and positive (default: the RF bucket)",
+        )
+    add("--coulomb-log", metavar="LOG", help="a number, or tail_cut (the default), no_cut or madx")
+    add("--emittance-b", metavar="EMITTANCE", help="at zero current, for a flat design, as 10pm")
+    add("--bunch-length", metavar="LENGTH", help="a measured rms length, as 12mm")
+
+
 def _scan_options(sub: Any) -> None:
-    knobs = "delta, frequency_shift, path_change, a variable, or NAME:ATTRIBUTE as 'QF*:k1'"
+    knobs = (
+        "delta, frequency_shift, path_change, a variable, NAME:ATTRIBUTE as 'QF*:k1', or "
+        "population, current, acceptance, emittance_b or bunch_length"
+    )
     sub.add_argument("--knob", required=True, help=knobs)
     values = sub.add_mutually_exclusive_group(required=True)
     values.add_argument("--range", nargs=3, type=float, metavar=("FROM", "TO", "POINTS"))
     values.add_argument("--values", nargs="+", type=float, metavar="V")
-    _outputs(sub.add_argument, "both emittances")
+    output_options(sub.add_argument, "both emittances, and the lifetime at real current")
+    bunch_options(sub)
 
 
 def _error_model_options(sub: Any) -> None:
@@ -88,7 +109,7 @@ def _errors_options(sub: Any) -> None:
     add("--workers", type=int, metavar="N", help="local processes (default: one a core)")
     add("--dask", metavar="ADDRESS", help="run on this Dask scheduler, or on a 'local' one")
     add("--resume", action="store_true", help="keep the seeds that the file of --out already holds")
-    _outputs(add, "emittance_b", "histogram")
+    output_options(add, "emittance_b", "histogram")
 
 
 def _budget_options(sub: Any) -> None:

@@ -3,6 +3,8 @@
 import importlib
 import re
 import sys
+from argparse import Namespace
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,8 @@ _ASSIGNMENT = re.compile(r"([a-z_]\w*)\s*=\s*([^\s,]*)[\s,]*", re.IGNORECASE)
 _ERROR_KEYS = (*QUANTITIES, "gain", "radius", "cut", "join_slices")
 _JOIN_BY_NAMES = re.compile(r"""join_slices\s*=\s*["']?names["']?[\s,]*""", re.IGNORECASE)
 _MULTIPOLE = re.compile(r"(normal|skew)([0-9]{1,3})")
-_LENGTHS = {"fm": 1e-15, "pm": 1e-12, "nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1.0}
+_LENGTHS = {"fm": 1e-15, "pm": 1e-12, "nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
+_CURRENTS = {"nA": 1e-9, "uA": 1e-6, "mA": 1e-3, "A": 1.0}
 
 
 def assignments(text: str) -> dict[str, float]:
@@ -59,15 +62,48 @@ def number_or_assignments(text: str) -> float | dict[str, float]:
         return assignments(text)
 
 
-def emittance(text: str) -> float:
-    """[m] from "0.5pm", "2 nm" or "5e-13"."""
+def _quantity(text: str, units: Mapping[str, float], name: str, examples: str) -> float:
     number, factor = text.strip(), 1.0
-    if unit := next((unit for unit in _LENGTHS if number.endswith(unit)), None):
-        number, factor = number.removesuffix(unit), _LENGTHS[unit]
+    if unit := next((unit for unit in units if number.endswith(unit)), None):
+        number, factor = number.removesuffix(unit), units[unit]
     try:
         return float(number) * factor
     except ValueError:
-        raise InputError(f"cannot read the emittance {text!r}; write 0.5pm, 2nm or 5e-13") from None
+        raise InputError(f"cannot read the {name} {text!r}; write {examples}") from None
+
+
+def emittance(text: str) -> float:
+    """[m] from "0.5pm", "2 nm" or "5e-13"."""
+    return _quantity(text, _LENGTHS, "emittance", "0.5pm, 2nm or 5e-13")
+
+
+def _acceptance(text: str) -> Any:
+    if not re.fullmatch(r"[-+\d.eE%,\s]+", text):
+        return text  # the name of a file
+    parts = re.split(r"[,\s]+(?!\s*%)", text.strip())
+    sides = [_quantity(part, {"%": 0.01}, "acceptance", "0.03 or 3%") for part in parts]
+    return sides[0] if len(sides) == 1 else sides
+
+
+def _coulomb_log(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def bunch(options: Namespace) -> dict[str, Any]:
+    """The arguments of ``radint.scattering`` that the options give."""
+    readers: dict[str, Callable[[Any], Any]] = {
+        "population": float,
+        "current": lambda text: _quantity(text, _CURRENTS, "current", "2mA or 2e-3"),
+        "acceptance": _acceptance,
+        "coulomb_log": _coulomb_log,
+        "emittance_b": emittance,
+        "bunch_length": lambda text: _quantity(text, _LENGTHS, "bunch length", "12mm or 0.012"),
+    }
+    given = {key: getattr(options, key, None) for key in readers}
+    return {key: readers[key](text) for key, text in given.items() if text is not None}
 
 
 def initial_values(text: str | None) -> str | dict[str, float] | None:

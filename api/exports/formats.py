@@ -59,6 +59,8 @@ def _write_tfs(path: Path, table: Table, what: Any) -> None:
     headers |= {name.upper(): v for name, v in figures_of(what).items() if v is not None}
     if hasattr(what, "method"):
         headers["METHOD"] = what.method
+    if hasattr(what, "coulomb_recipe"):
+        headers["COULOMB_RECIPE"] = what.coulomb_recipe
     for name in headers.keys() & {"ENERGY", "ENERGY_LOSS"}:
         headers[name] /= 1e9  # GeV, as everywhere in MAD-X
     for number, notice in enumerate(getattr(what, "notices", ()), 1):
@@ -79,6 +81,8 @@ def _write_json(path: Path, table: Table, what: Any) -> None:
     }
     if hasattr(what, "method"):
         content |= {"method": what.method, "method_reason": what.method_reason}
+    if hasattr(what, "coulomb_recipe"):
+        content["coulomb_recipe"] = what.coulomb_recipe
     path.write_text(json.dumps(content, allow_nan=False), encoding="utf-8")
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from radint.engine.errors import InputError
 from radint.engine.result import Result
+from radint.engine.scattering.result import Scattering
+from radint.engine.table import Table
 
 from ..budget import ErrorBudget
 from ..ensembles import ErrorStudy
@@ -14,7 +16,7 @@ from .canvas import new_axes
 
 
 def plot(
-    what: Result | Scan | ErrorStudy | ErrorBudget,
+    what: Result | Scan | ErrorStudy | ErrorBudget | Table,
     kind: str | Sequence[str] | None = None,
     *,
     s_range: tuple[float, float] | None = None,
@@ -24,22 +26,27 @@ def plot(
 
     For a result, ``kind`` is "optics" (the default), "coupling", "modes", "orbit", "sizes",
     "emittances", "curly_h", "sawtooth" or "integrals", drawn over one period or over
-    ``s_range`` [m]. For a scan it names the figures, by default both emittances. For an error study
+    ``s_range`` [m]. A result of ``scattering`` also has "heating", its default, and "losses".
+    For a scan or an evolution it names the figures, in up to two units. For an error study
     it names the figure of the histogram, by default "emittance_b". A budget is drawn along the
     ring, with a colour for each "error" (the default), "family", "quantity" or "name".
     """
     names = [kind] if isinstance(kind, str) else list(kind or ())
-    if not isinstance(what, Result | Scan | ErrorStudy | ErrorBudget):
+    is_evolution = isinstance(what, Table) and "time" in what
+    if not (isinstance(what, Result | Scan | ErrorStudy | ErrorBudget) or is_evolution):
         raise InputError(
             f"cannot plot a {type(what).__name__}; give a result, a scan, a study or a budget"
         )
-    if len(names) > 1 and not isinstance(what, Scan):
-        raise InputError("only a scan is plotted for several figures at once")
+    if len(names) > 1 and not isinstance(what, Scan | Table):
+        raise InputError("only a scan or an evolution is plotted for several figures at once")
     ax = new_axes() if ax is None else ax
     if isinstance(what, Result):
-        lattice.draw(ax, what, names[0] if names else "optics", s_range)
+        default = "heating" if isinstance(what, Scattering) else "optics"
+        lattice.draw(ax, what, names[0] if names else default, s_range)
+    elif isinstance(what, Table):
+        studies.draw_evolution(ax, what, names)
     elif isinstance(what, Scan):
-        studies.draw_scan(ax, what, names or ["emittance_a", "emittance_b"])
+        studies.draw_scan(ax, what, names)
     elif isinstance(what, ErrorBudget):
         studies.draw_budget(ax, what, names[0] if names else "error", s_range)
     else:

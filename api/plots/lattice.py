@@ -12,6 +12,7 @@ from radint.engine.lattice import Lattice
 from radint.engine.optics.tables import places
 from radint.engine.radiation.sawtooth import sawtooth_of
 from radint.engine.result import Result
+from radint.engine.scattering.result import Scattering
 from radint.engine.table import Table
 from radint.engine.units import scale_for
 
@@ -43,6 +44,8 @@ def draw(ax: Any, result: Result, kind: str, s_range: tuple[float, float] | None
         table = _cumulative(result)
     elif kind == "sawtooth":
         table = _sawtooth_table(result)
+    elif kind in ("heating", "losses"):
+        table = _scattering_table(result, kind)
     else:
         where = places(result.solved, (end - start) / _POINTS, (start, end))
         table = result.optics_at(where)
@@ -188,6 +191,30 @@ def _sawtooth(ax: Any, t: Table) -> list[Any]:
     return [_curves(ax, t.s, "Momentum offset [$10^{-3}$]", "", curves)]
 
 
+def _scattering_table(result: Result, kind: str) -> Table:
+    if not isinstance(result, Scattering):
+        raise InputError(f"the plot {kind!r} needs a result of scattering")
+    if kind == "losses" and result.touschek_lifetime is None:
+        raise InputError("the plot 'losses' needs a lifetime; give an acceptance")
+    return result.local_rates()
+
+
+def _heating(ax: Any, t: Table) -> list[Any]:
+    colours = {"a": _A, "b": _B, "c": _X}
+    curves = {f"mode {m}": (t[f"growth_rate_{m}"], colour, "-") for m, colour in colours.items()}
+    return [_curves(ax, t.s, "Local growth rate of the emittance", "1/s", curves)]
+
+
+def _losses(ax: Any, t: Table) -> list[Any]:
+    sides = {"negative side": (-100 * t.acceptance_negative, "0.5", "--")}
+    sides["positive side"] = (100 * t.acceptance_positive, "0.5", ":")
+    right = _curves(ax.twinx(), t.s, "Size of the acceptance", "%", sides)
+    _curves(ax, t.s, "Local Touschek loss rate", "1/h", {"loss": (3600 * t.loss_rate, _B, "-")})
+    for each in (ax, right):
+        each.set_ylim(0, 1.05 * each.get_ylim()[1])
+    return [ax, right]
+
+
 KINDS: dict[str, Callable[[Any, Table], list[Any]]] = {
     "optics": _optics,
     "modes": _modes,
@@ -198,6 +225,8 @@ KINDS: dict[str, Callable[[Any, Table], list[Any]]] = {
     "curly_h": _curly_h,
     "integrals": _integrals,
     "sawtooth": _sawtooth,
+    "heating": _heating,
+    "losses": _losses,
 }
 
 

@@ -9,6 +9,9 @@ import numpy as np
 from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
+from radint.engine.scattering.evolution import START
+from radint.engine.scattering.result import ADDED_FIGURES, Scattering
+from radint.engine.table import Table
 from radint.engine.units import format_quantity, scale_for
 
 from ..budget import ErrorBudget
@@ -22,27 +25,78 @@ _NAMED_SHARES = 7
 
 
 def draw_scan(ax: Any, scan: Scan, figures: Sequence[str]) -> None:
-    """Figures of one unit against the knob, with a mark at each point that has no equilibrium."""
-    check_figures(figures)
-    labels, table = Equilibrium.labels(), scan.table
-    if len({labels[name][1] for name in figures}) > 1:
-        raise InputError("the figures of one plot need the same unit; draw the others on their own")
-    largest = max(np.nan_to_num(np.abs(table[name])).max() for name in figures)
-    factor, unit = scale_for(largest, labels[figures[0]][1])
-    for name in figures:
-        ax.plot(table[scan.knob], table[name] * factor, ".-", label=labels[name][0])
-    mark_unstable(ax, scan)
-    shared = ", ".join(dict.fromkeys(re.sub(r" [abe]$", "", labels[name][0]) for name in figures))
-    ax.set(xlabel=plain(scan.knob), ylabel=f"{shared} [{unit}]" if unit else shared)
-    ax.legend()
+    """Figures against the knob, with a mark at each point that has no equilibrium."""
+    table = scan.table
+    check_figures(figures, [name for name in ADDED_FIGURES if name in table])
+    if not figures:
+        figures = ["emittance_a", "emittance_b"]
+        figures += ["touschek_lifetime"] * bool(
+            np.isfinite(table.get("touschek_lifetime", np.nan)).any()
+        )
+    label = (
+        Scattering.labels().get(scan.knob, (scan.knob, ""))
+        if "current" in table
+        else (scan.knob, "")
+    )
+    mark_unstable(ax, scan, _draw_figures(ax, table, scan.knob, label, figures, ".-"))
+    _legend(ax)
+
+
+def draw_evolution(ax: Any, table: Table, figures: Sequence[str]) -> None:
+    """Figures of the beam against the time."""
+    if unknown := [name for name in figures if name not in table or name == "time"]:
+        raise InputError(f"no figure {unknown[0]!r}; choose from {', '.join(list(table)[1:])}")
+    _draw_figures(ax, table, "time", ("Time", "s"), figures or START, "-")
+    _legend(ax)
+
+
+def _draw_figures(
+    ax: Any, table: Table, along: str, label: tuple[str, str], figures: Sequence[str], style: str
+) -> float:
+    """Draw the figures of one unit on the left axis, and those of a second on the right.
+
+    Returns the factor by which the horizontal axis is scaled.
+    """
+    labels = Scattering.labels()
+    units = list(dict.fromkeys(labels[name][1] for name in figures))
+    if len(units) > 2:
+        raise InputError(
+            "the figures of one plot need the same unit or two; draw others on their own"
+        )
+    x_factor, x_unit = scale_for(np.abs(table[along]).max(), label[1])
+    for unit in units:
+        axis = ax if unit == units[0] else ax.twinx()
+        names = [name for name in figures if labels[name][1] == unit]
+        sizes = [np.nan_to_num(np.abs(table[name])).max() for name in names]
+        factor, scaled = scale_for(max(sizes), unit)
+        for name in names:
+            look = {"color": f"C{list(figures).index(name)}", "label": labels[name][0]}
+            axis.plot(table[along] * x_factor, table[name] * factor, style, **look)
+        shared = ", ".join(
+            dict.fromkeys(re.sub(r" [abce]$", "", labels[name][0]) for name in names)
+        )
+        axis.set_ylabel(f"{shared} [{scaled}]" if scaled else shared)
+        if len(units) > 1 and all(np.nanmin(table[name], initial=np.inf) > 0 for name in names):
+            spread = max(sizes) / min(np.nanmin(table[name], initial=np.inf) for name in names)
+            axis.set_yscale("log" if 30 < spread < 1e8 else "linear")
+    ax.set_xlabel(plain(f"{label[0]} [{x_unit}]" if x_unit else label[0]))
     ax.grid(alpha=0.3)
+    return x_factor
 
 
-def mark_unstable(ax: Any, scan: Scan) -> None:
+def _legend(ax: Any) -> None:
+    twins = [
+        each for each in ax.figure.axes if each.get_position().bounds == ax.get_position().bounds
+    ]
+    lines = [line for each in twins for line in each.get_lines()]
+    ax.legend(handles=lines, **(LEGEND_BELOW | {"ncols": 4} if len(lines) > len(ax.lines) else {}))
+
+
+def mark_unstable(ax: Any, scan: Scan, factor: float = 1.0) -> None:
     """Stars along the lower edge, where the scan found no equilibrium."""
     if (values := scan.table[scan.knob][~scan.stable]).size:
         height, frame = np.full(len(values), 0.04), ax.get_xaxis_transform()
-        ax.plot(values, height, "k*", transform=frame, label="unstable")
+        ax.plot(values * factor, height, "k*", transform=frame, label="unstable")
 
 
 def draw_histogram(ax: Any, study: ErrorStudy, figure: str) -> None:

@@ -103,7 +103,7 @@ def ring_notices(
     yield from (Notice("anti-damped", text) for text in anti_damping(ring))
     if ring["synchrotron_tune"] is None and lattice.rf:
         yield Notice("rf-too-low", lattice.rf.shortfall(ring["energy_loss"]))
-    if bunch and (height := math.sqrt(2 * bunch.depth)) < _SHALLOW_BUCKET:
+    if bunch and (height := math.sqrt(2 * bunch.profile.depth)) < _SHALLOW_BUCKET:
         yield Notice(
             "rf-acceptance",
             f"the RF bucket is only {height:.2g} energy spreads high, so the beam is soon lost; "

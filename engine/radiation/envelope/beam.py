@@ -116,6 +116,13 @@ class Envelope:
         """The second moments of ``w`` before each active element and after the last."""
         return NoisyChain(self.maps, self.diffusion).spread(self.modes.in_coordinates(self.moments))
 
+    @property
+    def to_mean(self) -> float:
+        """The momentum at the start over the mean one, by which emittances and spreads count."""
+        if self.sawtooth is None:
+            return 1.0
+        return math.exp(self.sawtooth[1, -1]) / (1 + self.form.solved.delta)
+
     def delta_at(self, where: Places) -> Array:
         """The relative momentum offset of the orbit at these places."""
         if self.sawtooth is None:
@@ -166,10 +173,6 @@ class Envelope:
             energy = particle.energy_at(lattice.energy, solved.delta)
             loss = integrals["energy_loss"] / lattice.periodicity
             per_rate = 2 * energy * particle.beta(energy) ** 2 / loss
-        # Emittances and spreads count the momenta over the mean one: no cavity changes those.
-        to_mean = 1.0
-        if self.sawtooth is not None:
-            to_mean = math.exp(self.sawtooth[1, -1]) / (1 + solved.delta)
         emittances = self.modes.emittances(self.moments, solved.between.optics[0, :4, :4])
         spread = length = None
         if self.focusing is not None and damping[2] > 0:
@@ -182,7 +185,7 @@ class Envelope:
         ):
             found[f"j_{energy_name}"] = per_rate * rate
             found[f"tau_{energy_name}"] = period / rate if rate > 0 else None
-            found[f"emittance_{name}"] = emittance * to_mean if rate > 0 else None
+            found[f"emittance_{name}"] = emittance * self.to_mean if rate > 0 else None
         for name in "ab":
             limit = opening_angle_limit(lattice, integrals, name, found[f"j_{name}"])
             found[f"emittance_limit_{name}"] = limit
@@ -191,7 +194,7 @@ class Envelope:
         if not self.focusing.is_averaged:
             tune = abs(cmath.phase(self.modes.values[2])) / math.tau
             found["synchrotron_tune"] = tune * lattice.periodicity
-        found["energy_spread"] = None if spread is None else spread * to_mean
+        found["energy_spread"] = None if spread is None else spread * self.to_mean
         return found | {"bunch_length": length}
 
     def tunes(self) -> Array:
