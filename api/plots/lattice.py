@@ -36,15 +36,16 @@ Curves = Mapping[str, tuple[Array, str, str]]
 
 def draw(ax: Any, result: Result, kind: str, s_range: tuple[float, float] | None) -> None:
     """One of the ``KINDS`` of plot."""
-    if kind not in KINDS:
-        raise InputError(f"no plot {kind!r}; choose from {', '.join(KINDS)}")
+    kinds = KINDS | _AT_CURRENT
+    if kind not in kinds:
+        raise InputError(f"no plot {kind!r}; choose from {', '.join(kinds)}")
     length = float(result.lattice.length.sum())
     start, end = np.clip(shown_range(s_range, length, "lattice"), 0.0, length).tolist()
     if kind == "integrals":
         table = _cumulative(result)
     elif kind == "sawtooth":
         table = _sawtooth_table(result)
-    elif kind in ("heating", "losses"):
+    elif kind in _AT_CURRENT:
         table = _scattering_table(result, kind)
     else:
         where = places(result.solved, (end - start) / _POINTS, (start, end))
@@ -54,7 +55,7 @@ def draw(ax: Any, result: Result, kind: str, s_range: tuple[float, float] | None
                 f"the plot {kind!r} needs an equilibrium: a ring with all modes damped"
             )
     first, last = np.searchsorted(table.s, start), np.searchsorted(table.s, end, side="right")
-    axes = KINDS[kind](ax, table.rows(slice(max(first - 1, 0), last + 1)))
+    axes = kinds[kind](ax, table.rows(slice(max(first - 1, 0), last + 1)))
     ax.set(xlim=(start, end), xlabel="s [m]")
     ax.grid(alpha=0.25)
     lines = [line for each in axes for line in each.get_lines()]
@@ -225,9 +226,9 @@ KINDS: dict[str, Callable[[Any, Table], list[Any]]] = {
     "curly_h": _curly_h,
     "integrals": _integrals,
     "sawtooth": _sawtooth,
-    "heating": _heating,
-    "losses": _losses,
 }
+#: The further kinds for a result of ``scattering``.
+_AT_CURRENT = {"heating": _heating, "losses": _losses}
 
 
 def _magnet_strip(ax: Any, lattice: Lattice, start: float, end: float) -> None:
