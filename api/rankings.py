@@ -24,7 +24,12 @@ def ranking(
     """
     integral = integral.lower()
     shares = result.contributions()
-    if integral not in (known := [*UNITS, *(name for name in shares if "rate" in name)]):
+    if integral not in (
+        known := [
+            *UNITS,
+            *(name for name in shares if "rate" in name and np.isfinite(shares[name]).all()),
+        ]
+    ):
         raise InputError(f"no integral {integral!r}; choose from {', '.join(known)}")
     if by not in GROUPINGS:
         raise InputError(f"cannot rank by {by!r}; choose from {', '.join(GROUPINGS)}")

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -13,6 +14,7 @@ from radint.engine.arrays import Array
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
 from radint.engine.notices import RadintNotice
+from radint.engine.result import Result
 from radint.engine.scattering.evolution import START, Evolution, evolve
 from radint.engine.scattering.filling import Filling
 from radint.engine.scattering.result import Scattering, scatter
@@ -115,15 +117,21 @@ def scattering(
     at_current = Current(filling, acceptance, refpts)
     at_current.check()
     if isinstance(source, Equilibrium):
-        if (energy, delta, frequency_shift, path_change) != (None,) * 4 or method != "auto":
-            raise InputError("the source is solved already; give the lattice to change how")
-        if not isinstance(source, Scattering):
-            return announced(at_current(source))
-        source, delta = source.lattice, source.delta or None
+        solved = _solved(
+            source, method, energy, delta, frequency_shift, path_change, *options.values()
+        )
+        return announced(at_current(solved))
     found = read_source(source, energy, sequence, **options)
     with naming(found.files, found.lattice.notices):
         shifts = {"frequency_shift": frequency_shift, "path_change": path_change}
         return announced(at_current(found.solve(delta, method=method, **shifts)))
+
+
+def _solved(given: Equilibrium, method: str, *settings: Any) -> Equilibrium:
+    """An equilibrium that was given as the source, at zero current."""
+    if method != "auto" or any(setting is not None for setting in settings):
+        raise InputError("the source is solved already; give the lattice to change how")
+    return given.ring if isinstance(given, Scattering) else given
 
 
 def evolution(
@@ -145,30 +153,36 @@ def evolution(
     """The emittances and the energy spread over time, as a ``Table``.
 
     Args:
-        source: as for ``equilibrium``.
+        source: as for ``equilibrium``, or a result of it.
         times: [s] since the start.
         start: the beam at time zero: its emittance_a, emittance_b and energy_spread, as a mapping,
             in that order, or as a result. What is left out is as in the equilibrium.
         energy: the design energy; for a ramp, a function of the time, a value for each of
-            ``times``, or a pair for a linear ramp over them. The magnets follow the ramp, and the
+            ``times``, or a pair for a linear ramp from time zero to the last.
+            The magnets follow the ramp, and the
             RF keeps the ratio of the bunch length to the energy spread.
 
-    With a ``population`` or a ``current`` the beam scatters too; see ``scattering``.
+    With a ``population`` or a ``current`` the beam scatters too; see ``scattering``. On a ramp,
+    ``emittance_b`` is that at the lattice's own energy, and goes with the square of the energy.
     """
     filling = Filling(population, current, coulomb_log, emittance_b, bunch_length)
     seconds, first = _numbers(times, "times"), _start(start)
     if seconds.min() < 0:
         raise InputError(f"a time is {seconds.min():g} s; the beam starts at time zero")
     ramp = _ramp(energy, seconds)
-    try:
-        found = read_source(source, None if ramp else energy, sequence, **options)
-    except InputError:
-        if ramp is None:
-            raise
-        # A source that states no energy has its RF set for the top of the ramp.
-        found = read_source(source, max(map(ramp, seconds.tolist())), sequence, **options)
-    with naming(found.files, found.lattice.notices):
-        table = evolve(found.solve(delta, method=method), filling, seconds, first, ramp)
+    if isinstance(source, Equilibrium):
+        ring = _solved(source, method, None if ramp else energy, delta, *options.values())
+        table = evolve(ring, filling, seconds, first, ramp)
+    else:
+        try:
+            found = read_source(source, None if ramp else energy, sequence, **options)
+        except InputError:
+            if ramp is None:
+                raise
+            # A source that states no energy has its RF set for the top of the ramp.
+            found = read_source(source, max(map(ramp, seconds.tolist())), sequence, **options)
+        with naming(found.files, found.lattice.notices):
+            table = evolve(found.solve(delta, method=method), filling, seconds, first, ramp)
     for notice in table.notices:
         warnings.warn(notice.text, RadintNotice, stacklevel=2)
     return table
@@ -176,7 +190,12 @@ def evolution(
 
 def _numbers(values: Any, name: str) -> Array:
     try:
-        numbers = np.array(list(values) if isinstance(values, Iterable) else [values], float)
+        numbers = np.array(
+            list(values)
+            if isinstance(values, Iterable) and not isinstance(values, str)
+            else [values],
+            float,
+        )
     except (TypeError, ValueError):
         numbers = np.zeros(0)
     if numbers.ndim != 1 or not numbers.size or not np.isfinite(numbers).all():
@@ -185,10 +204,12 @@ def _numbers(values: Any, name: str) -> Array:
 
 
 def _start(given: Any) -> dict[str, float]:
-    if hasattr(given, "to_dict"):
-        given = {name: given.to_dict().get(name) for name in START}
-    if given is None or isinstance(given, Mapping):
-        values = {name: value for name, value in (given or {}).items() if value is not None}
+    if isinstance(given, Result):
+        given = {name: getattr(given, name, None) for name in START}
+    if given is None:
+        return {}
+    if hasattr(given, "keys") and all(isinstance(key, str) for key in dict(given)):
+        values = {name: value for name, value in dict(given).items() if value is not None}
     elif len(numbers := _numbers(given, "start")) == len(START):
         values = dict(zip(START, numbers.tolist(), strict=True))
     else:
@@ -196,8 +217,8 @@ def _start(given: Any) -> dict[str, float]:
     for name, value in values.items():
         if name not in START:
             raise InputError(f"start has no figure {name!r}; choose from {', '.join(START)}")
-        if not 0 <= _numbers(value, name)[0] < 1:
-            raise InputError(f"start has {name} = {value:g}; give it in SI units, as 1e-7")
+        if not (isinstance(value, Real) and 0 <= float(value) < 1):
+            raise InputError(f"start has {name} = {value!r}; give a number in SI units, as 1e-7")
     return {name: float(value) for name, value in values.items()}
 
 
@@ -205,11 +226,11 @@ def _ramp(energy: Any, times: Array) -> Callable[[float], float] | None:
     """The energy [eV] as a function of the time, if it changes."""
     if callable(energy):
         return lambda time: parse_energy(energy(time))
-    if energy is None or np.ndim(energy) == 0:
+    if isinstance(energy, str) or not isinstance(energy, Iterable):
         return None
     values = np.array([parse_energy(value) for value in energy])
     if len(values) == 2 != len(times):
-        times = np.array([times.min(), times.max()])
+        times = np.array([0.0, times.max()])
     if len(values) != len(times):
         raise InputError(f"there are {len(values)} energies for {len(times)} times")
     order = np.argsort(times, kind="stable")

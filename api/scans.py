@@ -15,9 +15,11 @@ from radint.engine.errors import ClosedOrbitError, InputError, UnstableError
 from radint.engine.following import ModeFollower
 from radint.engine.lattice.knobs import element_knob
 from radint.engine.notices import Notice
+from radint.engine.particle import ELECTRON
 from radint.engine.scattering.filling import Filling
 from radint.engine.scattering.result import ADDED_FIGURES, without_charge
 from radint.engine.table import Table
+from radint.engine.units import check_energy
 
 from .figure_table import OK, Outcome, figure_table, merged_notices
 from .progress import bar
@@ -76,9 +78,10 @@ def scan(
 ) -> Scan:
     """The equilibrium at each value of a knob. The source is never changed.
 
-    ``knob`` is "delta", "frequency_shift" [Hz] or "path_change" [m]; a variable of a MAD-X
-    or Xsuite source; or "NAME:ATTRIBUTE", as in "QF*:k1". For anything else, give as ``source`` a
-    function from the value to a source, and as ``knob`` the name for its column.
+    ``knob`` is "delta", "frequency_shift" [Hz] or "path_change" [m]; "energy" [eV], which the
+    magnets follow; a variable of a MAD-X or Xsuite source; or "NAME:ATTRIBUTE", as in "QF*:k1" or
+    "wiggler:field". For anything else, give as ``source`` a function from the value to a source,
+    and as ``knob`` the name for its column.
 
     With the ``population`` or ``current`` of a bunch, each point has the steady beam and the
     lifetime; the other arguments of ``scattering`` may be given too. Those two, "acceptance",
@@ -91,6 +94,7 @@ def scan(
     if not points or not np.isfinite(points).all():
         raise InputError("a scan needs at least one value, and finite ones")
     at_current, reading = Current.split(options)
+    scatters = at_current is not None
     with contextlib.ExitStack() as stack:
         at_value: _Solver
         if callable(source) and not hasattr(source, "input"):  # a cpymad session is callable too
@@ -99,11 +103,20 @@ def scan(
                 found = read_source(source(value), energy, sequence, **reading)
                 return found.solve(delta, method=method)
 
+        elif knob == "energy" and min(points) > ELECTRON.mass:  # else it may be a variable in GeV
+            if energy is not None:
+                raise InputError("a scan over the energy sets it; leave energy out")
+
+            def at_value(value: float) -> Equilibrium:
+                return read_source(source, value, sequence, **reading).solve(delta, method=method)
+
         else:
             found = read_source(source, energy, sequence, **reading)
+            if knob == "energy" and not _has_variable(found, knob):
+                check_energy(min(points), ELECTRON)
             if knob in _OF_THE_BUNCH and (at_current or not _has_variable(found, knob)):
                 at_value = _bunch_solver(found.solve(delta, method=method), knob, at_current)
-                at_current = None
+                at_current, scatters = None, True
             else:
                 at_value = stack.enter_context(_solver(found, knob, delta, method))
         if at_current:
@@ -123,8 +136,7 @@ def scan(
     notices = merged_notices([f"{value:g}" for value in points], outcomes)
     if len(set(points)) > 1 and outcomes.count(outcomes[0]) == len(points):
         notices += (Notice("flat-scan", f"{knob} changes nothing; does the lattice use it?"),)
-    scatters = any("current" in outcome[0] for outcome in outcomes if not isinstance(outcome, str))
-    added = ADDED_FIGURES if scatters or at_current else None
+    added = ADDED_FIGURES if scatters else None
     # The given emittance b is that at zero current, and the column of that name the steady one.
     name = f"zero_current_{knob}" if scatters and knob == "emittance_b" else knob
     return Scan(name, figure_table({name: points}, outcomes, added, {"method": methods}), notices)

@@ -1,14 +1,17 @@
 """The equilibrium beam of a ring."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from .arrays import Array
 from .errors import ClosedOrbitError, InputError, UnstableError
 from .lattice import Lattice
 from .notices import Notice
+from .optics.chromaticity import chromaticities
 from .optics.tables import Beam, Moments, Places, places
 from .optics.transport import Transport, transport
 from .radiation import validity
@@ -66,6 +69,25 @@ class Equilibrium(RingFigures, Result):
         if self.bunch is None or self.bunch_length is None:
             return self.bunch_length
         return self.bunch_length * self.bunch.linear_length(self.lattice) / self.bunch.length
+
+    @property
+    def chromaticity_a(self) -> float:
+        """dQ / d delta of mode a in the whole ring, at constant energy; computed when asked for."""
+        return float(self._chromaticities[0])
+
+    @property
+    def chromaticity_b(self) -> float:
+        """The same for mode b."""
+        return float(self._chromaticities[1])
+
+    @cached_property
+    def _chromaticities(self) -> Array:
+        solved = self.solved
+        if self.envelope is not None and self.envelope.sawtooth is not None:
+            plain = without_taper(self.lattice)
+            delta = (1 + self.delta) / (1 + taper_mean(self.lattice)) - 1
+            solved = transport(plain, delta, guess=solved)
+        return chromaticities(solved) * self.periods
 
     def beam_matrix(self, step: float | None = None) -> Array:
         """The 6x6 second moments of ``(x, x', y, y', delta, path)`` at the rows of ``optics``.
@@ -251,12 +273,19 @@ class _Ring:
 def _figures(solved: Transport, integrals: Integrals) -> tuple[dict[str, Any], Bunch | None]:
     """All the figures that follow from the integrals along an orbit, and the bunch."""
     lattice = solved.line.lattice
-    totals = integrals.totals(lattice.periodicity)
-    if not totals["i2"] > 0:
-        raise InputError(NOTHING_RADIATES)
-    figures = ring_figures(lattice, solved.delta, totals)
+    figures, bunch = figures_from(lattice, solved.delta, integrals.totals(lattice.periodicity))
     assert solved.tunes is not None
     figures["tune_a"], figures["tune_b"] = (solved.tunes * lattice.periodicity).tolist()
+    return figures, bunch
+
+
+def figures_from(
+    lattice: Lattice, delta: float, totals: Mapping[str, float]
+) -> tuple[dict[str, Any], Bunch | None]:
+    """The figures but the tunes, from the integrals of the whole ring; and the bunch."""
+    if not totals["i2"] > 0:
+        raise InputError(NOTHING_RADIATES)
+    figures = ring_figures(lattice, delta, totals)
     if bunch := Bunch.of(lattice, figures):
         figures["bunch_length"] = bunch.length
         figures["emittance_c"] = bunch.length * figures["energy_spread"]

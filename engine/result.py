@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from .arrays import Array
-from .lattice import Lattice
+from .lattice import Lattice, Where
 from .notices import Notice
-from .optics.tables import Beam, Moments, Places, moments_of, optics_table, places
+from .optics.phases import phases
+from .optics.tables import Beam, Moments, Places, moments_of, optics_table, places, rows_at
 from .optics.transport import Transport
 from .particle import ELECTRON
 from .radiation import integrals as table_one
@@ -44,16 +45,22 @@ class Result(PassFigures):
         """The emittances and spreads, if there is an equilibrium."""
         return None
 
-    def optics(self, step: float | None = None) -> Table:
+    def optics(self, step: float | None = None, at: Where | None = None) -> Table:
         """Orbit, optics and beam along one period: at its start and at each element's end.
 
         With a ``step`` [m], rows inside the elements keep neighbours no further apart than that.
+        ``at`` keeps the rows of some elements, chosen by name, kind or index.
         """
-        return self.optics_at(places(self.solved, step))
+        where = places(self.solved, step)
+        if at is not None:
+            rows = rows_at(self.lattice, at)
+            where = where.chosen(rows if step is None else np.isin(where.element + 1, rows))
+        return self.optics_at(where)
 
     def optics_at(self, where: Places) -> Table:
         """The table of ``optics`` at these places."""
-        return optics_table(where, self._delta_at(where), self._moments_at(where))
+        advances = phases(self.solved, where.slice, where.share, where.states.optics)
+        return optics_table(where, self._delta_at(where), self._moments_at(where), advances)
 
     def _delta_at(self, where: Places) -> Array:
         return np.full(len(where.s), self.delta)

@@ -21,10 +21,10 @@ MAY_IMPORT = {
 ENGINE_ORDER = [
     "arrays errors notices particle units table frames wiggler kernel small_matrices",
     "lattice",
-    "elements insertion added_rf",
+    "elements added_rf",
     "tracking",
     "optics",
-    "initial",
+    "initial insertion",
     "radiation",
     "result",
     "equilibrium forward",
@@ -33,6 +33,7 @@ ENGINE_ORDER = [
     "response",
     "correction",
     "budget",
+    "design",
 ]
 SOURCE = ("api", "adapters", "engine", "validation")
 FRAMEWORKS = {path.parent.name for path in (ROOT / "adapters").glob("*/framework.py")}

@@ -1,8 +1,8 @@
 """Where a lattice came from, and what that code can say about it."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any
 
 from radint.engine.arrays import Array
 from radint.engine.departure import Departure, FrameworkOptics
@@ -12,8 +12,7 @@ from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, name_list
 
-#: While it is open, it gives the lattice for each value of a variable.
-Variable: TypeAlias = AbstractContextManager[Callable[[float], Lattice]]
+from .settings import Settings, Variables
 
 #: With so many times the steps, the error of an integrator of fourth order falls 256-fold.
 MORE_STEPS = 4
@@ -47,11 +46,28 @@ class Origin:
         """Why the code's optics depart from radint's, if that is a known limit of the code."""
         return None
 
-    def variable(self, name: str, energy: float) -> Variable:
+    @contextmanager
+    def variable(self, name: str, energy: float) -> Iterator[Callable[[float], Lattice]]:
         """A variable of the lattice that was read for this energy [eV], to set on a copy."""
+        with self.variables([name], energy) as (values, lattice_at):
+            yield lambda value: lattice_at(dict.fromkeys(values, value))
+
+    def variables(self, names: Sequence[str], energy: float) -> AbstractContextManager[Variables]:
+        """The same for several, whose names may have wildcards."""
         raise InputError(
-            f"{name!r} is no knob here; give delta, frequency_shift, path_change, or "
-            "NAME:ATTRIBUTE as in 'QF*:k1'; this source has no variables that radint can set"
+            f"{names[0]!r} is no knob here; give NAME:ATTRIBUTE as in 'QF*:k1', or in a scan "
+            "delta, frequency_shift, path_change or energy; this source has no variables that "
+            "radint can set"
+        )
+
+    def settings(self, before: Lattice, after: Lattice, values: Mapping[str, float]) -> Settings:
+        """What takes the code's ring to the lattice ``after``.
+
+        ``before`` is the lattice with these values of its variables, and nothing else changed.
+        """
+        raise InputError(
+            "radint cannot write settings for this source; take them from the table, or the "
+            "matched ring from radint.to_pyat(result.lattice)"
         )
 
     def initial(self, given: Any, lattice: Lattice) -> Initial | None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,14 +10,15 @@ from typing import Any
 
 from radint.engine.departure import Departure, FrameworkOptics
 from radint.engine.equilibrium import Equilibrium, solve
-from radint.engine.errors import InputError, RadintError
+from radint.engine.errors import RadintError
 from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice, did_you_mean
+from radint.engine.notices import Notice, name_list
 from radint.engine.units import format_quantity
 
 from ..common.origin import Origin
-from . import convert, export, results
+from ..common.settings import Settings, Variables, differing, named, written_anew
+from . import convert, export, results, strengths
 from .initial import beta0_values, initial_from_values
 from .optics import twiss_optics
 from .remarks import periodicity_notices
@@ -64,18 +65,35 @@ class InMadx(Origin):
         return f"{limit}the orbit enters the thick nonlinear field of {place}"
 
     @contextlib.contextmanager
-    def variable(self, name: str, energy: float) -> Iterator[Callable[[float], Lattice]]:
+    def variables(self, names: Iterable[str], energy: float) -> Iterator[Variables]:
         with self.open() as process:
-            if name.lower() not in (variables := process.lib.get_globals()):
-                mend = did_you_mean(name.lower(), variables) or "check the scripts"
-                raise InputError(f"MAD-X has no variable {name!r}; {mend}")
+            known, wanted = process.lib.get_globals(), [name.lower() for name in names]
+            chosen = named(wanted, known, "MAD-X has no variable", "check the scripts")
             active = process.lib.get_active_sequence_name()
 
-            def lattice_at(value: float) -> Lattice:
-                process.run(f"{name} = {value!r};", f"setting {name}")
+            def lattice_at(values: Mapping[str, float]) -> Lattice:
+                process.run(strengths.assignments(values), f"setting {name_list(values)}")
                 return convert.to_lattice(session.read_process(process, active), energy)
 
-            yield lattice_at
+            yield Variables({name: float(process.lib.eval(name)) for name in chosen}, lattice_at)
+
+    def settings(self, before: Lattice, after: Lattice, values: Mapping[str, float]) -> Settings:
+        """A strength file, tried on a copy of the ring."""
+        text, notices = strengths.assignments(values), list[Notice]()
+        if (rows := differing(before, after)).any():
+            with self.open() as process:
+                active = process.lib.get_active_sequence_name()
+                process.run(text, "setting the variables")
+                sequence = session.read_process(process, active)
+                changes = strengths.attributes(sequence, before, after)
+                process.run(changes, "setting the strengths")
+                found = convert.to_lattice(session.read_process(process, active), after.energy)
+            text += changes
+            if (rows := differing(found, after)).any():
+                text, lost = export.to_script(after), export.carried(after)[1]
+                notices = [written_anew(after.name[rows], self.name), *lost]
+        endings = (".str", ".madx")
+        return Settings(text, endings, lambda path: path.write_text(text), tuple(notices))
 
     def initial(self, given: Any, lattice: Lattice) -> Initial | None:
         """Text that is no file is the name of a BETA0."""

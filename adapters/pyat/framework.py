@@ -1,5 +1,6 @@
 """Recognising pyAT's rings and files, and what pyAT can say about a ring."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,8 +14,9 @@ from radint.engine.notices import Notice
 from ..common.files import InputFile
 from ..common.origin import MORE_STEPS, Origin
 from ..common.registry import Format, Framework
+from ..common.settings import Settings
 from ..common.source import Request, Source
-from . import export, results
+from . import export, results, strengths
 from .initial import initial_from_twiss_in
 from .load import load
 from .optics import tracked_optics
@@ -47,6 +49,9 @@ class PyatRing(Origin):
     def linearised(self, lattice: Lattice, delta: float, start: Array | None, rows: Array) -> Array:
         part = self.ring if start is None else self.ring[rows.tolist()]
         return to_lattice(part, lattice.energy, delta, start).column("matrix")
+
+    def settings(self, before: Lattice, after: Lattice, values: Mapping[str, float]) -> Settings:
+        return strengths.settings(self.ring, before, after)
 
     def with_fields(self, lattice: Lattice) -> Origin:
         return PyatRing(results.with_fields_of(self.ring, self.lattice, lattice), lattice)

@@ -72,7 +72,8 @@ def given_maps(
         notices += about(
             "linearised",
             [f"{ring.names[row]} ({ring.elements[row].PassMethod})" for row in other],
-            "taken from pyAT as a linear map around the orbit; it does not radiate",
+            "taken from pyAT as a linear map around the orbit; it does not radiate, unless "
+            "add_wiggler gives it a field and a period",
         )
     return maps
 

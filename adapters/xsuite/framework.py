@@ -1,6 +1,8 @@
 """Recognising Xsuite's lines and files, and what Xsuite can say about a line."""
 
 import re
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +13,14 @@ from radint.engine.notices import Notice
 from radint.engine.radiation.written_taper import without_taper
 
 from ..common.files import InputFile
-from ..common.origin import MORE_STEPS, Origin, Variable
+from ..common.origin import MORE_STEPS, Origin
 from ..common.registry import Format, Framework
+from ..common.settings import Settings, Variables
 from ..common.source import Request, Source
-from . import export, opening, results
+from . import export, opening, results, variables
 from .convert import to_lattice, without_delta_taper
 from .initial import initial_from
 from .optics import tracked_optics
-from .variables import variable
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,11 @@ class XsuiteLine(Origin):
             "comes to radint's optics"
         )
 
-    def variable(self, name: str, energy: float) -> Variable:
-        return variable(self.line, self.file, name, energy)
+    def variables(self, names: Sequence[str], energy: float) -> AbstractContextManager[Variables]:
+        return variables.variables(self.line, self.file, names, energy)
+
+    def settings(self, before: Lattice, after: Lattice, values: Mapping[str, float]) -> Settings:
+        return variables.settings(self.line, self.file, before, after, values)
 
     def without_radiation(self, lattice: Lattice) -> Lattice:
         return without_delta_taper(lattice)

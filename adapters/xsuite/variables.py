@@ -2,14 +2,20 @@
 
 import ast
 import contextlib
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
-from radint.engine.notices import did_you_mean
+from radint.engine.notices import Notice, name_list
 
+from ..common.conventions import factorials
 from ..common.files import InputFile
+from ..common.settings import Settings, Variables, differing, named, written_anew
+from . import export
 from .convert import stated_energy, to_lattice
 from .opening import composed, independent_copy, running, stored_content
 
@@ -22,31 +28,66 @@ _ARITHMETIC = (
 
 
 @contextlib.contextmanager
-def variable(
-    line: Any, file: InputFile | None, name: str, energy: float
-) -> Iterator[Callable[[float], Lattice]]:
-    """The element model as a function of a variable. A file's line lacks its expressions so far."""
+def variables(
+    line: Any, file: InputFile | None, patterns: Sequence[str], energy: float
+) -> Iterator[Variables]:
+    """The element model as a function of some variables."""
     if line.env._var_management is None:
-        raise InputError(f"the line has no variable {name!r}; optimize_for_tracking drops them all")
-    # The energy may depend on the variable, unless another one than the line's was asked for.
+        raise InputError(
+            f"the line has no variable {patterns[0]!r}; optimize_for_tracking drops them all"
+        )
+    # The energy may depend on a variable, unless another one than the line's was asked for.
     asked = energy if energy != stated_energy(line) else None
-    with running("copying the line"):
-        copy = independent_copy(line)
-        names = list(copy.vars.keys())
-    if name not in names:
-        mend = did_you_mean(name, names) or "see line.vars"
-        raise InputError(f"the line has no variable {name!r}; {mend}")
-    if file is not None:
-        with running("loading the expressions", InputError):
-            copy.env.ref_manager.load(_checked(stored_content(file).get("_var_manager", [])))
+    copy = _with_expressions(line, file)
+    names = named(patterns, list(copy.vars.keys()), "the line has no variable", "see line.vars")
 
-    def lattice_at(value: float) -> Lattice:
-        with running(f"setting {name}"):
-            copy.vars[name] = value
-            composed(copy)
+    def lattice_at(values: Mapping[str, float]) -> Lattice:
+        _set(copy, values)
         return to_lattice(copy, asked)
 
-    yield lattice_at
+    yield Variables({name: float(copy.vars[name]._value) for name in names}, lattice_at)
+
+
+def settings(
+    line: Any, file: InputFile | None, before: Lattice, after: Lattice, values: Mapping[str, float]
+) -> Settings:
+    """The variables, for ``line.vars.update``; or, if elements were varied, a copy of the line."""
+    if not (rows := np.flatnonzero(differing(before, after))).size:
+        text = json.dumps(dict(values), indent=1)
+        return Settings(dict(values), (".json",), lambda path: path.write_text(text))
+    copy, notices = _with_expressions(line, file), list[Notice]()
+    _set(copy, values)
+    orders = max(before.multipoles.shape[1], after.multipoles.shape[1])
+    changes = (after.multipoles_to(orders) - before.multipoles_to(orders)) * factorials(orders)
+    with running("setting the strengths"), contextlib.suppress(AttributeError, IndexError):
+        if len(set(copy.element_names)) < len(before):
+            copy.replace_all_repeated_elements()
+        for row in rows.tolist():
+            element = copy.element_dict[copy.element_names[row]]
+            for order in np.flatnonzero(changes[row]).tolist():
+                element.knl[order] += changes[row, order].real
+                element.ksl[order] += changes[row, order].imag
+    if (wrong := differing(to_lattice(copy, after.energy), after)).any():
+        copy = export.to_line(after)
+        notices = [written_anew(after.name[wrong], "Xsuite"), *export.carried(after)[1]]
+    return Settings(copy, (".json",), copy.to_json, tuple(notices))
+
+
+def _with_expressions(line: Any, file: InputFile | None) -> Any:
+    """A copy of a line. That of a file lacks its expressions so far."""
+    with running("copying the line"):
+        copy = independent_copy(line)
+    if file is not None and line.env._var_management is not None:
+        with running("loading the expressions", InputError):
+            copy.env.ref_manager.load(_checked(stored_content(file).get("_var_manager", [])))
+    return copy
+
+
+def _set(line: Any, values: Mapping[str, float]) -> None:
+    with running(f"setting {name_list(values)}"):
+        for name, value in values.items():
+            line.vars[name] = value
+        composed(line)
 
 
 def _checked(expressions: list[Any]) -> list[Any]:

@@ -25,7 +25,7 @@ def _scattering_options(sub: Any) -> None:
 
 def _evolution_options(sub: Any) -> None:
     add = sub.add_argument
-    add("--until", type=float, required=True, metavar="S", help="the last time, in s")
+    add("--until", required=True, metavar="TIME", help="the last time, as 100ms or 0.1")
     add("--points", type=int, default=21, metavar="N", help="how many times (default: 21)")
     add(
         "--start",

@@ -32,6 +32,6 @@ def evolution(options: Namespace) -> int:
     if options.ramp and options.energy:
         raise InputError("--ramp sets the energy; leave --energy out")
     settings["energy"] = options.ramp or options.energy
-    start = values.assignments(options.start) if options.start else None
-    times = np.linspace(0.0, options.until, options.points)
+    start = values.start(options.start) if options.start else None
+    times = np.linspace(0.0, values.duration(options.until), options.points)
     return tabulate(radint.evolution(options.files, times, start, **settings), options)

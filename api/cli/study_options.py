@@ -45,8 +45,8 @@ def bunch_options(sub: Any, lifetime: bool = True) -> None:
 
 def _scan_options(sub: Any) -> None:
     knobs = (
-        "delta, frequency_shift, path_change, a variable, NAME:ATTRIBUTE as 'QF*:k1', or "
-        "population, current, acceptance, emittance_b or bunch_length"
+        "delta, frequency_shift, path_change, energy, a variable, NAME:ATTRIBUTE as 'QF*:k1', "
+        "or population, current, acceptance, emittance_b or bunch_length"
     )
     sub.add_argument("--knob", required=True, help=knobs)
     values = sub.add_mutually_exclusive_group(required=True)

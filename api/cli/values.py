@@ -77,12 +77,14 @@ def emittance(text: str) -> float:
     return _quantity(text, _LENGTHS, "emittance", "0.5pm, 2nm or 5e-13")
 
 
-def _acceptance(text: str) -> Any:
-    if not re.fullmatch(r"[-+\d.eE%,\s]+", text):
-        return text  # the name of a file
-    parts = re.split(r"[,\s]+(?!\s*%)", text.strip())
-    sides = [_quantity(part, {"%": 0.01}, "acceptance", "0.03 or 3%") for part in parts]
-    return sides[0] if len(sides) == 1 else sides
+def duration(text: str) -> float:
+    """[s] from "20ms" or "0.02"."""
+    return _quantity(text, {"us": 1e-6, "ms": 1e-3, "s": 1.0}, "time", "20ms or 0.02")
+
+
+def start(text: str) -> dict[str, float]:
+    """The numbers in "emittance_a=100nm, energy_spread=1e-3"."""
+    return assignments(re.sub(r"(?<==)\s*([^\s,]+m)\b", lambda m: repr(emittance(m[1])), text))
 
 
 def _coulomb_log(text: str) -> float | str:
@@ -97,7 +99,7 @@ def bunch(options: Namespace) -> dict[str, Any]:
     readers: dict[str, Callable[[Any], Any]] = {
         "population": float,
         "current": lambda text: _quantity(text, _CURRENTS, "current", "2mA or 2e-3"),
-        "acceptance": _acceptance,
+        "acceptance": str,
         "coulomb_log": _coulomb_log,
         "emittance_b": emittance,
         "bunch_length": lambda text: _quantity(text, _LENGTHS, "bunch length", "12mm or 0.012"),

@@ -35,7 +35,7 @@ def draw_scan(ax: Any, scan: Scan, figures: Sequence[str]) -> None:
         )
     label = (
         Scattering.labels().get(scan.knob, (scan.knob, ""))
-        if "current" in table
+        if "current" in table or scan.knob == "energy"
         else (scan.knob, "")
     )
     mark_unstable(ax, scan, _draw_figures(ax, table, scan.knob, label, figures, ".-"))

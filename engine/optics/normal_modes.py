@@ -121,6 +121,12 @@ def mode_vectors(optics: Array) -> Array:
     return optics[:, :4, :4].view(complex)
 
 
+def is_horizontal(vectors: Array) -> Array:
+    """Which of some mode vectors, shape (n, 4), have half of their area or more in x."""
+    mask: Array = (vectors[:, 0].conj() * vectors[:, 1]).imag > 0.5 - 2 * _MIXED
+    return mask
+
+
 def phase_advances(between: Array, before: Array, after: Array) -> tuple[float, float]:
     """[rad] of mode a and of both, from the optics between the slices and at each body's ends.
 
@@ -137,8 +143,7 @@ def phase_advances(between: Array, before: Array, after: Array) -> tuple[float, 
     if vectors[:, 2].any():
         start, end = (z[:, 0, 0] * z[:, 1, 1] - z[:, 0, 1] * z[:, 1, 0] for z in (first, second))
         both += np.angle(end * (start * overlap[:, 0] * overlap[:, 1]).conj()).sum()
-        horizontal = (vectors[:, 0].conj() * vectors[:, 1]).imag > 0.5 - 2 * _MIXED
-        position = np.where(horizontal, vectors[:, 0], vectors[:, 2])
+        position = np.where(is_horizontal(vectors), vectors[:, 0], vectors[:, 2])
         # A roll or a flip may reverse the axis, so a step is known up to its sign.
         total[0] += np.angle((position[1:] * (position[:-1] * overlap[:, 0]).conj()) ** 2).sum() / 2
     return float(total[0]), float(both)

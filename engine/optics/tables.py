@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import J4, Array, ragged, ratio, times
 from ..errors import InputError
-from ..lattice import Lattice
+from ..lattice import Lattice, Where
 from ..table import Table
 from ..tracking import exact_edges
 from ..tracking.given_maps import GivenMaps
@@ -26,9 +26,16 @@ UNITS = {
     **dict.fromkeys("s x y beta_a beta_b c12 beta_xa beta_xb beta_ya beta_yb".split(), "m"),
     **dict.fromkeys("dx dy da db curly_h_a curly_h_b".split(), "m"),
     **dict.fromkeys("emittance_x emittance_y sigma_x sigma_y".split(), "m"),
-    **dict.fromkeys("xp yp sigma_xp sigma_yp tilt".split(), "rad"),
+    **dict.fromkeys("xp yp sigma_xp sigma_yp tilt mu_a mu_b".split(), "rad"),
     "c21": "1/m",
 }
+#: The columns that depend on the beam, and all that are numbers.
+BEAM_COLUMNS = ("emittance_x", "emittance_y", "sigma_x", "sigma_xp", "sigma_y", "sigma_yp", "tilt")
+COLUMNS = (
+    *"x xp y yp beta_a beta_b alpha_a alpha_b g c11 c12 c21 c22".split(),
+    *"beta_xa beta_xb beta_ya beta_yb dx dxp dy dyp da dap db dbp curly_h_a curly_h_b".split(),
+    *(*BEAM_COLUMNS, "delta", "mu_a", "mu_b"),
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,13 @@ class Places:
     states: States
     slice: Array  #: the slice that each place is in
     share: Array  #: and how far through it
+    element: Array  #: the element that each ends or is in; -1 for the start
+
+    def chosen(self, rows: Array) -> "Places":
+        """Some of the places, by their numbers or a mask."""
+        rows = np.arange(len(self.s))[rows]
+        columns = (self.slice[rows], self.share[rows], self.element[rows])
+        return Places(self.name[rows], self.s[rows], self.states.at(rows), *columns)
 
 
 @dataclass(frozen=True)
@@ -89,7 +103,16 @@ def places(
         )
     s = np.append(0.0, lattice.s[element] + fraction * lattice.length[element])
     name = np.append("start", lattice.name[element])
-    return Places(name, s, states, np.append(0, rows), np.append(0.0, share))
+    return Places(
+        name, s, states, np.append(0, rows), np.append(0.0, share), np.append(-1, element)
+    )
+
+
+def rows_at(lattice: Lattice, at: Where) -> Array:
+    """The numbers of the ``places`` at the ends of some elements. "start" is the first place."""
+    if isinstance(at, str) and at == "start" and at not in lattice.name:
+        return np.zeros(1, int)
+    return lattice.select(at) + 1
 
 
 def _inside(solved: Transport, rows: Array, share: Array, fraction: Array) -> States:
@@ -120,8 +143,8 @@ def _through(action: Action, states: States, momentum: Array) -> States:
     return States(leaving[:, :4], maps[:, :5, :5] @ states.optics)
 
 
-def optics_table(where: Places, delta: Array, beam: Moments | None) -> Table:
-    """The optics at these places, the orbit's momentum offset, and the beam if there is one."""
+def optics_table(where: Places, delta: Array, beam: Moments | None, phases: Array) -> Table:
+    """The optics at these places, the orbit's momentum offset, the beam if any, and the phases."""
     orbit, optics = where.states
     dispersion = where.states.dispersion
     decomposed, modes = EdwardsTeng.of(optics[:, :4, :4]), ModeDispersion.of(optics, dispersion)
@@ -140,7 +163,7 @@ def optics_table(where: Places, delta: Array, beam: Moments | None) -> Table:
         columns.update(zip(names.split(), values, strict=True))
     if beam is not None:
         columns |= _beam_columns(*beam)
-    return Table(columns | {"delta": delta}, UNITS)
+    return Table(columns | {"delta": delta, "mu_a": phases[:, 0], "mu_b": phases[:, 1]}, UNITS)
 
 
 def _beam_columns(sigma: Array, betatron: Array) -> dict[str, Array]:

@@ -120,7 +120,6 @@ def along_orbit(
     else:
         raise UnstableError("the optics overflow along the line; check the gradients")
     between, i1, *phases = carry_optics(first, orbit, passed)
-    excess = float(passed.leaving[:, PATH].sum())
     return Transport(
         line,
         delta,
@@ -131,7 +130,7 @@ def along_orbit(
         None if tunes is None else modes.whole_tunes(tunes, *phases),
         turn,
         passed.momentum,
-        PathLength(excess, np.add.reduceat(i1, line.slices.first), i1),
+        PathLength(passed.leaving[:, PATH].copy(), np.add.reduceat(i1, line.slices.first), i1),
     )
 
 

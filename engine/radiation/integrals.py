@@ -78,9 +78,11 @@ class Integrals:
         return {name: float(add(share)) * periodicity for name, share in self.shares.items()}
 
 
-def integrate(solved: Transport, collector: Collector | None = None) -> Integrals:
-    """Evaluate the integrals along a solved lattice."""
-    lattice, counts = solved.line.lattice, node_counts(solved)
+def integrate(
+    solved: Transport, collector: Collector | None = None, counts: Array | None = None
+) -> Integrals:
+    """Evaluate the integrals along a solved lattice, with so many nodes in each slice."""
+    lattice, counts = solved.line.lattice, node_counts(solved) if counts is None else counts
     if kernel.runs():
         [sums], rest = kernel.compiled.integrals(solved, counts, RULES, collector), solved.line.rare
     else:

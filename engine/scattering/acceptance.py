@@ -16,10 +16,10 @@ from ..optics.transport import transport
 from ..radiation.written_taper import without_taper
 
 #: A table may pass the end of the lattice by this share, as its s are rounded.
-_ROUNDING = 1e-4
-#: Radiation damping lets particles survive a few per cent beyond the RF bucket, so an acceptance
-#: that is nowhere further out than this may have been tracked, and is not cut.
-_BEYOND_BUCKET = 1.05
+_ROUNDING = 0.01
+#: Radiation damping moves the edges of the RF bucket by a few per cent. Higher orders of the
+#: compaction that move them by less than this share are left out, as they are in other codes.
+_BLUR = 0.05
 #: The momentum offset at which the higher orders of the compaction are measured.
 _PROBE = 5e-3
 _WIDEST = 0.5
@@ -44,8 +44,13 @@ class Acceptance:
             values = " and ".join(dict.fromkeys(f"{value:g}" for value in sides[:, bad[0]]))
             where = f" at s = {s[bad[0]]:g} m" if len(s) > 1 else ""
             raise InputError(
-                f"the acceptance is {values}{where}; give a relative momentum offset that is not "
-                "zero, as 0.03 for 3 %"
+                f"the acceptance is {values}{where}; give a relative momentum offset whose size is "
+                "above 0 and below 1, as 0.03 for 3 %"
+            )
+        if np.ptp(np.sign(sides), axis=1).any():
+            raise InputError(
+                "a side of the acceptance has both signs; give a column for the negative side and "
+                "one for the positive side"
             )
         if (sides[0] > 0).all() and (sides[1] < 0).all():
             sides = sides[::-1]
@@ -77,7 +82,6 @@ class Acceptance:
     def within(self, bucket: tuple[float, float]) -> Acceptance:
         """The acceptance cut at the RF bucket, with new places where the two cross."""
         limits = np.array(bucket)[:, None]
-        limits[self.sides.max(axis=1) <= _BEYOND_BUCKET * limits[:, 0]] = 1.0
         count, (table, sides) = len(self.s), self._closed()
         over = (sides - limits)[:, count : 2 * count + 1]
         side, row = np.nonzero(over[:, :-1] * over[:, 1:] < 0)
@@ -89,7 +93,7 @@ class Acceptance:
     def notices(self) -> list[Notice]:
         """What to say if the table leaves most of the ring out."""
         share = np.ptp(self.s) / (self.cells * self.period)
-        if len(self.s) < 3 or share > 0.5:
+        if len(self.s) < 2 or share > 0.3:
             return []
         text = (
             f"the table of the acceptance covers {100 * share:.2g} % of the lattice, from s = "
@@ -123,6 +127,8 @@ def rf_bucket(ring: Equilibrium) -> tuple[float, float] | None:
         else height * _OFFSETS[0]
         for side in sides
     )
+    if max(abs(below - height), abs(above - height)) < _BLUR * height:
+        below = above = height
     return min(below, _WIDEST), min(above, _WIDEST)
 
 

@@ -16,6 +16,8 @@ from .local_beam import LocalBeam
 
 #: The recipes by name, each with the words that a result has for it.
 RECIPES = {"tail_cut": "with the tail cut", "no_cut": "without the tail cut", "madx": "as in MAD-X"}
+#: A beam so cold that its logarithm would be less still scatters, and heats up.
+_LEAST = 1.0
 _FEWEST_PLACES = 4000
 
 
@@ -34,7 +36,7 @@ def local_log(
     if damping_time is not None:
         path = speed * SPEED_OF_LIGHT * damping_time / local.gamma
         nearest = np.maximum(nearest, 1 / np.sqrt(math.pi * density * path))
-    log: Array = np.log(np.maximum(farthest / nearest, 1.0))
+    log: Array = np.maximum(np.log(farthest / nearest), _LEAST)
     return log
 
 
@@ -67,4 +69,4 @@ class MeanOptics:
         debye = math.sqrt(temperature / (4 * math.pi * density * particle.radius))
         quantum = HBAR_C / (2 * particle.mass * math.sqrt(temperature))
         nearest = max(particle.radius / temperature, quantum)
-        return math.log(max(min(sizes[wide], debye) / nearest, 1.0))
+        return max(math.log(min(sizes[wide], debye) / nearest), _LEAST)

@@ -28,8 +28,9 @@ _AMPLITUDES = {4: [0, 1, 3, 4], 6: [0, 1, 2, 3, 4, 5]}
 _FAST_BEAT = 30.0
 #: Emittances that differ by less than this share do not tell the beam's modes apart.
 _EQUAL = 0.1
-#: This share of the largest emittance is added to each mode, so that a flat beam has three.
-_TRACE = 1e-12
+#: This share of the largest emittance is added to each mode. It is far above the rounding, so an
+#: empty mode takes the shape of the ring's own.
+_TRACE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -139,8 +140,8 @@ class Damping:
 
     def _eigenvectors(self, beam: Array) -> Array:
         """Those of ``beam J``, from a Hermitian matrix so that they are symplectic in any case."""
-        own = np.abs(self.amplitudes(beam).diagonal())
-        trace = _in_coordinates(self.vectors, np.eye(6)) * _TRACE * own[:2].max()
+        largest = np.abs(self.amplitudes(np.array([beam, self.settled]))).max()
+        trace = _in_coordinates(self.vectors, np.eye(6)) * _TRACE * largest
         root = np.linalg.cholesky(beam + trace)
         values, vectors = np.linalg.eigh(-1j * root.T @ J6 @ root)
         rank = np.argsort(np.argsort(self.emittances(beam)))

@@ -27,6 +27,9 @@ _ENERGY_STEP = 0.02
 _TOLERANCE = 1e-8
 #: An emittance that has grown so many times is no longer a beam.
 _LOST = 1e30
+_TOO_COLD = (
+    "a beam that scatters needs emittances and an energy spread well above zero at its start"
+)
 
 
 class Evolution(Table):
@@ -51,8 +54,10 @@ def evolve(
 
     particle = ring.lattice.particle
     energy_at = ramp or (lambda _: ring.energy)
+    notices = ring.notices
     if ramp is not None and ring.envelope is not None and ring.envelope.focusing is not None:
-        ring = _without_rf(ring, ring.energy)
+        whole, ring = ring, _without_rf(ring, ring.energy)
+        notices += _without_rf_notices(whole, ring)
     stored = StoredBunch.of(ring, filling)
 
     @cache
@@ -74,6 +79,8 @@ def evolve(
 
     _, nearest, ratio = neighbours(0.0)[0]
     first = _first_beam(nearest, ratio, start)
+    if stored.population and (first.diagonal() < 1e-7 * nearest.damping.settled.diagonal()).any():
+        raise InputError(_TOO_COLD)
     nodes = Nodes.of(ring, [first, stored.damping.settled]) if stored.population else None
     # The unknowns are the normalised moments, in units of the first beam's sizes.
     sizes = np.sqrt(np.maximum(first.diagonal(), np.abs(nearest.damping.settled.diagonal())))
@@ -100,7 +107,10 @@ def evolve(
         settings = {"rtol": _TOLERANCE, "atol": 1e-7 * _TOLERANCE, "method": "LSODA"}
         if ramp is not None:  # so that no step passes over a change of the energy
             settings["max_step"] = times[-1] / 200
-        found = solve_ivp(derivative, (0.0, times[-1]), states[:, 0], t_eval=times, **settings)
+        try:
+            found = solve_ivp(derivative, (0.0, times[-1]), states[:, 0], t_eval=times, **settings)
+        except np.linalg.LinAlgError:
+            raise InputError(_TOO_COLD) from None
         if not found.success:
             raise UnstableError(f"the beam's evolution could not be followed: {found.message}")
         states = found.y
@@ -109,15 +119,31 @@ def evolve(
         | vars(neighbours(time)[0][1].figures(beam_at(time, state)))
         for time, state in zip(asked.tolist(), states.T[row_of], strict=True)
     ]
-    table = Evolution({name: [row[name] for row in rows] for name in rows[0]}, _UNITS)
-    table.notices = (*ring.notices, *stored.notices)
+    # A mode without excitation ends at the rounding of the others, which has either sign.
+    table = Evolution({name: np.abs([row[name] for row in rows]) for name in rows[0]}, _UNITS)
+    table.notices = (*notices, *stored.notices)
     return table
 
 
 def _without_rf(ring: Equilibrium, energy: float) -> Equilibrium:
     """The ring at an energy, without synchrotron motion or sawtooth: its RF is not known there."""
     lattice = ring.lattice.replace(energy=energy, rf_on=False)
-    return solve(lattice, ring.delta, guess=ring.solved, method="auto")
+    as_asked = ring.method == "integrals" and not ring.method_reason
+    return solve(lattice, ring.delta, guess=ring.solved, method="integrals" if as_asked else "auto")
+
+
+def _without_rf_notices(whole: Equilibrium, plain: Equilibrium) -> tuple[Notice, ...]:
+    floor = 1e-6 * max(whole.emittance_a or 0.0, whole.emittance_b or 0.0)
+    pairs = {name: (getattr(plain, name), getattr(whole, name)) for name in START}
+    misses = {name: (a + floor) / (b + floor) - 1 for name, (a, b) in pairs.items() if a and b}
+    name = max(misses, key=lambda name: abs(misses[name]), default="")
+    if abs(misses.get(name, 0.0)) < 0.01:
+        return ()
+    text = (
+        "on a ramp the RF is not known, so synchro-betatron coupling and the energy sawtooth are "
+        f"left out; at the lattice's own energy that changes {name} by {100 * misses[name]:+.2g} %"
+    )
+    return (Notice("ramp-without-rf", text),)
 
 
 def _first_beam(bunch: StoredBunch, energy_ratio: float, start: Mapping[str, float]) -> Array:
@@ -134,5 +160,5 @@ def _first_beam(bunch: StoredBunch, energy_ratio: float, start: Mapping[str, flo
     if "energy_spread" in start:
         wanted[2] = damping.emittances(like)[2] * (wanted[2] / damping.spread(like)) ** 2
     if bunch.population and 0 in wanted.values():
-        raise InputError("a beam that scatters needs emittances and an energy spread above zero")
+        raise InputError(_TOO_COLD)
     return damping.with_emittances(like, wanted)

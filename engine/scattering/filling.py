@@ -14,7 +14,7 @@ from .coulomb import RECIPES
 #: For each number: its range, and how to give it.
 _RANGES = {
     "population": (1.0, 1e16, "the particles in one bunch, as 4e10, or its current in A instead"),
-    "current": (1e-18, 1e3, "that of one bunch in A, as 2e-3, or its population instead"),
+    "current": (1e-18, 30.0, "that of one bunch in A, as 2e-3, or its population instead"),
     "coulomb_log": (1e-3, 100.0, f"a number such as 10, or one of {', '.join(RECIPES)}"),
     "emittance_b": (1e-20, 1e-3, "it in m, as 1e-11 for 10 pm"),
     "bunch_length": (1e-7, 1e3, "the rms length in m, as 0.012"),
@@ -38,7 +38,11 @@ class Filling:
             value = getattr(self, name)
             is_named = isinstance(value, str) and name == "coulomb_log" and value in RECIPES
             is_number = isinstance(value, Real) and not isinstance(value, bool)
-            if not (value is None or is_named or (is_number and least <= value <= most)):
+            if not (
+                (value is None and name != "coulomb_log")
+                or is_named
+                or (is_number and least <= value <= most)
+            ):
                 shown = f"{value:g}" if is_number else repr(value)
                 raise InputError(f"{name} is {shown}; give {mend}")
 

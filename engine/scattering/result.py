@@ -37,6 +37,7 @@ _UNITS = {"s": "m", **dict.fromkeys(_RATES, "1/s")}
 _NO_BEAM, _SHORT_QUANTUM_LIFE = 2.0, 5.0
 #: The nodes are chosen again if one emittance has grown so many times more than another.
 _NEW_SHAPE = 2.0
+_SMALL_LOG = 3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,6 +59,7 @@ class Scattering(Equilibrium):
     coulomb_recipe: str  #: "tail_cut", "no_cut", "madx", or "given" for a number
     #: The beam without intrabeam scattering, and the rates and the lifetime that it would have.
     zero_current: Scattering | None = None
+    ring: Equilibrium  #: the equilibrium that it was found from
     nodes: Table  #: the element, weight and rates of each node
 
     @classmethod
@@ -110,7 +112,7 @@ class Scattering(Equilibrium):
         names = "population current energy tau_a tau_b tau_e".split()
         names += ["rf_acceptance_negative", "rf_acceptance_positive"]
         single = [super().summary_cells()[1][0], *(row(name, self) for name in names)]
-        single.append(["Coulomb logarithm", RECIPES.get(self.coulomb_recipe, "as given")])
+        single.append(["Recipe of the logarithm", RECIPES.get(self.coulomb_recipe, "as given")])
         return [["", *beams], *side_by_side], single
 
 
@@ -146,12 +148,17 @@ def scatter(ring: Equilibrium, filling: Filling, acceptance: Acceptance | None) 
     shared["rf_acceptance_negative"] = bucket and -bucket[0]
     shared["rf_acceptance_positive"] = bucket and bucket[1]
     recipe = filling.coulomb_log if isinstance(filling.coulomb_log, str) else "given"
-    shared |= {"notices": notices, "coulomb_recipe": recipe}
+    shared |= {"coulomb_recipe": recipe, "ring": ring}
     first, last = (
         Scattering(**shared | _sizes(bunch, beam) | _rates(bunch, beam, nodes, limits))
         for beam in (before, steady)
     )
-    return replace(last, zero_current=first)
+    if last.coulomb_log < _SMALL_LOG and growth.max() > 1.01:
+        text = (
+            f"the Coulomb logarithm is only {last.coulomb_log:.2g}; the rates hold for a large one"
+        )
+        notices += (Notice("coulomb-log", text),)
+    return replace(last, zero_current=replace(first, notices=notices), notices=notices)
 
 
 def without_charge(found: Scattering) -> Scattering:
@@ -189,7 +196,7 @@ def _rates(bunch: StoredBunch, beam: Array, nodes: Nodes, limits: Array) -> dict
         rates = {k: loss_rates(heating.local, particle, population, v) for k, v in distinct.items()}
         loss = np.mean([rates[side.tobytes()] for side in limits], axis=0)
     log = np.broadcast_to(heating.log, loss.shape)
-    per_log = np.abs(growth[2]) * nodes.weight / np.where(log > 0, log, np.inf)
+    per_log = np.abs(growth[2]) * nodes.weight / log
     negative, positive = limits.reshape(2, -1, len(loss)).min(axis=1)
     columns = {"element": nodes.element, "s": nodes.s, "weight": nodes.weight, "coulomb_log": log}
     columns |= dict(zip(_RATES, (*growth, loss), strict=True))
@@ -231,12 +238,19 @@ def _acceptance_notices(
         yield Notice("quantum-lifetime", text)
     if given is not None:
         yield from given.notices()
+        if bucket is not None and (given.sides.max(axis=1) > bucket).any():
+            yield Notice(
+                "rf-limits", f"the given acceptance is cut at the RF bucket, {_span(bucket)}"
+            )
     elif bucket is None:
         yield Notice("no-acceptance", "without RF or a given acceptance there is no lifetime")
     else:
         yield Notice(
             "rf-acceptance-alone",
-            f"no acceptance is given, so the RF bucket stands in, from {-100 * bucket[0]:.3g} to "
-            f"+{100 * bucket[1]:.3g} %; the lattice's own acceptance may make the lifetime "
-            "much shorter",
+            f"no acceptance is given, so the RF bucket stands in, {_span(bucket)}; the lattice's "
+            "own acceptance may make the lifetime much shorter",
         )
+
+
+def _span(bucket: tuple[float, float]) -> str:
+    return f"from {-100 * bucket[0]:.3g} to +{100 * bucket[1]:.3g} %"

@@ -13,9 +13,14 @@ from .stages import PATH
 class PathLength:
     """The orbit's length in one period."""
 
-    excess: float  #: [m] over the design path
+    added: Array  #: [m] what each slice has over the design path
     i1: Array  #: [m] each element's integral of h_X D_x + h_Y D_y, thin kicks included
     in_slices: Array  #: [m] the same for each slice
+
+    @property
+    def excess(self) -> float:
+        """[m] over the design path."""
+        return float(self.added.sum())
 
 
 def slices_i1(passed: Traversal, orbit: Array, dispersion: Array) -> Array:

@@ -39,6 +39,16 @@ def test_a_current_stands_for_the_population(beam):
 def test_the_source_may_be_solved_already(beam):
     for solved in (radint.equilibrium(ebs(True)), beam):
         assert figures(radint.scattering(solved, 4e10, TABLE)) == figures(beam)
+        with pytest.raises(radint.InputError, match="solved already"):
+            radint.scattering(solved, 4e10, taper=True)
+
+
+def test_rows_of_pairs_and_a_rounded_end(beam):
+    rows = ((-0.03, 0.02), (-0.04, 0.01))
+    assert lifetime(rows, refpts=[0, 60]) == lifetime((ebs().s[[0, 60]], *np.transpose(rows)))
+    closed = {name: [*column, column[0]] for name, column in TABLE.items()} | {"s": [*S, 26.4]}
+    assert lifetime(closed) == close(beam.touschek_lifetime, 1e-5)
+    assert lifetime((S, [0.03] * 3)) == close(lifetime("3%"))
 
 
 @pytest.mark.parametrize(
@@ -57,6 +67,8 @@ def test_two_sides_give_the_mean_of_their_rates(pair):
         np.transpose([S, NEGATIVE, POSITIVE])[::-1].tolist(),
         pd.DataFrame(TABLE).rename(columns=str.upper),
         radint.Table(TABLE),
+        [S, NEGATIVE, POSITIVE],
+        pd.DataFrame(TABLE).set_index("s"),
     ],
 )
 def test_forms_of_a_table(table, beam):
@@ -66,6 +78,8 @@ def test_forms_of_a_table(table, beam):
 @pytest.mark.parametrize(
     ("head", "row", "encoding"),
     [
+        (",s,negative,positive\n", "7,{0},{1},{2}\n", "utf-8"),
+        ("# the columns are s, negative and positive\n", "{0} {1} {2}\n", "utf-8"),
         ("s,negative,positive\n", "{0},{1},{2}\n", "utf-8-sig"),
         ("# from tracking\n# s [m]  positive  negative\n", " {0}  {2}  {1}\r\n", "utf-16"),
         ('"s (m)";"dp-";"dp+"\n', "{0};{1};{2}\n", "latin-1"),

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 import radint
 from support import rings
-from support.checks import close
+from support.checks import close, notice
 from support.envelopes import invariants, radiating
 from support.scattering import BEAM, ebs, figures, on_resonance
 
@@ -152,6 +152,8 @@ def test_a_ramp_with_a_population_ends_at_the_steady_beam_of_its_energy():
         ({"start": {"emittance_x": 1e-7}}, "no figure 'emittance_x'"),
         ({"start": {"emittance_a": 100}}, "SI units"),
         ({"start": {"emittance_b": 0}, "population": 1e9}, "above zero"),
+        ({"start": (1e-16, 1e-16, 1e-7), "population": 1e9}, "above zero"),
+        ({"start": {"emittance_a": [1e-7, 1e-8]}}, "give a number"),
         ({"energy": [1e9, 2e9, 3e9]}, "3 energies for 2 times"),
         ({"energy": lambda time: 6.0}, "rest energy"),
     ],
@@ -159,3 +161,26 @@ def test_a_ramp_with_a_population_ends_at_the_steady_beam_of_its_energy():
 def test_bad_input(arguments, message):
     with pytest.raises(radint.InputError, match=message):
         radint.evolution(ebs(), **{"times": [0, 1]} | arguments)
+
+
+def test_a_ramp_starts_at_time_zero_whatever_times_are_asked_for():
+    ends = [
+        radint.evolution(ebs(True), t, START, (1e9, 6e9)).emittance_a[-1]
+        for t in (0.1, [0, 0.1], [0.05, 0.07, 0.1])
+    ]
+    assert ends[0] == close(ends[1], 1e-6) == ends[2]
+
+
+def test_a_ramp_says_what_it_loses_with_the_rf():
+    lattice = rings.with_rf(rings.random_ring(1))
+    assert "emittance_b by -" in notice(
+        radint.evolution(lattice, [0, 1e-3], energy=(1e9, 1.5e9)), "ramp-without-rf"
+    )
+
+
+@pytest.mark.parametrize("method", ["integrals", "envelope"])
+def test_a_beam_may_start_from_nothing(method):
+    ring = radint.equilibrium(ebs(), method=method)
+    table = radint.evolution(ring, np.linspace(0, 1, 21), (0, 0, 0))
+    assert table.emittance_a[-1] == close(ring.emittance_a, 1e-6)
+    assert table.emittance_b.min() >= 0

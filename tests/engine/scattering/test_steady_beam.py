@@ -14,7 +14,7 @@ from radint.engine.scattering import places
 from support import rings
 from support.checks import close, codes, notice
 from support.envelopes import invariants, radiating
-from support.lattices import machine
+from support.lattices import machine, shared
 from support.scattering import (
     BEAM,
     RATES,
@@ -86,7 +86,7 @@ def test_more_nodes_change_nothing(seed, monkeypatch):
 @pytest.mark.parametrize("energy", [6e9, 2e9, 0.5e9, 0.1e9])
 @pytest.mark.parametrize("population", [1e3, 1e8, 1e10])
 def test_the_damping_balances_the_quanta_and_the_growth_rates(energy, population):
-    beam = radint.scattering(ebs(True).replace(energy=energy), population, 0.03)
+    beam = radint.scattering(ebs(True).replace(energy=energy), population)
     quanta = beam.zero_current
     for name, rate, time in zip(BEAM, RATES, ("tau_a", "tau_b", "tau_e"), strict=False):
         power = 2 if name == "energy_spread" else 1
@@ -187,6 +187,7 @@ def test_a_wigglers_own_dispersion_heats_as_that_of_its_poles(plane):
 
 def test_the_rf_bucket_follows_the_compaction_of_pyat():
     ring = machine("hmba.mat").disable_6d(copy=True)
+    ring.rf_voltage = 1.3e7
     beam = radint.scattering(ring, 4e10, emittance_b=1e-11)
     ratio = ring.rf_voltage / beam.energy_loss
     barrier = beam.energy_loss * (math.sqrt(ratio**2 - 1) - math.acos(1 / ratio))
@@ -194,8 +195,8 @@ def test_the_rf_bucket_follows_the_compaction_of_pyat():
         offsets = np.linspace(0, side, 21)
         paths = [ring.track(ring.find_orbit4(dp=dp)[0])[0].ravel()[5] for dp in offsets]
         action = np.trapezoid(paths, offsets) / ring.cell_length
-        # The compaction is taken to third order, and the bucket is 6 % high.
-        assert action == close(barrier / (math.pi * ring.harmonic_number * ring.energy), 0.01)
+        # The compaction is taken to third order, and the bucket is 10 % high.
+        assert action == close(barrier / (math.pi * ring.harmonic_number * ring.energy), 0.05)
     assert "RF bucket stands in" in notice(beam, "rf-acceptance-alone")
     wide = radint.scattering(ring, 4e10, 0.2, emittance_b=1e-11)
     assert wide.touschek_lifetime == close(beam.touschek_lifetime)
@@ -221,3 +222,27 @@ def test_a_long_given_map_is_named():
     ring = rings.pyat_ring()
     ring[4] = at.M66("arc", at.find_elem_m66(ring[4]), Length=ring[4].Length)
     assert "arc" in notice(radint.scattering(ring, 1e10, 0.01), "scattering-in-map")
+
+
+@pytest.mark.parametrize("given", [None, 7e-13])
+def test_the_envelope_of_a_flat_ring_gets_a_matched_mode_b(given):
+    lattice = radint.taper(shared("clic_dr.madx"), 2.86e9)
+    beam = radint.scattering(lattice, 4e9, 0.009, 10, given, method="envelope")
+    optics = beam.optics()
+    # The sawtooth and the damping within a turn move the size by about the loss a turn.
+    assert optics.sigma_y**2 == close(optics.beta_b * beam.emittance_b, 5e-3)
+
+
+@pytest.mark.parametrize("recipe", ["tail_cut", "no_cut", "madx"])
+def test_a_beam_that_is_cold_at_zero_current_still_heats_up(recipe):
+    lattice = rings.with_rf(rings.ring(energy=3e10).replace(particle=radint.PROTON), 1e8)
+    beam = radint.scattering(lattice, 1e10, coulomb_log=recipe)
+    fixed = radint.scattering(lattice, 1e10, coulomb_log=beam.coulomb_log)
+    assert beam.coulomb_log > 5
+    assert beam.emittance_a == close(fixed.emittance_a, 0.05)  # the logarithm varies along the ring
+
+
+def test_the_lifetime_rises_with_the_acceptance_up_to_the_bucket():
+    beams = [radint.scattering(ebs(True), 4e10, size) for size in np.linspace(0.05, 0.065, 16)]
+    assert np.diff([beam.touschek_lifetime for beam in beams]).min() >= 0
+    assert (codes(beams[0]), codes(beams[-1])) == ([], ["rf-limits"])
