@@ -13,6 +13,7 @@ _MODULES = {
     "comparing": "compare write_report",
     "validating": "validate",
     "real_current": "scattering evolution",
+    "designing": "gradient match Match",
     "scans": "scan Scan",
     "ensembles": "error_study ErrorStudy",
     "error_model": "Errors",
@@ -30,6 +31,8 @@ _MODULES = {
     "engine.initial": "Initial",
     "engine.insertion": "add_wiggler insert",
     "engine.scattering.result": "Scattering",
+    "engine.design.variables": "Vary",
+    "engine.design.targets": "Target",
     "engine.table": "Table",
     "engine.particle": "Particle ELECTRON POSITRON PROTON MUON",
     "engine.wiggler": "Harmonic",
@@ -43,6 +46,8 @@ _SUBMODULES = {"elements": "engine.elements", "rings": "validation.rings"}
 
 if TYPE_CHECKING:
     from radint.engine import elements
+    from radint.engine.design.targets import Target
+    from radint.engine.design.variables import Vary
     from radint.engine.equilibrium import Equilibrium
     from radint.engine.error_model import Errors
     from radint.engine.errors import (
@@ -70,6 +75,7 @@ if TYPE_CHECKING:
     from .comparing import compare, write_report
     from .converting import to_pyat
     from .correction import Correction
+    from .designing import Match, gradient, match
     from .ensembles import ErrorStudy, error_study
     from .exports import load_json, save, to_dataframe, to_madx
     from .matching import observable, register
@@ -98,6 +104,7 @@ __all__ = [
     "Initial",
     "InputError",
     "Lattice",
+    "Match",
     "MissingExtraError",
     "Notice",
     "Particle",
@@ -108,7 +115,9 @@ __all__ = [
     "SinglePass",
     "SumResonanceError",
     "Table",
+    "Target",
     "UnstableError",
+    "Vary",
     "add_wiggler",
     "compare",
     "elements",
@@ -117,9 +126,11 @@ __all__ = [
     "error_study",
     "evolution",
     "forward",
+    "gradient",
     "initial_at",
     "insert",
     "load_json",
+    "match",
     "observable",
     "plot",
     "ranking",

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from radint.engine.equilibrium import Equilibrium
-from radint.engine.errors import InputError, UnstableError
+from radint.engine.errors import InputError
 from radint.engine.notices import Notice, name_list
 from radint.engine.radiation.assumptions import anti_damping
 from radint.engine.table import Table
@@ -66,10 +66,3 @@ def check_figures(names: Sequence[str], further: Iterable[str] = ()) -> None:
     known = [*Equilibrium.labels(), *further]
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"no figure {unknown[0]!r}; choose from {', '.join(known)}")
-
-
-def existing_figures(found: Equilibrium, names: Sequence[str]) -> dict[str, float]:
-    """These figures, for a matcher: a ring that lacks one counts as unstable."""
-    if missing := [name for name in names if getattr(found, name) is None]:
-        raise UnstableError(f"the ring has no {missing[0]}: a mode is anti-damped or it lacks RF")
-    return {name: getattr(found, name) for name in names}

@@ -10,25 +10,32 @@ import numpy as np
 from radint.adapters.pyat.quiet import import_at
 from radint.adapters.sources import read_source
 from radint.engine.arrays import Array
+from radint.engine.design.figures import Figure, check_name, values_of
 from radint.engine.equilibrium import check_method
-from radint.engine.errors import ClosedOrbitError, MissingExtraError, UnstableError
+from radint.engine.errors import ClosedOrbitError, InputError, MissingExtraError, UnstableError
 
-from .figure_table import check_figures, existing_figures
 from .solving import equilibrium
 
 #: The first pyAT whose observables work as ``observable`` needs them to.
 _OBSERVABLES_SINCE = (0, 9)
 
 
-def _evaluate(figures: Any, method: str, taper: bool, ring: Any, /, **conditions: Any) -> Array:
-    """With its first three arguments bound, the evaluation function of an observable."""
+def _evaluate(
+    figures: Any, refpts: Any, method: str, taper: bool, ring: Any, /, **conditions: Any
+) -> Array:
+    """With its first four arguments bound, the evaluation function of an observable."""
     delta, shift, path = (conditions.get(key) for key in ("dp", "df", "dct"))
     if path is not None:
         path *= ring.periodicity
     source = read_source(ring, taper=taper)
     found = source.solve(delta, frequency_shift=shift, path_change=path, method=method)
-    values = existing_figures(found, [figures] if isinstance(figures, str) else figures).values()
-    return np.array([*values]).reshape(np.shape(figures))
+    # pyAT's points are entrances, and so have the numbers of the rows of radint's optics.
+    rows = None if refpts is None else ring.get_uint32_index(refpts).astype(int)
+    if rows is not None and not rows.size:
+        raise InputError(f"no element matches the refpts {refpts!r}")
+    names = [figures] if isinstance(figures, str) else figures
+    values = values_of(found, [Figure(name, rows) for name in names])
+    return values.reshape(np.shape(figures) + (() if rows is None else rows.shape))
 
 
 @cache
@@ -63,20 +70,25 @@ def observable(
     figures: str | Sequence[str],
     name: str | None = None,
     *,
+    refpts: Any = None,
     method: str = "auto",
     taper: bool = False,
     **settings: Any,
 ) -> Any:
-    """A pyAT observable of one ring figure, or of several that then share one solve.
+    """A pyAT observable of one figure, or of several that then share one solve.
+
+    With ``refpts``, the figures are columns of ``optics``, at the entrances of those elements as
+    everywhere in pyAT. The value then has an entry for each.
 
     ``settings`` are those of any pyAT observable: ``target``, ``weight``, ``bounds``. The
     ``dp``, ``df`` and ``dct`` of an ``at.ObservableList`` are honoured. ``method`` and ``taper``
     are those of ``equilibrium``.
     """
     names = [figures] if isinstance(figures, str) else list(figures)
-    check_figures(names)
+    for each in names:
+        check_name(each, refpts is not None)
     check_method(method)
-    evaluation = partial(_evaluate, figures, method, taper)
+    evaluation = partial(_evaluate, figures, refpts, method, taper)
     return _observable_class()(evaluation, name=name or ", ".join(names), **settings)
 
 

@@ -28,7 +28,8 @@ class ModeFollower:
 
     def __init__(self) -> None:
         self._vectors: Array | None = None
-        self._tunes, self._swapped, self._unresolved = np.zeros(2), False, False
+        self.swapped = False  #: whether the last point names its modes the other way round
+        self.tunes, self._unresolved = np.zeros(2), False
 
     def figures(self, solved: Equilibrium) -> dict[str, Any]:
         """The figures of the next point, with the modes named as in the last."""
@@ -37,14 +38,14 @@ class ModeFollower:
         if self._vectors is not None:
             overlap = np.abs(self._vectors.conj().T @ J4 @ vectors)
             if not (self._unresolved or _are_unresolved(solved)):
-                self._swapped = overlap[0, 1] + overlap[1, 0] > overlap[0, 0] + overlap[1, 1]
-            if self._swapped:
+                self.swapped = overlap[0, 1] + overlap[1, 0] > overlap[0, 0] + overlap[1, 1]
+            if self.swapped:
                 figures, vectors = with_modes_swapped(figures), vectors[:, ::-1]
             # Where the planes are thoroughly mixed, the integer part of a tune is a convention.
             if 0.1 < (vectors[0, 0].conj() * vectors[1, 0]).imag < 0.9:
-                for name, last in zip(("tune_a", "tune_b"), self._tunes, strict=True):
+                for name, last in zip(("tune_a", "tune_b"), self.tunes, strict=True):
                     figures[name] += solved.periods * round((last - figures[name]) / solved.periods)
-        self._vectors, self._tunes = vectors, np.array([figures["tune_a"], figures["tune_b"]])
+        self._vectors, self.tunes = vectors, np.array([figures["tune_a"], figures["tune_b"]])
         self._unresolved = _are_unresolved(solved)
         return figures
 

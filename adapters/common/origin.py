@@ -49,7 +49,7 @@ class Origin:
     @contextmanager
     def variable(self, name: str, energy: float) -> Iterator[Callable[[float], Lattice]]:
         """A variable of the lattice that was read for this energy [eV], to set on a copy."""
-        with self.variables([name], energy) as (values, lattice_at):
+        with self.variables([name], energy) as (values, _, lattice_at):
             yield lambda value: lattice_at(dict.fromkeys(values, value))
 
     def variables(self, names: Sequence[str], energy: float) -> AbstractContextManager[Variables]:

@@ -75,7 +75,8 @@ class InMadx(Origin):
                 process.run(strengths.assignments(values), f"setting {name_list(values)}")
                 return convert.to_lattice(session.read_process(process, active), energy)
 
-            yield Variables({name: float(process.lib.eval(name)) for name in chosen}, lattice_at)
+            values = {name: float(process.lib.eval(name)) for name in chosen}
+            yield Variables(values, list(chosen.values()), lattice_at)
 
     def settings(self, before: Lattice, after: Lattice, values: Mapping[str, float]) -> Settings:
         """A strength file, tried on a copy of the ring."""

@@ -7,6 +7,7 @@ import numpy as np
 from radint.engine.lattice import Lattice
 
 from ..common.conventions import factorials
+from ..common.settings import multipole_changes
 from .sequence import ATTRIBUTES, KICKERS, Sequence
 
 
@@ -17,8 +18,8 @@ def assignments(values: Mapping[str, float]) -> str:
 
 def attributes(sequence: Sequence, before: Lattice, after: Lattice) -> str:
     """Lines for the changes of the multipoles, as far as the elements have such attributes."""
-    orders = max(before.multipoles.shape[1], after.multipoles.shape[1], sequence.knl.shape[1])
-    changes = after.multipoles_to(orders) - before.multipoles_to(orders)
+    changes = multipole_changes(before, after, sequence.knl.shape[1])
+    orders = changes.shape[1]
     changes *= sequence.bv * factorials(orders)
     lines = {}
     for row in np.flatnonzero(changes.any(axis=1)).tolist():

@@ -9,7 +9,7 @@ from radint.engine.arrays import Array
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice
 
-from ..common.settings import Settings, differing, written_anew
+from ..common.settings import Settings, differing, multipole_changes, written_anew
 from . import export
 from .quiet import quietly
 from .ring import to_lattice
@@ -17,8 +17,7 @@ from .ring import to_lattice
 
 def settings(ring: Any, before: Lattice, after: Lattice) -> Settings:
     """The ring that was read as ``before``, changed in its own elements where they can take it."""
-    orders = max(before.multipoles.shape[1], after.multipoles.shape[1])
-    changes = after.multipoles_to(orders) - before.multipoles_to(orders)
+    changes = multipole_changes(before, after)
     with quietly():
         copy, notices = ring.deepcopy(), list[Notice]()
         for row in np.flatnonzero(differing(before, after)).tolist():

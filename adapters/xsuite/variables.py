@@ -14,7 +14,7 @@ from radint.engine.notices import Notice, name_list
 
 from ..common.conventions import factorials
 from ..common.files import InputFile
-from ..common.settings import Settings, Variables, differing, named, written_anew
+from ..common.settings import Settings, Variables, differing, multipole_changes, named, written_anew
 from . import export
 from .convert import stated_energy, to_lattice
 from .opening import composed, independent_copy, running, stored_content
@@ -45,7 +45,8 @@ def variables(
         _set(copy, values)
         return to_lattice(copy, asked)
 
-    yield Variables({name: float(copy.vars[name]._value) for name in names}, lattice_at)
+    values = {name: float(copy.vars[name]._value) for name in names}
+    yield Variables(values, list(names.values()), lattice_at)
 
 
 def settings(
@@ -57,8 +58,8 @@ def settings(
         return Settings(dict(values), (".json",), lambda path: path.write_text(text))
     copy, notices = _with_expressions(line, file), list[Notice]()
     _set(copy, values)
-    orders = max(before.multipoles.shape[1], after.multipoles.shape[1])
-    changes = (after.multipoles_to(orders) - before.multipoles_to(orders)) * factorials(orders)
+    changes = multipole_changes(before, after)
+    changes *= factorials(changes.shape[1])
     with running("setting the strengths"), contextlib.suppress(AttributeError, IndexError):
         if len(set(copy.element_names)) < len(before):
             copy.replace_all_repeated_elements()

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import radint
 
 from .current_options import current_commands
+from .design_options import design_commands
 from .study_options import JSON_HELP, Command, study_commands
 
 _EPILOG = """\
@@ -14,7 +15,7 @@ FILE is a file of pyAT or Matlab AT (.mat, .m, .json, .repr), Xsuite (.json), el
 Tracy (.lat); one or more MAD-X scripts; or a TFS twiss table with its ESAVE table. MAD-X scripts
 are programs: they run with your rights.
 
-Exit status: 0 done, 1 a difference is unexplained, 2 bad input."""
+Exit status: 0 done, 1 a difference is unexplained or a match has failed, 2 bad input."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -68,6 +69,7 @@ def build() -> argparse.ArgumentParser:
     _comparison_commands(command)
     _table_commands(command)
     current_commands(command)
+    design_commands(command)
     study_commands(command)
     return parser
 

@@ -30,17 +30,19 @@ def settings_of(options: Namespace) -> dict[str, Any]:
 
 def check_outputs(options: Namespace, inputs: Sequence[str]) -> None:
     """Fail before a long run, not after it; and never write over an input."""
-    for key in ("out", "html", "plot"):
+    for key in ("out", "html", "plot", "settings"):
         if (name := getattr(options, key, None)) is None:
             continue
         if Path(name).expanduser().is_file():
             protect(_with_what_they_read(inputs))
-        if key == "out" and options.command != "plot":
+        if key == "settings":
+            check_output(name, (".str", ".madx", ".mat", ".json"))
+        elif key == "out" and options.command != "plot":
             check_output(name, TABLE_ENDINGS)
         else:
             check_output(name, () if key == "html" else PICTURE_ENDINGS)
             require("matplotlib", "a picture or report")
-    if figures := getattr(options, "figure", None):
+    if options.command != "gradient" and (figures := getattr(options, "figure", None)):
         from radint.engine.scattering.result import ADDED_FIGURES
 
         check_figures(figures, ADDED_FIGURES)

@@ -16,6 +16,16 @@ _ERROR_KEYS = (*QUANTITIES, "gain", "radius", "cut", "join_slices")
 _JOIN_BY_NAMES = re.compile(r"""join_slices\s*=\s*["']?names["']?[\s,]*""", re.IGNORECASE)
 _MULTIPOLE = re.compile(r"(normal|skew)([0-9]{1,3})")
 _LENGTHS = {"fm": 1e-15, "pm": 1e-12, "nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
+_OTHER_UNITS = {
+    "urad": 1e-6,
+    "mrad": 1e-3,
+    "rad": 1.0,
+    "us": 1e-6,
+    "ms": 1e-3,
+    "s": 1.0,
+    "h": 3600.0,
+}
+_OTHER_UNITS |= {"keV": 1e3, "MeV": 1e6, "GeV": 1e9, "eV": 1.0}
 _CURRENTS = {"nA": 1e-9, "uA": 1e-6, "mA": 1e-3, "A": 1.0}
 
 
@@ -75,6 +85,11 @@ def _quantity(text: str, units: Mapping[str, float], name: str, examples: str) -
 def emittance(text: str) -> float:
     """[m] from "0.5pm", "2 nm" or "5e-13"."""
     return _quantity(text, _LENGTHS, "emittance", "0.5pm, 2nm or 5e-13")
+
+
+def quantity(text: str) -> float:
+    """In SI units, from a number that may have a unit of length, angle, time or energy."""
+    return _quantity(text, _LENGTHS | _OTHER_UNITS, "number", "2e-12, 2pm, 1urad or 10h")
 
 
 def duration(text: str) -> float:

@@ -21,6 +21,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def figures_of(what: Any) -> dict[str, float | None]:
     """The figures of a result or a budget; a scan, a study or a table has none."""
+    what = getattr(what, "equilibrium", what)  # a match has those of its ring
     return what.to_dict() if hasattr(what, "to_dict") else {}
 
 

@@ -9,14 +9,15 @@ from radint.engine.scattering.result import Scattering
 from radint.engine.table import Table
 
 from ..budget import ErrorBudget
+from ..designing import Gradient, Match
 from ..ensembles import ErrorStudy
 from ..scans import Scan
-from . import lattice, studies
+from . import designs, lattice, studies
 from .canvas import new_axes
 
 
 def plot(
-    what: Result | Scan | ErrorStudy | ErrorBudget | Table,
+    what: Result | Scan | ErrorStudy | ErrorBudget | Table | Match,
     kind: str | Sequence[str] | None = None,
     *,
     s_range: tuple[float, float] | None = None,
@@ -30,19 +31,30 @@ def plot(
     For a scan or an evolution it names the figures, in up to two units. For an error study
     it names the figure of the histogram, by default "emittance_b". A budget is drawn along the
     ring, with a colour for each "error" (the default), "family", "quantity" or "name".
+    A gradient is drawn at its magnets, for the columns named, and a match as the "change" or the
+    "value" of its variables.
     """
     names = [kind] if isinstance(kind, str) else list(kind or ())
     is_evolution = isinstance(what, Table) and "time" in what
-    if not (isinstance(what, Result | Scan | ErrorStudy | ErrorBudget) or is_evolution):
+    if not (
+        isinstance(what, Result | Scan | ErrorStudy | ErrorBudget | Gradient | Match)
+        or is_evolution
+    ):
         raise InputError(
             f"cannot plot a {type(what).__name__}; give a result, a scan, a study or a budget"
         )
-    if len(names) > 1 and not isinstance(what, Scan | Table):
-        raise InputError("only a scan or an evolution is plotted for several figures at once")
+    if len(names) > 1 and not isinstance(what, Scan | Table | Match):
+        raise InputError(
+            "only a scan, an evolution or a gradient is plotted for several figures at once"
+        )
     ax = new_axes() if ax is None else ax
     if isinstance(what, Result):
         default = "heating" if isinstance(what, Scattering) else "optics"
         lattice.draw(ax, what, names[0] if names else default, s_range)
+    elif isinstance(what, Gradient):
+        designs.draw_gradient(ax, what, names, s_range)
+    elif isinstance(what, Match):
+        designs.draw_settings(ax, what, names, s_range)
     elif isinstance(what, Table):
         studies.draw_evolution(ax, what, names)
     elif isinstance(what, Scan):

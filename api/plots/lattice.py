@@ -60,7 +60,7 @@ def draw(ax: Any, result: Result, kind: str, s_range: tuple[float, float] | None
     ax.grid(alpha=0.25)
     lines = [line for each in axes for line in each.get_lines()]
     ax.legend(handles=lines, ncols=min(len(lines), 7), **LEGEND_BELOW)
-    _magnet_strip(ax, result.lattice, start, end)
+    magnet_strip(ax, result.lattice, start, end)
 
 
 def _curves(ax: Any, s: Array, label: str, unit: str, curves: Curves) -> Any:
@@ -231,7 +231,7 @@ KINDS: dict[str, Callable[[Any, Table], list[Any]]] = {
 _AT_CURRENT = {"heating": _heating, "losses": _losses}
 
 
-def _magnet_strip(ax: Any, lattice: Lattice, start: float, end: float) -> None:
+def magnet_strip(ax: Any, lattice: Lattice, start: float, end: float) -> None:
     """Boxes for the magnets: focusing quadrupoles above the line, and a tick for a thin one."""
     strip, s = ax.inset_axes([0, 1.01, 1, 0.08], sharex=ax), lattice.s
     gradient = lattice.multipoles[:, 1]

@@ -6,7 +6,7 @@ from ..arrays import J4, Array
 from .transport import Transport, transport
 
 #: The step of the momentum. Rounding and the terms of third order both stay below 1e-5.
-_STEP = 1e-6
+_STEP = 3e-6
 
 
 def chromaticities(solved: Transport) -> Array:

@@ -108,7 +108,7 @@ def close_ring(
         start, end: (25, 25) the deviations there, for a unit of each sum of jumps.
         fixed_path: whether the RF holds the length of the orbit, so that the momentum follows.
     """
-    turn = _rotation(np.array([ring.tune_a, ring.tune_b]))
+    turn = _rotation(np.array([ring.tune_a, ring.tune_b]) / ring.periods)
     # The end of the ring is its start, with the phases of the modes one turn on.
     around = np.eye(SIZE)
     around[ORBIT, ORBIT], around[OPTICS, OPTICS] = turn[:4, :4], np.kron(turn[:4, :4], turn)
@@ -140,8 +140,8 @@ def added_path(jumps: Array, dispersion: Array) -> Array:
 
 
 def resonance_distances(ring: Equilibrium) -> dict[str, float]:
-    """How far the tunes are from each resonance of first or second order."""
-    a, b = ring.tune_a, ring.tune_b
+    """How far the tunes of a period are from each resonance of first or second order."""
+    a, b = ring.tune_a / ring.periods, ring.tune_b / ring.periods
     sums = {"2 Qa": 2 * a, "2 Qb": 2 * b, "Qa - Qb": a - b, "Qa + Qb": a + b}
     return {name: abs(value - round(value)) for name, value in sums.items()}
 

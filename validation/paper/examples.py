@@ -80,11 +80,11 @@ def light_source(source: Source, progress: Progress) -> Example:
     """Example 2."""
     progress("example 2: the skew quadrupoles")
     bare = solve(source.lattice)
-    pattern = sls2.dispersion_pattern(bare)
-    skewed, scale = sls2.with_emittance_b(bare.lattice, pattern, 10e-12)
+    done = sls2.with_emittance_b(bare.lattice, 10e-12)
+    skewed = done.equilibrium
     progress("example 2: the wigglers")
     loaded = solve(sls2.loaded_to(skewed.lattice, 134e-12))
-    strengths = scale * pattern * math.sqrt(loaded.i2 / skewed.i2)
+    strengths = done.values * math.sqrt(loaded.i2 / skewed.i2)
     rescaled = solve(loaded.lattice.with_multipole(sls2.SKEWS, 1, skew=strengths))
     optics = skewed.optics()
     projected = float(optics.emittance_y[np.abs(optics.dx) < 1e-4].mean())
@@ -106,8 +106,8 @@ def light_source(source: Source, progress: Progress) -> Example:
     return Example(
         2,
         "Example 2: SLS 2.0",
-        "The public lattice at 2.7 GeV. The paper's settings are not published: the skew pattern "
-        "is the one that gives most vertical dispersion in the arcs for the least coupling, and "
+        "The public lattice at 2.7 GeV. The paper's settings are not published: the skews are "
+        "matched for 10 pm with no vertical dispersion or coupling in the straights, and "
         "the wigglers, whose focusing is compensated, are ours. The plot is of the loaded ring.",
         tuple(claims),
         rescaled,

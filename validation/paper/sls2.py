@@ -1,22 +1,25 @@
 """The settings of SLS 2.0 for the paper's examples 2 and 4, designed on the public lattice."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from radint.engine import elements as el
-from radint.engine.arrays import Array
-from radint.engine.equilibrium import Equilibrium, solve
+from radint.engine.design.design import Design
+from radint.engine.design.result import Matched, match
+from radint.engine.design.targets import Target
+from radint.engine.design.variables import Group, Knobs, Vary
+from radint.engine.equilibrium import Equilibrium
 from radint.engine.errors import InputError
 from radint.engine.insertion import free_spaces, insert
 from radint.engine.lattice import Lattice
 from radint.engine.optics.transport import line_map
 
-from ..fitting import root
-
 ENERGY = 2.7e9
 SKEWS, CORRECTORS = "*mqsk*", "*mcoy*"
-_PROBE = 1e-5  # 1/m
-#: The vertical dispersion [m] in a straight that counts as much as full coupling.
-_LEAK = 3e-3
+#: [1/m] skew quadrupoles that exchange the planes roughly. A match starts from them, as stop bands
+#: lie between the flat ring and a Moebius ring.
+_CHANNEL = (0.7, -2.3, 2.5, -2.0, 2.4, -0.9, 1.3)
 
 
 def check(lattice: Lattice) -> None:
@@ -25,37 +28,27 @@ def check(lattice: Lattice) -> None:
         raise InputError("this is not the SLS 2.0 lattice, of 288 m and 264 skew quadrupoles")
 
 
-def dispersion_pattern(bare: Equilibrium) -> Array:
-    """The skew strengths, up to a factor, that give most I5b for the least coupling.
-
-    Both are quadratic forms in the strengths, so the best pattern is a generalised eigenvector.
-    Vertical dispersion in the straights counts as coupling, which closes the bumps in the arcs.
-    """
-    lattice, optics = bare.lattice, bare.optics()
-    radiating = np.sqrt(np.append(0.0, bare.contributions().i3) / optics.beta_b)
-    straight, geometric = np.abs(optics.dx) < 1e-4, np.sqrt(optics.beta_a * optics.beta_b)
-    wanted, coupling, leak = [], [], []
-    for row in lattice.select(SKEWS):
-        t = solve(lattice.with_multipole(row, 1, skew=_PROBE)).optics()
-        wanted.append(np.r_[t.db * radiating, (t.alpha_b * t.db + t.beta_b * t.dbp) * radiating])
-        coupling.append(np.r_[t.c12 / geometric, t.c11 * geometric / t.beta_a])
-        leak.append(t.dy[straight] / _LEAK)
-    gain, cost, open_bumps = (np.array(r) @ np.array(r).T for r in (wanted, coupling, leak))
-    strength = 0.1 * cost.diagonal().mean() * np.eye(len(cost))
-    whiten = np.linalg.inv(np.linalg.cholesky(cost + open_bumps + strength))
-    levels, patterns = np.linalg.eigh(whiten @ gain @ whiten.T)
-    # The twelve arcs give about as many patterns of like merit: use them all, to spread the load.
-    pattern: Array = whiten.T @ patterns[:, levels > 0.5 * levels[-1]].sum(axis=1)
-    return pattern / float(np.abs(pattern).max())
+def _matched(lattice: Lattice, vary: Vary, targets: Sequence[Target]) -> Matched:
+    """What ``radint.match`` does with a lattice."""
+    knobs = Knobs.of(lattice, [Group.of_elements(lattice, vary)])
+    return match(Design(knobs, method="integrals"), targets)
 
 
-def with_emittance_b(lattice: Lattice, pattern: Array, wanted: float) -> tuple[Equilibrium, float]:
-    """The ring with the skew pattern scaled for an emittance b [m], and that scale [1/m]."""
-    scale = 1e-3
-    for _ in range(5):
-        found = solve(lattice.with_multipole(SKEWS, 1, skew=scale * pattern))
-        used, scale = scale, scale * (wanted / (found.emittance_b or wanted)) ** 0.5
-    return found, used
+def _straights(lattice: Lattice) -> list[int]:
+    """The element at whose end each long straight begins."""
+    starts = np.array([start for start, _ in free_spaces(lattice, 2.5) if start > 0])
+    rows: list[int] = (np.searchsorted(lattice.s, starts + 1e-6) - 2).tolist()
+    return rows
+
+
+def with_emittance_b(lattice: Lattice, wanted: float) -> Matched:
+    """The skews set for an emittance b [m], with no dispersion or coupling in the straights."""
+    at = _straights(lattice)
+    closed = [Target(name, 0.0, at, 1e-5) for name in ("dy", "dyp")]
+    closed += [Target(name, 0.0, at, 1e-3) for name in ("c11", "c12", "c21", "c22")]
+    return _matched(
+        lattice, Vary(SKEWS, "k1sl", each=True), [Target("emittance_b", wanted), *closed]
+    )
 
 
 def with_wigglers(lattice: Lattice, field: float) -> Lattice:
@@ -75,52 +68,27 @@ def with_wigglers(lattice: Lattice, field: float) -> Lattice:
 
 def loaded_to(lattice: Lattice, wanted: float) -> Lattice:
     """The ring with wigglers strong enough to damp emittance a to the wanted value [m]."""
-    bare, field = solve(lattice).emittance_a or wanted, 0.8
-    for _ in range(4):
+    field = 0.8
+    for _ in range(2):  # the maps that undo the focusing are made anew for each field
         loaded = with_wigglers(lattice, field)
-        field *= ((bare / wanted - 1) / (bare / (solve(loaded).emittance_a or wanted) - 1)) ** 0.5
-    return loaded
+        [field] = _matched(loaded, Vary("wiggler", "field"), [Target("emittance_a", wanted)]).values
+    return with_wigglers(lattice, field)
 
 
 def moebius_insertion(bare: Equilibrium, near: float = 72.0) -> tuple[Lattice, tuple[float, float]]:
     """The ring with seven thin skew quadrupoles that exchange the planes, and where they are.
 
-    At 45 degrees they are ordinary lenses. The planes are exchanged when the maps of the two
-    diagonals are opposite, and the optics stay matched when that map takes each plane's ellipse
-    at the entrance to the other's at the exit.
+    Each mode then has half of each plane's beta function all around the rest of the ring, and the
+    tunes are half an integer apart.
     """
-    lattice = bare.lattice
+    lattice, at = bare.lattice, _straights(bare.lattice)[:2]
     start, end = min(free_spaces(lattice, 3.0), key=lambda space: abs(sum(space) / 2 - near))
-    places = np.linspace(start + 0.05, end - 0.05, 7)
-    optics = bare.optics()
-    row = np.searchsorted(optics.s, start + 1e-6) - 1
-
-    def drift(length: float) -> Array:
-        return np.array([[1.0, length], [0.0, 1.0]])
-
-    def ellipse(mode: str, s: float) -> Array:
-        beta, alpha = optics[f"beta_{mode}"][row], optics[f"alpha_{mode}"][row]
-        onward = drift(s - optics.s[row])
-        carried: Array = onward @ [[beta, -alpha], [-alpha, (1 + alpha**2) / beta]] @ onward.T
-        return carried
-
-    def diagonal(strengths: Array) -> Array:
-        total = np.array([[1.0, 0.0], [strengths[0], 1.0]])
-        for strength in strengths[1:]:
-            total = np.array([[1.0, 0.0], [strength, 1.0]]) @ drift(places[1] - places[0]) @ total
-        return total
-
-    def miss(strengths: Array) -> Array:
-        one, other = diagonal(strengths), diagonal(-strengths)
-        matched = [
-            one @ ellipse(m, places[0]) @ one.T - ellipse(n, places[-1]) for m, n in ("ab", "ba")
-        ]
-        return np.concatenate([(one + other).ravel(), *(0.1 * part.ravel() for part in matched)])
-
-    guesses = np.random.default_rng(0).normal(0, 1.0 / (places[1] - places[0]), (40, len(places)))
-    tried = (root(miss, guess) for guess in guesses)
-    solutions = [found for found in tried if np.abs(miss(found)).max() < 1e-8]
-    weakest = min(solutions, key=lambda found: np.abs(found).max())
-    for place, strength in zip(places, weakest, strict=True):
+    places, optics = np.linspace(start + 0.05, end - 0.05, len(_CHANNEL)), bare.optics(at=at)
+    for place, strength in zip(places, _CHANNEL, strict=True):
         lattice = insert(lattice, el.multipole("moebius", ksl=[0, strength]), place)
-    return lattice, (float(places[0]), float(places[-1]))
+    halves = {"x": optics.beta_a / 2, "y": optics.beta_b / 2}
+    targets = [
+        Target(f"beta_{plane}{mode}", halves[plane], at, 1e-8) for plane in "xy" for mode in "ab"
+    ]
+    done = _matched(lattice, Vary("moebius", "k1sl", each=True), targets)
+    return done.lattice, (float(places[0]), float(places[-1]))

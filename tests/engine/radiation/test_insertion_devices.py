@@ -3,6 +3,7 @@
 import math
 from itertools import pairwise
 
+import at
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -12,6 +13,7 @@ from radint import elements as el
 from radint.engine.optics.transport import line_map
 from support import rings
 from support.checks import close
+from support.lattices import machine
 
 LENGTH, PERIOD, FIELD = 1.0, 0.1, 1.8
 RIGIDITY = radint.ELECTRON.rigidity(rings.ENERGY)
@@ -133,3 +135,61 @@ def test_modes_keep_their_identity_through_a_flip_inside_a_solenoid():
     coarse, fine = (radint.equilibrium(ring(n).misaligned("qd", dy=2e-4)) for n in (1, 7))
     assert coarse.contributions().i2[30:32].min() > 0
     assert [coarse.i5b, coarse.j_b] == close([fine.i5b, fine.j_b], 1e-6)
+
+
+@pytest.mark.parametrize("cells", [1, 32])
+def test_a_device_at_each_marker_also_across_the_ends(cells):
+    cell = radint.read_lattice(machine("hmba.mat"))
+    lattice = cell.unrolled() if cells > 1 else cell
+    loaded = radint.add_wiggler(lattice, "IDMarker", length=2.0, period=0.02, field=1.07)
+    found, bare = radint.equilibrium(loaded), radint.equilibrium(lattice)
+    rigidity = lattice.particle.rigidity(lattice.energy)
+    assert found.i2 - bare.i2 == close(32 * 2.0 * (1.07 / rigidity) ** 2 / 2, 1e-6)
+    assert loaded.circumference == close(lattice.circumference, 1e-13)
+    assert found.optics(at="IDMarker").s == close(bare.optics(at="IDMarker").s, 1e-13, 1e-12)
+    # The same ring, started elsewhere, has its device in one piece.
+    turned = cell[np.roll(np.arange(1, len(cell)), 20)]
+    whole = radint.add_wiggler(turned, "IDMarker", length=2.0, period=0.02, field=1.07)
+    assert len(whole.select("wiggler")) == 1
+    right = radint.equilibrium(whole)
+    assert [found.tune_b, found.emittance_a] == close([right.tune_b, right.emittance_a], 1e-7)
+
+
+def test_devices_must_not_overlap():
+    lattice = rings.ring(
+        el.drift("d", 2), el.marker("id"), el.drift("d", 1), el.marker("id"), el.drift("d", 2)
+    )
+    with pytest.raises(radint.InputError, match="only 1 m apart"):
+        radint.add_wiggler(lattice, "id", length=1.5, period=0.1, field=1.0)
+
+
+@pytest.mark.parametrize("length", [None, 0.8])
+def test_a_given_map_radiates_with_its_field_and_focuses_once(length):
+    lens = np.eye(6)
+    lens[0, 1], lens[2:4, 2:4] = 1.0, [[0.99, 1.0], [0.99**2 - 1, 0.99]]
+    ring = rings.pyat_ring(at.M66("map", lens, Length=1.0), at.M66("map", lens, Length=1.0))
+    at.shift_elem(ring["map"][0], 0, 1e-4)
+    lattice = radint.read_lattice(ring)
+    closed = radint.add_wiggler(lattice, "map", length=length, period=0.05, field=1.0)
+    found, dark = radint.equilibrium(closed), radint.equilibrium(lattice)
+    rigidity = lattice.particle.rigidity(lattice.energy)
+    assert found.i2 - dark.i2 == close(
+        (length or 1.0) / rigidity**2, 1e-3
+    )  # off its axis by 0.1 mm
+    assert [found.tune_a, found.tune_b] == close([dark.tune_a, dark.tune_b], 1e-9)
+    assert found.optics().y[0] == close(dark.optics().y[0], 1e-6)
+
+
+def test_the_energy_and_the_field_are_knobs():
+    lattice = rings.ring(el.wiggler("w", 1.0, 0.05, 1.0))
+    bends = radint.equilibrium(rings.ring()).i2
+    energies = np.array([1e9, 2e9])
+    rigidities = np.array([lattice.particle.rigidity(energy) for energy in energies])
+    assert radint.scan(lattice, "energy", energies).table.i2 == close(
+        bends + 0.5 / rigidities**2, 1e-6
+    )
+    fields = np.array([0.0, 0.5, 2.0])
+    right = bends + 0.5 * (fields / lattice.particle.rigidity(lattice.energy)) ** 2
+    assert radint.scan(lattice, "w:field", fields).table.i2 == close(right, 1e-6)
+    with pytest.raises(radint.InputError, match="rest energy"):
+        radint.scan(lattice, "energy", [1.0, 2.0])
