@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from radint.engine.errors import InputError
+from radint.engine.errors import InputError, OutOfMemoryError
 from radint.engine.initial import Initial
 from radint.engine.notices import Notice
 from radint.engine.units import parse_energy
@@ -16,13 +16,14 @@ from .common.registry import FRAMEWORKS, Format, format_of, formats, register
 from .common.source import Request, Source, naming
 from .elegant import framework as elegant
 from .madx import framework as madx
+from .opa import framework as opa
 from .pyat import framework as pyat
 from .tracy import framework as tracy
 from .xsuite import framework as xsuite
 
 __all__ = ["FRAMEWORKS", "Options", "format_of", "read_initial", "read_source"]
 
-for _module in (pyat, madx, xsuite, elegant, tracy, own):
+for _module in (pyat, madx, xsuite, elegant, tracy, opa, own):
     register(_module.FRAMEWORK)
 
 
@@ -55,7 +56,10 @@ def read_source(
     in_ev = None if energy is None else parse_energy(energy)
     name = getattr(sequence, "name", sequence)  # cpymad has objects for its sequences
     asked = Request(in_ev, name, periodic, **given)
-    found = _read(source, asked)
+    try:
+        found = _read(source, asked)
+    except MemoryError as error:
+        raise error if isinstance(error, OutOfMemoryError) else OutOfMemoryError.of(None) from None
     found = Source(found.lattice, found.label, found.origin, found.files, asked, found.lattice)
     with naming(found.files, found.lattice.notices):
         lattice = found.with_options(found.lattice)

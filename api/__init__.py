@@ -38,7 +38,7 @@ _MODULES = {
     "engine.wiggler": "Harmonic",
     "engine.notices": "Notice RadintNotice",
     "engine.errors": "RadintError InputError MissingExtraError FrameworkError UnstableError "
-    "SumResonanceError ClosedOrbitError",
+    "SumResonanceError ClosedOrbitError OutOfMemoryError",
     "validation.comparison": "Comparison",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
@@ -55,6 +55,7 @@ if TYPE_CHECKING:
         FrameworkError,
         InputError,
         MissingExtraError,
+        OutOfMemoryError,
         RadintError,
         SumResonanceError,
         UnstableError,
@@ -107,6 +108,7 @@ __all__ = [
     "Match",
     "MissingExtraError",
     "Notice",
+    "OutOfMemoryError",
     "Particle",
     "RadintError",
     "RadintNotice",

@@ -1,12 +1,12 @@
 """radint inside pyAT: observables for its matcher, and a method of ``at.Lattice``."""
 
-import re
 from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from radint.adapters.common.extras import numbers
 from radint.adapters.pyat.quiet import import_at
 from radint.adapters.sources import read_source
 from radint.engine.arrays import Array
@@ -42,7 +42,7 @@ def _evaluate(
 def _observable_class() -> Any:
     """The subclass of pyAT's ``RingObservable``; made on first use, as it needs pyAT."""
     at = import_at()
-    if tuple(map(int, re.findall(r"\d+", at.__version__)[:2])) < _OBSERVABLES_SINCE:
+    if numbers(at.__version__) < _OBSERVABLES_SINCE:
         raise MissingExtraError(
             "radint.observable needs pyAT {}.{} or later".format(*_OBSERVABLES_SINCE)
             + f", and this is {at.__version__}; pip install --upgrade accelerator-toolbox"

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias, Unpack
 
 import numpy as np
@@ -19,7 +20,7 @@ from radint.engine.particle import ELECTRON
 from radint.engine.scattering.filling import Filling
 from radint.engine.scattering.result import ADDED_FIGURES, without_charge
 from radint.engine.table import Table
-from radint.engine.units import check_energy
+from radint.engine.units import check_energy, parse_energy
 
 from .figure_table import OK, Outcome, figure_table, merged_notices
 from .progress import bar
@@ -90,7 +91,7 @@ def scan(
     The modes are those of the first stable point, followed by their eigenvectors. An unstable
     point is recorded, and the scan goes on. ``method`` is that of ``equilibrium``.
     """
-    points = [float(value) for value in values]
+    points = [_number(value, knob) for value in values]
     if not points or not np.isfinite(points).all():
         raise InputError("a scan needs at least one value, and finite ones")
     at_current, reading = Current.split(options)
@@ -103,17 +104,18 @@ def scan(
                 found = read_source(source(value), energy, sequence, **reading)
                 return found.solve(delta, method=method)
 
-        elif knob == "energy" and min(points) > ELECTRON.mass:  # else it may be a variable in GeV
+        elif knob == "energy" and not _is_own_energy(
+            partial(read_source, source, energy, sequence, **reading), min(points)
+        ):
             if energy is not None:
                 raise InputError("a scan over the energy sets it; leave energy out")
+            check_energy(min(points), ELECTRON)
 
             def at_value(value: float) -> Equilibrium:
                 return read_source(source, value, sequence, **reading).solve(delta, method=method)
 
         else:
             found = read_source(source, energy, sequence, **reading)
-            if knob == "energy" and not _has_variable(found, knob):
-                check_energy(min(points), ELECTRON)
             if knob in _OF_THE_BUNCH and (at_current or not _has_variable(found, knob)):
                 at_value = _bunch_solver(found.solve(delta, method=method), knob, at_current)
                 at_current, scatters = None, True
@@ -140,6 +142,25 @@ def scan(
     # The given emittance b is that at zero current, and the column of that name the steady one.
     name = f"zero_current_{knob}" if scatters and knob == "emittance_b" else knob
     return Scan(name, figure_table({name: points}, outcomes, added, {"method": methods}), notices)
+
+
+def _number(value: Any, knob: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        if knob != "energy":
+            raise InputError(f"the values of a scan are numbers, not {value!r}") from None
+        return parse_energy(value)
+
+
+def _is_own_energy(read: Callable[[], Source], value: float) -> bool:
+    """Whether the source has a variable "energy", and in the unit of this value: eV or not."""
+    try:
+        found = read()
+        with found.origin.variables(["energy"], found.lattice.energy) as copy:
+            return (max(copy.values.values()) > ELECTRON.mass) == (value > ELECTRON.mass)
+    except InputError:  # a file may state no energy
+        return False
 
 
 def _has_variable(source: Source, name: str) -> bool:

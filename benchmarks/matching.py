@@ -74,7 +74,8 @@ def main():
         found = radint.equilibrium(matched)
         dy, rms = np.abs(found.optics(at="IDMarker").dy).max(), strengths(matched).std()
         print(
-            f"{name}: {1e12 * found.emittance_b:.4f} pm, dy below {dy:.1g} m, rms k1sl {rms:.2g} 1/m"
+            f"{name}: {1e12 * found.emittance_b:.4f} pm, dy below {dy:.1g} m, "
+            f"rms k1sl {rms:.2g} 1/m"
         )
     print(f"pyAT's match took {seconds:.0f} s")
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from .arrays import Array
-from .errors import ClosedOrbitError, InputError, UnstableError
+from .errors import ClosedOrbitError, InputError, OutOfMemoryError, UnstableError
 from .lattice import Lattice
 from .notices import Notice
 from .optics.chromaticity import chromaticities
@@ -142,15 +142,16 @@ def solve(
     offset = ring_offset(lattice, delta, frequency_shift, path_change)
     ring = _Ring(lattice, offset, delta is None and offset == 0, refine, guess)
     ways = {"auto": ring.by_choice, "integrals": ring.by_integrals, "envelope": ring.by_envelope}
-    if (delta, frequency_shift, path_change) != (None, None, None) or not lattice.path_change:
-        return ways[method]()
+    by_own_rf = lattice.path_change and (delta, frequency_shift, path_change) == (None, None, None)
     try:
         found = ways[method]()
+    except MemoryError:
+        raise OutOfMemoryError.of(len(lattice)) from None
     except (UnstableError, ClosedOrbitError) as error:
-        if (text := ring.rf_mismatch()) is None:
+        if not by_own_rf or (text := ring.rf_mismatch()) is None:
             raise
         raise type(error)(f"{error}. The ring is stable on energy, but {text}") from None
-    if (text := rf_mismatch(lattice, found.delta, found.i1)) is None:
+    if not by_own_rf or (text := rf_mismatch(lattice, found.delta, found.i1)) is None:
         return found
     return replace(found, notices=(Notice("rf-frequency", text), *found.notices))
 

@@ -27,3 +27,16 @@ class SumResonanceError(UnstableError):
 
 class ClosedOrbitError(RadintError):
     """No closed orbit exists, or none was found."""
+
+
+class OutOfMemoryError(RadintError, MemoryError):
+    """The ring is too large for the memory that the process may use."""
+
+    @classmethod
+    def of(cls, elements: int | None) -> "OutOfMemoryError":
+        """For a ring of so many elements, if that is known yet."""
+        size = "the ring" if elements is None else f"a ring of {elements:,} elements"
+        need = "" if elements is None else f", which may need {max(elements * 3e-6, 0.1):.1f} GB"
+        return cls(
+            f"there is not enough memory for {size}{need}; allow more, or give one period of it"
+        )

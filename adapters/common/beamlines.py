@@ -1,4 +1,4 @@
-"""Lines of elements, repeated, reversed and nested, as elegant and Tracy files write them."""
+"""Lines of elements, repeated, reversed and nested, as elegant, Tracy and OPA write them."""
 
 import math
 import re
@@ -119,27 +119,26 @@ class Beamlines:
         return abs(abs(periods * self.angle(name)) / (2 * math.pi) - 1) < _RING_TOLERANCE
 
     def _survey(self, part: Part, where: str, outer: tuple[str, ...]) -> _Survey:
-        """Count a part without writing it out."""
+        """Count a part without writing it out. ``outer`` has the lines and brackets around it."""
         content = part.content
-        if len(outer) > MAX_DEPTH:
-            raise InputError(f"{where}: lines are nested more than {MAX_DEPTH} deep")
-        if not isinstance(content, str):
-            inner = [self._survey(entry, where, (*outer, "")) for entry in content]
+        name = content if isinstance(content, str) else ""
+        if name in self._surveys:
+            once = self._surveys[name]
+        elif name and name in outer:
+            raise InputError(f"{where}: the line {name} contains itself")
+        elif name and name not in self.lines:
+            raise InputError(f"{where}: {name} is not defined")
+        elif len(outer) >= MAX_DEPTH:
+            once = _Survey(0, 0.0, MAX_DEPTH + 1)
+        else:
+            line = self.lines[content] if isinstance(content, str) else Line(content, where)
+            inner = [self._survey(entry, line.where, (*outer, name)) for entry in line.parts]
             once = _Survey(
                 sum(entry.size for entry in inner),
                 sum(entry.angle for entry in inner),
                 1 + max((entry.depth for entry in inner), default=0),
             )
-        elif content in self._surveys:
-            once = self._surveys[content]
-        elif content in outer:
-            raise InputError(f"{where}: the line {content} contains itself")
-        elif content in self.lines:
-            line = self.lines[content]
-            once = self._survey(Part(line.parts), line.where, (*outer, content))
-            self._surveys[content] = once
-        else:
-            raise InputError(f"{where}: {content} is not defined")
+            self._surveys |= {name: once} if name else {}
         if once.depth > MAX_DEPTH:
             raise InputError(f"{where}: lines are nested more than {MAX_DEPTH} deep")
         size = min(once.size * part.count, MAX_ELEMENTS + 1)
@@ -201,6 +200,14 @@ class Beamlines:
 
     def _outermost(self, names: Sequence[str]) -> list[str]:
         """Those of these lines that lie in none of the others."""
+        inside = self._inside(names)
+        return [name for name in names if name not in inside]
+
+    def within(self, name: str) -> set[str]:
+        """A line, and those that lie in it."""
+        return {name, *self._inside([name])}
+
+    def _inside(self, names: Sequence[str]) -> set[str]:
         inside: set[str] = set()
         waiting = [part for name in names for part in self.lines[name].parts]
         while waiting:
@@ -210,4 +217,4 @@ class Beamlines:
             elif content in self.lines and content not in inside:
                 inside.add(content)
                 waiting += self.lines[content].parts
-        return [name for name in names if name not in inside]
+        return inside

@@ -20,7 +20,24 @@ def _is_lattice_json(file: InputFile) -> bool:
 
 
 def _is_bmad(file: InputFile) -> bool:
-    return file.has_line(r"(?:parameter|beginning)\[\w+\][ \t]*=")
+    return file.has_line(r"(?:parameter|beginning)\[\w+\][ \t]*=") or (
+        file.suffix == ".bmad" and file.lacks_semicolons
+    )
+
+
+def _is_sad(file: InputFile) -> bool:
+    """Its elements are written ``QUAD QF = (L = 0.3)``."""
+    return file.has_line(r";?[ \t]*(?:drift|quad|bend|sext|mult|cavi|mark|line)\s+[\w.$]+\s*=\s*\(")
+
+
+def _is_ocelot(file: InputFile) -> bool:
+    return file.has_line(r"(?:from|import)[ \t]+ocelot\b|\w+[ \t]*=[ \t]*\w+\(.*\beid[ \t]*=")
+
+
+def _is_python(file: InputFile) -> bool:
+    return file.suffix in (".py", ".ipynb") or file.has_line(
+        r"from[ \t]+[\w.]+[ \t]+import\b|import[ \t]+\w+[\w., \t]*$"
+    )
 
 
 def _is_mad8(file: InputFile) -> bool:
@@ -33,11 +50,24 @@ _FROM_MAD8 = (
     "a MAD8 or XSIF deck, whose statements end without ';'; convert it to MAD-X (if it is "
     "elegant's, give it the extension .lte)"
 )
+_OTHER_JSON = "a JSON list, which is no lattice of pyAT or Xsuite; save the ring from one of these"
+_FROM_OCELOT = (
+    "an Ocelot lattice, which is a Python program; write it for elegant with Ocelot's "
+    "ElegantLatticeConverter().ocelot2elegant"
+)
+_FROM_PYTHON = "a Python program, which radint does not run; call radint from it, or save its ring"
+_FROM_SAD = (
+    "a SAD deck; convert it to Xsuite with SAD2XS, or to Bmad with sad_to_bmad and on to MAD-X"
+)
 FRAMEWORK = Framework(
     "",
     (
         Format("lattice", _from_lattice, classes=("radint.Lattice",)),
         refused("latticejson", _is_lattice_json, 35, _TO_MADX),
+        refused("json", lambda file: file.starts(r'\[\s*[\[{"]'), 36, _OTHER_JSON),
+        refused("ocelot", _is_ocelot, 37, _FROM_OCELOT),
+        refused("python", _is_python, 38, _FROM_PYTHON),
+        refused("sad", _is_sad, 72, _FROM_SAD),
         refused("bmad", _is_bmad, 75, _FROM_BMAD),
         refused("mad8", _is_mad8, 85, _FROM_MAD8),
     ),

@@ -11,6 +11,7 @@ from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice
 
+from .extras import check_version
 from .files import InputFile
 from .origin import Origin
 from .source import Request, Source
@@ -37,6 +38,7 @@ class Format:
         for name in self.classes:
             module, _, own = name.rpartition(".")
             if isinstance(given, getattr(sys.modules.get(module), own, ())):
+                check_version(module.partition(".")[0])
                 return True
         return False
 

@@ -23,6 +23,7 @@ from .protected import protect
 DEFAULT_TIMEOUT = 60.0
 #: The notices of reading that an error repeats, as they often hold its cause.
 _CAUSES = {"madx-warning", "unset", "left-out", "pyat-load", "chosen-line", "skipped-line"}
+_CAUSES |= {"opa-loses", "not-followed"}
 
 
 @dataclass(frozen=True)

@@ -46,16 +46,39 @@ _BENDING = (*bends.JOINING, *bends.APPROXIMATED, "CCBEND")
 
 def to_lattice(deck: Deck, energy: float | None, sequence: str | None = None) -> Lattice:
     """The element model of a line, at an energy [eV]. The file never holds one."""
+    definitions, index, is_reversed, notices = written_out(deck, sequence)
+    if energy is None:
+        raise InputError(
+            "an elegant lattice states no energy; give its command file, "
+            "or one as in --energy 2.7GeV"
+        )
+    return assemble(deck, definitions, index, is_reversed, energy, notices)
+
+
+def written_out(
+    deck: Deck, sequence: str | None
+) -> tuple[list[Definition], Array, Array, list[Notice]]:
+    """The definitions, each place's index among them, whether it is reversed, and notices."""
     definitions = list[Definition](deck.elements.values())
     lines = Beamlines(deck.lines, {given.name: _horizontal_angle(given) for given in definitions})
     name, notices = lines.chosen(sequence or deck.used)
-    index, is_reversed = lines.expand(name)
-    if energy is None:
-        raise InputError("an elegant lattice states no energy; give one, as in --energy 2.7GeV")
+    return definitions, *lines.expand(name), notices
+
+
+def assemble(
+    deck: Deck,
+    definitions: list[Definition],
+    index: Array,
+    is_reversed: Array,
+    energy: float,
+    notices: list[Notice],
+) -> Lattice:
+    """The element model of a line that is ``written_out``."""
     types = np.array([given.type for given in definitions])
+    names = np.unique([given.name for given in definitions], return_inverse=True)[1]
     start = _start_of_ring(types[index], index, definitions, notices)
     index, is_reversed = index[start:], is_reversed[start:]
-    before, after = _joins(index, types)
+    before, after = _joins(index, types, names)
     # An element has one model for each way in which it stands in the line.
     shape = (len(definitions), 2, 2, 2)
     codes = np.ravel_multi_index((index, is_reversed, before, after), shape)
@@ -86,11 +109,11 @@ def _start_of_ring(
     return start
 
 
-def _joins(index: Array, types: Array) -> tuple[Array, Array]:
-    """Whether each bend has its like before it, and after it, with only markers between."""
+def _joins(index: Array, types: Array, names: Array) -> tuple[Array, Array]:
+    """Whether each bend has its namesake before it, and after it, with only markers between."""
     rows = np.flatnonzero(~np.isin(types, ("MARK", "WATCH"))[index])
     is_bend = np.isin(types, bends.JOINING)[index[rows]]
-    joined = is_bend[1:] & (index[rows[1:]] == index[rows[:-1]])
+    joined = is_bend[1:] & (np.diff(names[index[rows]]) == 0)
     before, after = np.zeros((2, len(index)), bool)
     before[rows[1:]] = after[rows[:-1]] = joined
     return before, after

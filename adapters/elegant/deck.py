@@ -46,19 +46,53 @@ class Element(Definition):
         return next((given for given in self.values if given.replace("_", "") == bare), key)
 
 
-class Deck:
-    """What a file defines. ``wanted`` is the line that the user asks for."""
+class Files:
+    """The files of one lattice, from the one that the user has given."""
 
-    def __init__(self, file: InputFile, wanted: str | None = None) -> None:
-        self.files = [file]
+    def __init__(self, first: InputFile) -> None:
+        self.read = [first]
+        self.folders = [Path()]  #: where others are sought, from the first one's folder
+
+    def named(self, name: str, beside: InputFile | None = None) -> InputFile:
+        """A file beside the one that names it, beside the first, or in the working folder."""
+        first = self.read[0].path
+        folders = [
+            (beside or self.read[0]).path.parent,
+            *(first.parent / f for f in self.folders),
+            Path(),
+        ]
+        path = next((f / name for f in folders if is_file(f / name)), None)
+        if path is None:
+            raise InputError(f"there is no file {name}; put it beside {first.name}")
+        for file in self.read:
+            if file.path.resolve() == path.resolve():
+                return file
+        self.read.append(InputFile.read(path))
+        return self.read[-1]
+
+
+class Deck:
+    """What a file defines. ``wanted`` is the line that the user asks for.
+
+    A command file shares its ``files`` and its ``calculator`` with its lattice.
+    """
+
+    def __init__(
+        self,
+        file: InputFile,
+        wanted: str | None = None,
+        files: Files | None = None,
+        calculator: Calculator | None = None,
+    ) -> None:
+        self.files = files or Files(file)
         self.elements: dict[str, Element] = {}
         self.lines: dict[str, Line] = {}
         self.used = ""  #: the line that USE names
-        self._wanted = wanted
-        self._calculator = Calculator()
+        self._wanted, self._own = wanted, file
+        self._calculator = calculator or Calculator()
         self._renamed: dict[str, str] = {}
         self._skipped: list[str] = []
-        self._includes = 0
+        self._includes, self._statement = 0, ""
         self._read((file,))
 
     @property
@@ -67,21 +101,24 @@ class Deck:
         reason = "no statement of elegant, so it is skipped, as elegant does; is an & missing?"
         return about("skipped-line", self._skipped, reason)
 
-    def file(self, name: str, beside: InputFile | None = None) -> InputFile:
-        """A file that the deck names: beside the one that names it, or in the working folder."""
-        folders = [(beside or self.files[0]).path.parent, self.files[0].path.parent, Path()]
-        path = next((f / name for f in folders if is_file(f / name)), None)
-        if path is None:
-            raise InputError(f"there is no file {name}; put it beside {self.files[0].path.name}")
-        for file in self.files:
-            if file.path.resolve() == path.resolve():
-                return file
-        self.files.append(InputFile.read(path))
-        return self.files[-1]
+    def file(self, name: str) -> InputFile:
+        """A table that an element names."""
+        return self.files.named(name, self._own)
+
+    def definition(self, text: str, where: str) -> Element:
+        """The element that a command defines. One of that name may be there already."""
+        self._statement = text
+        if (parts := _DEFINITION.fullmatch(_without_spaces(text))) is None:
+            raise InputError("element_def is no definition of an element, as 'M: MARK'")
+        if (name := parts[1].strip('"')) not in self.elements:
+            self._define(name, parts[2].strip('"'), parts[3], where)
+        if name not in self.elements:
+            raise InputError("element_def must define an element, not a line")
+        return self.elements[name]
 
     def _read(self, files: tuple[InputFile, ...]) -> None:
         """Take in the last of these files, each of which includes the next."""
-        origin = f"{files[-1].path.name}, " if len(files) > 1 else ""
+        origin = f"{files[-1].path.name}, " if files[-1] is not self.files.read[0] else ""
         statements = _statements(files[-1].text, origin)
         for where, text in statements:
             if include := re.fullmatch(r'#\s*include\s*:?\s*"?([^"]*)"?', text, re.IGNORECASE):
@@ -98,10 +135,10 @@ class Deck:
 
     def _included(self, name: str, files: tuple[InputFile, ...]) -> InputFile:
         self._includes += 1
-        included = self.file(name, files[-1])
+        included = self.files.named(name, files[-1])
         if included in files:
             raise InputError(f"{name} includes itself")
-        if len(files) >= MAX_NESTING or self._includes > MAX_INCLUDES:
+        if len(files) > MAX_NESTING or self._includes > MAX_INCLUDES:
             raise InputError(f"files are included over {MAX_NESTING} deep or {MAX_INCLUDES} times")
         return included
 
@@ -114,7 +151,7 @@ class Deck:
         if text.startswith("%"):
             self._calculator.run(text[1:])
             return ""
-        code = _without_spaces(text).rstrip(";")
+        self._statement, code = text, _without_spaces(text).rstrip(";")
         if code in ("RETURN", "TITLE"):
             return code
         if not code.startswith(("#", "TITLE")) and _OF_MAD.search(_QUOTED.sub('""', code)):
@@ -155,6 +192,11 @@ class Deck:
             if not (key and equals and value):
                 raise InputError(f"{parameter[:40]} is not of the form NAME=value")
             values[key] = self._value(value.strip('"'))
+            if not values[key].numbers and '"' not in value:
+                written = re.search(rf'(?i)\b{re.escape(key)}\s*=\s*([^,"]*)', self._statement)
+                if written and len(written[1].split()) > 1:
+                    fault = "elegant reads RPN only in quotes; put it in quotation marks"
+                    values[key] = Value(written[1].strip(), fault=fault)
         return values
 
     def _value(self, text: str) -> Value:

@@ -1,10 +1,11 @@
 """Recognising and reading elegant's files."""
 
 from ..common.files import InputFile
-from ..common.registry import Format, Framework, refused
+from ..common.registry import Format, Framework
 from ..common.source import Request, Source
 from .convert import to_lattice
 from .deck import Deck
+from .run import Run
 
 
 def _fits(file: InputFile) -> bool:
@@ -20,14 +21,19 @@ def _fits(file: InputFile) -> bool:
 def _read(file: InputFile, asked: Request) -> Source:
     deck = Deck(file, asked.sequence)
     lattice = to_lattice(deck, asked.energy, asked.sequence)
-    return Source(lattice, file.path.name, files=tuple(deck.files))
+    return Source(lattice, file.path.name, files=tuple(deck.files.read))
 
 
-_COMMANDS = "a command file of elegant; give the lattice file that its &run_setup names"
+def _read_commands(file: InputFile, asked: Request) -> Source:
+    run = Run(file, asked.sequence)
+    return Source(run.lattice(asked.energy), file.path.name, files=tuple(run.files.read))
+
+
+def _is_commands(file: InputFile) -> bool:
+    return file.has_line(r"&run_setup\b") or (file.suffix == ".ele" and file.has_line(r"&\w"))
+
+
 FRAMEWORK = Framework(
     "elegant",
-    (
-        refused("ele", lambda file: file.has_line(r"&run_setup\b"), 70, _COMMANDS),
-        Format(".lte", _read, _fits, rank=80),
-    ),
+    (Format(".ele", _read_commands, _is_commands, rank=70), Format(".lte", _read, _fits, rank=80)),
 )

@@ -1,8 +1,11 @@
-"""The first page of an SDDS file, in which elegant keeps multipoles and wiggler harmonics."""
+"""A page of an SDDS file, in which elegant keeps parameters, multipoles and wiggler harmonics."""
 
+import itertools
 import re
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from radint.engine.errors import InputError
 
@@ -22,18 +25,25 @@ _PACKED = {
 _TEXT = ("string", "character")
 _COMMAND = re.compile(r'&(\w+)((?:[^&"]|"[^"]*")*+)&end')
 _FIELD = re.compile(r'(\w+)\s*=\s*("[^"]*"|[^\s,]+)')
-_WORD = re.compile(r'"[^"]*"|\S+')
+_WORD = re.compile(r'"(?:[^"\\]|\\.)*+"|!.*|\S+')
 
 Fields = dict[str, str]
 
 
 @dataclass(frozen=True)
 class Page:
-    """The numbers of a page, by name."""
+    """The numbers of a page, and its columns of text, by name."""
 
     file_name: str
     parameters: dict[str, float]
     columns: dict[str, list[float]]
+    texts: dict[str, list[str]]
+
+    def text(self, name: str) -> list[str]:
+        """A column of text."""
+        if name not in self.texts:
+            raise InputError(f"{self.file_name} lacks the column {name}")
+        return self.texts[name]
 
     def column(self, *names: str) -> list[float]:
         """The first of these columns that the page has."""
@@ -43,15 +53,15 @@ class Page:
         raise InputError(f"{self.file_name} lacks the column {names[0]}")
 
 
-def first_page(file: InputFile) -> Page:
-    """Read a file in text or binary mode."""
+def first_page(file: InputFile, skipped: int = 0) -> Page:
+    """Read a file in text or binary mode, after so many pages."""
     try:
-        return _first_page(file)
+        return _first_page(file, skipped)
     except (LookupError, ValueError, OverflowError, StopIteration, struct.error):
         raise InputError(f"{file.path.name} is no whole SDDS table without arrays") from None
 
 
-def _first_page(file: InputFile) -> Page:
+def _first_page(file: InputFile, skipped: int) -> Page:
     end = file.data.index(b"\n", file.data.index(b"&end", file.data.index(b"&data")))
     head, body = file.data[:end].decode("latin-1"), file.data[end + 1 :]
     declared: dict[str, list[Fields]] = {"parameter": [], "column": []}
@@ -63,10 +73,13 @@ def _first_page(file: InputFile) -> Page:
     layout, columns = declared["data"][0], declared["column"]
     stored = [fields for fields in declared["parameter"] if "fixed_value" not in fields]
     if layout.get("mode", "binary") == "ascii":
-        values, table = _text_page(body.decode("latin-1"), stored, columns, layout)
+        rows = body.decode("latin-1").splitlines()[int(layout.get("additional_header_lines", 0)) :]
+        page = partial(_text_page, iter([row for row in rows if not row.startswith("!")]))
     else:
         order = ">" if "big-endian" in head or layout.get("endian") == "big" else "<"
-        values, table = _Binary(body, order).page(stored, columns, layout)
+        page = partial(_Binary(body, order).page)
+    for _ in range(min(max(skipped, 0), len(body)) + 1):
+        values, table = page(stored, columns, layout)
     given = zip(stored, values, strict=True)
     fixed = [(f, f["fixed_value"]) for f in declared["parameter"] if "fixed_value" in f]
     return Page(
@@ -77,23 +90,35 @@ def _first_page(file: InputFile) -> Page:
             for index, fields in enumerate(columns)
             if fields["type"] not in _TEXT
         },
+        {
+            f["name"]: [row[at] for row in table]
+            for at, f in enumerate(columns)
+            if f["type"] in _TEXT
+        },
     )
 
 
 def _text_page(
-    text: str, parameters: list[Fields], columns: list[Fields], layout: Fields
+    lines: Iterator[str], parameters: list[Fields], columns: list[Fields], layout: Fields
 ) -> tuple[list[str], list[list[str]]]:
-    rows = text.splitlines()[int(layout.get("additional_header_lines", 0)) :]
-    lines = iter([row.partition("!")[0].strip() for row in rows if not row.startswith("!")])
-    values = [next(lines) for _ in parameters]
+    values, width, words = (
+        [next(lines).partition("!")[0].strip() for _ in parameters],
+        len(columns),
+        [],
+    )
     if layout.get("no_row_counts", "0") != "0":
-        words = _WORD.findall("\n".join(lines).strip().partition("\n\n")[0])
-        count = -(-len(words) // len(columns))
+        filled = itertools.takewhile(str.strip, itertools.dropwhile(lambda x: not x.strip(), lines))
+        words = [word for line in filled for word in _words(line)]
+        count = -(-len(words) // width)
     else:
-        count = int(next(line for line in lines if line))
-        words = _WORD.findall("\n".join(lines))
-    width = len(columns)
+        count = int(next(found for line in lines if (found := _words(line)))[0])
+        while len(words) < count * width:
+            words += _words(next(lines))
     return values, [[words[row * width + at] for at in range(width)] for row in range(count)]
+
+
+def _words(line: str) -> list[str]:
+    return [word.strip('"') for word in _WORD.findall(line) if not word.startswith("!")]
 
 
 class _Binary:
@@ -106,7 +131,9 @@ class _Binary:
         if type_name == "string":
             length = abs(int(self.value("long")))
             self.at += length
-            return ""
+            if self.at > len(self.data):
+                raise ValueError
+            return self.data[self.at - length : self.at].decode("latin-1")
         form = self.order + _PACKED[type_name]
         [value] = struct.unpack_from(form, self.data, self.at)
         self.at += struct.calcsize(form)

@@ -1,6 +1,8 @@
 """The names of elegant's element types, and the parameters that do not bear on the integrals."""
 
+import math
 import re
+from functools import cache
 
 from radint.engine.errors import InputError
 
@@ -103,3 +105,18 @@ def full_type(word: str) -> str:
     if len(fitting) > 1:
         raise InputError(f"the type {word} may be {' or '.join(fitting[:4])}; write it out")
     return fitting[0] if fitting else word
+
+
+@cache
+def default_of(type_name: str, key: str) -> float:
+    """The value of a parameter that is not given. It is NaN where the types differ in it."""
+    bare = key.replace("_", "")
+    if re.fullmatch(r"EDGE[12]EFFECTS|EDGEORDER|ORDER|FREQ|FRINGEMODEL|REFERENCECORRECTION", bare):
+        return math.nan
+    if re.fullmatch(r"FINT[12]|ONPASS|M(IN|AX)(NORMAL|SKEW)ORDER", bare):
+        return 0.0 if type_name == "CCBEND" and bare.startswith("FINT") else -1.0
+    if bare == "LEFFECTIVE":
+        return -1.0 if type_name == "QUAD" else 0.0
+    ones = r".*CALIBRATION|.*FACTOR|ETILTSIGN|NONLINEAR|FOCUSING|FRACTION"
+    ones += "|OPTIMIZE(FSE|DX)|EDGE[12]LINEAR"
+    return 0.5 if bare == "FINT" else float(bool(re.fullmatch(ones, bare)))

@@ -45,14 +45,15 @@ def whole_fields(line: Elements) -> Fields:
     length = np.where(magnets, line["length"], 0.0)
     reach = np.where(has_straight_body(line), line["length_straight"], length)
     listed = (*BENDS, *LENSES, "Multipole", *SOLENOIDS)
-    strengths = complex_vectors(line, "knl", "ksl", *listed)
+    stored = complex_vectors(line, "knl", "ksl", *listed)
+    strengths = up_to_order(line, stored)
     strengths[line.of_class("Solenoid") & (line["num_multipole_kicks"] == 0)] = 0.0
     for name, order in (("SimpleThinBend", 0), ("SimpleThinQuadrupole", 1)):
         for row in np.flatnonzero(line.of_class(name)):
             strengths[row, order] = line.parent(row).knl[order]
     relative = complex_vectors(line, "knl_rel", "ksl_rel", *listed)
     if relative.any():
-        strengths = added(strengths, relative * _main_strength(line, strengths)[:, None])
+        strengths = added(strengths, relative * _main_strength(line, stored)[:, None])
     main = line.of_class(*BENDS, *LENSES)
     for order in range(4):
         given = line[f"k{order}"] + 1j * line[f"k{order}s"]
@@ -64,6 +65,11 @@ def whole_fields(line: Elements) -> Fields:
 def complex_vectors(line: Elements, normal: str, skew: str, *classes: str) -> Array:
     """Two array fields of some classes as one, of shape (n, 4 or more)."""
     return added(line.vectors(normal, *classes, width=4), 1j * line.vectors(skew, *classes))
+
+
+def up_to_order(line: Elements, strengths: Array) -> Array:
+    """A table of ``knl`` and ``ksl`` without those above each element's ``order``."""
+    return np.where(np.arange(strengths.shape[1]) <= line["order"][:, None], strengths, 0.0)
 
 
 def added(first: Array, second: Array) -> Array:

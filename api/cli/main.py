@@ -8,6 +8,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from radint.engine.errors import RadintError
 from radint.engine.notices import RadintNotice
@@ -15,6 +16,16 @@ from radint.engine.notices import RadintNotice
 from . import parser
 
 BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _Output(io.FileIO):
+    """Standard output. When a reader such as head has had enough, the files are still written."""
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
 
 
 def _parse(arguments: Sequence[str]) -> list[argparse.Namespace]:
@@ -49,7 +60,8 @@ def main() -> int:
         if signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:  # as under nohup
             signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+        output = io.BufferedWriter(_Output(sys.stdout.fileno(), "w", closefd=False))
+        sys.stdout = io.TextIOWrapper(output, sys.stdout.encoding, "replace", line_buffering=True)
     try:
         status = run(sys.argv[1:] or ["--help"])
         sys.stdout.flush()
@@ -57,8 +69,6 @@ def main() -> int:
         return INTERRUPTED
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush again
-        if isinstance(error, BrokenPipeError):  # the reader, such as head, has had enough
-            return 0
         print(f"radint: error: {error}", file=sys.stderr)
         return BAD_INPUT
     return status

@@ -11,9 +11,9 @@ from .design_options import design_commands
 from .study_options import JSON_HELP, Command, study_commands
 
 _EPILOG = """\
-FILE is a file of pyAT or Matlab AT (.mat, .m, .json, .repr), Xsuite (.json), elegant (.lte) or
-Tracy (.lat); one or more MAD-X scripts; or a TFS twiss table with its ESAVE table. MAD-X scripts
-are programs: they run with your rights.
+FILE is a file of pyAT or Matlab AT (.mat, .m, .json, .repr), Xsuite (.json), elegant (.lte, .ele),
+OPA (.opa) or Tracy (.lat); one or more MAD-X scripts; or a TFS twiss table with its ESAVE table.
+MAD-X scripts are programs: they run with your rights.
 
 Exit status: 0 done, 1 a difference is unexplained or a match has failed, 2 bad input."""
 

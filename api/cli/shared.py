@@ -30,19 +30,20 @@ def settings_of(options: Namespace) -> dict[str, Any]:
 
 def check_outputs(options: Namespace, inputs: Sequence[str]) -> None:
     """Fail before a long run, not after it; and never write over an input."""
+    command = getattr(options, "command", None)
     for key in ("out", "html", "plot", "settings"):
         if (name := getattr(options, key, None)) is None:
             continue
         if Path(name).expanduser().is_file():
             protect(_with_what_they_read(inputs))
         if key == "settings":
-            check_output(name, (".str", ".madx", ".mat", ".json"))
-        elif key == "out" and options.command != "plot":
+            check_output(name, (".str", ".madx", ".mat", ".json", ".opa"))
+        elif key == "out" and command != "plot":
             check_output(name, TABLE_ENDINGS)
         else:
             check_output(name, () if key == "html" else PICTURE_ENDINGS)
             require("matplotlib", "a picture or report")
-    if options.command != "gradient" and (figures := getattr(options, "figure", None)):
+    if command != "gradient" and (figures := getattr(options, "figure", None)):
         from radint.engine.scattering.result import ADDED_FIGURES
 
         check_figures(figures, ADDED_FIGURES)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import frames
 from ..arrays import Array, identities, ratio, read_only
-from ..errors import InputError
+from ..errors import InputError, OutOfMemoryError
 from ..notices import Notice, name_list
 from ..particle import ELECTRON, Particle
 from .checks import MAX_ELEMENTS, check_lattice
@@ -217,7 +217,12 @@ class Lattice:
         """A lattice of the chosen rows, in the order given."""
         index = rows if isinstance(rows, slice) else np.atleast_1d(rows)
         present = (column for column in ALL_COLUMNS if getattr(self, column) is not None)
-        return self.replace(**{column: getattr(self, column)[index] for column in present})
+        try:
+            return self.replace(**{column: getattr(self, column)[index] for column in present})
+        except MemoryError:
+            raise OutOfMemoryError.of(
+                len(self) if isinstance(index, slice) else len(index)
+            ) from None
 
     def unrolled(self) -> Lattice:
         """The whole ring as one period, so that its cells can differ."""

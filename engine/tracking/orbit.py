@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import ClosedOrbitError
 from .beamline import Beamline, Traversal
 from .energy_offset import PathTarget
-from .products import responses
+from .products import product, responses
 from .stages import MOMENTUM, PATH, on_axis
 from .straight_bends import design_arc, is_straight
 
@@ -67,7 +67,9 @@ def find_orbit(
         for start in [design] if guess is None else [guess, design]:
             if (orbit := _newton(problem, start)) is not None:
                 return orbit
-        orbit = _ramped(replace(problem, target=None), design)
+        free = replace(problem, target=None)
+        if (orbit := _held_by_feed_down(free, design)) is None:
+            orbit = _ramped(free, design)
         if target is not None and (orbit := _newton(problem, orbit)) is None:
             length = f"{target.change:.4g} m longer than" if target.change else "as long as"
             raise ClosedOrbitError(
@@ -75,6 +77,19 @@ def find_orbit(
                 f"{LARGEST_OFFSET:.0%}; check the RF frequency, or give delta"
             )
     return orbit
+
+
+def _held_by_feed_down(problem: _Problem, design: Array) -> Array | None:
+    """The stable orbit of a ring that is unstable on its axis, where no ramp can start."""
+
+    def is_stable(orbit: Array) -> bool:
+        turn = product(problem.line.traverse(orbit[:-1]).maps[:, :4, :4])
+        return bool(np.isfinite(turn).all() and np.abs(np.linalg.eigvals(turn)).max() < 1 + 1e-7)
+
+    if problem.launch is not None or is_stable(design):
+        return None
+    orbit = _newton(problem, design, may_wander=True)
+    return orbit if orbit is not None and is_stable(orbit) else None
 
 
 def _ramped(problem: _Problem, design: Array) -> Array:
@@ -100,7 +115,7 @@ def _loss_message(problem: _Problem, factor: float) -> str:
     return f"no closed orbit: {where}, through {cause}; reduce or correct them"
 
 
-def _newton(problem: _Problem, orbit: Array) -> Array | None:
+def _newton(problem: _Problem, orbit: Array, may_wander: bool = False) -> Array | None:
     """The converged orbit, or None."""
     last_change = 0.0
     for number in range(_MOST_PASSES):
@@ -113,7 +128,7 @@ def _newton(problem: _Problem, orbit: Array) -> Array | None:
         foretold = change * (change / last_change) ** 2 if change < last_change else change
         if foretold < _TOLERANCE * max(1.0, size / _MILLIMETRE):
             return orbit
-        if last_change and change > max(last_change, _WANDERING):
+        if last_change and not may_wander and change > max(last_change, _WANDERING):
             return None
         if number > 0:  # the first change is the orbit itself, and foretells nothing
             last_change = change

@@ -29,6 +29,8 @@ def test_calls_keep_their_meaning():
         new = NOW["parameters"][name]
         if "method KEYWORD_ONLY 'auto'" in new:  # the one default that has changed
             old = [entry.replace("ONLY 'integrals'", "ONLY 'auto'") for entry in old]
+        # A keyword that was required may have got a default.
+        new += [e for e in old if e.endswith("ONLY") and any(n.startswith(e) for n in new)]
         assert [entry for entry in old if entry not in new] == [], name
         positional = [entry for entry in old if "POSITIONAL" in entry]
         assert new[: len(positional)] == positional, name

@@ -1,0 +1,1 @@
+"""Lattice files of OPA, read straight into the element model."""

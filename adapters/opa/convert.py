@@ -1,0 +1,139 @@
+"""An OPA file as the element model."""
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from radint.engine import elements
+from radint.engine.elements import Element
+from radint.engine.errors import InputError
+from radint.engine.lattice import Lattice
+from radint.engine.notices import Notice, name_list
+
+from ..common.beamlines import Beamlines
+from ..common.definitions import Definition, assembled, blaming, notices_of, tilted
+from .deck import Deck
+from .undulators import undulator
+
+#: Apertures, numbers of kicks, and what OPA reads and does not use.
+_IDLE = ("AX", "AY", "N", "BLOCK", "K2", "K2IN", "K2EX", "LMAG", "GAP", "F1")
+_PLACES = dict.fromkeys(("MARKER", "OPTICSMARKER", "PHOTONBEAM", "GIRDER"), "marker")
+_PLACES["MONITOR"] = "monitor"
+_OLD_MULTIPOLES = {"MULTIPOLE": 0, "OCTUPOLE": 4, "DECAPOLE": 5}
+_MAX_ORDER = 40
+_DEFAULT_ENERGY = 1e9
+#: Of what OPA loses, so many statements are named one by one.
+_MOST_LOSSES = 20
+
+
+def to_lattice(deck: Deck, energy: float | None = None, sequence: str | None = None) -> Lattice:
+    """The element model of the last segment or the named one, at the file's energy or this [eV]."""
+    definitions = list(deck.elements.values())
+    lines = Beamlines(deck.lines, {given.name: _angle(given) for given in definitions})
+    try:
+        name, notices = _chosen(deck, lines, sequence)
+        index, is_reversed = lines.expand(name)
+    except InputError as error:
+        causes = [notice.text for owner, notice in deck.losses if not owner][-2:]
+        raise InputError(". ".join([str(error), *causes])) from None
+    if energy is None and deck.energy is None:
+        notices.append(
+            Notice("default-energy", "the file states no energy, so OPA's 1 GeV is taken")
+        )
+    energy = energy or (_DEFAULT_ENERGY if deck.energy is None else deck.energy)
+    cases, order = np.unique(2 * index + is_reversed, return_inverse=True)
+    models = [_model(definitions[c // 2], c % 2 == 1, deck.reverses_rolls) for c in cases.tolist()]
+    used = [definitions[number] for number in np.unique(index)]
+    names = {"", *lines.within(name), *(given.name for given in used)}
+    losses = [notice for owner, notice in deck.losses if owner in names]
+    notices += [*losses[:_MOST_LOSSES], *notices_of(used, _IDLE)]
+    if len(losses) > _MOST_LOSSES:
+        notices.append(Notice("opa-loses", f"so it is in {len(losses) - _MOST_LOSSES} more places"))
+    lattice = assembled(models, order, energy)
+    return lattice.replace(periodicity=deck.periods.get(name, 1), notices=tuple(notices))
+
+
+def _chosen(deck: Deck, lines: Beamlines, sequence: str | None) -> tuple[str, list[Notice]]:
+    if not deck.lines:
+        raise InputError("no segment is defined; is the file cut off?")
+    name = lines.chosen(sequence[:16])[0] if sequence else list(deck.lines)[-1]
+    if sequence or lines.is_ring(name, deck.periods.get(name, 1)):
+        return name, []
+    rings = []
+    for other in deck.lines:
+        with contextlib.suppress(InputError):
+            rings += [other] if lines.is_ring(other, deck.periods.get(other, 1)) else []
+    text = f"the last segment, {name}, is no whole ring; --sequence chooses one: {name_list(rings)}"
+    return name, [Notice("chosen-line", text)] if rings else []
+
+
+def _angle(given: Definition) -> float:
+    """The horizontal bend [rad]."""
+    if given.type not in ("BENDING", "COMBINED"):
+        return 0.0
+    return math.radians(given.peek("T")) * math.cos(math.radians(given.peek("ROT")))
+
+
+def _model(given: Definition, is_reversed: bool, reverses_rolls: bool) -> list[Element]:
+    with blaming(given.where), np.errstate(all="raise", under="ignore"):
+        name, length = given.name, given.number("L")
+        roll = math.radians(given.number("ROT")) * (-1 if is_reversed and reverses_rolls else 1)
+        if given.type in _PLACES or given.type in ("KICKER", "SEPTUM"):
+            given.skip_rest()
+            is_thin = given.type in _PLACES
+            return [Element(name, _PLACES.get(given.type, "other"), 0.0 if is_thin else length, {})]
+        if given.type == "DRIFT":
+            return [elements.drift(name, length)]
+        if given.type == "ROTATION":
+            return [elements.rotation(name, roll)]
+        if given.type == "SOLENOID":
+            return [elements.solenoid(name, length, -2 * given.number("K"))]
+        if given.type == "UNDULATOR":
+            rows = undulator(given)[:: -1 if is_reversed else 1]
+            return [tilted(row, roll) if row.kind == "wiggler" else row for row in rows]
+        return [tilted(_magnet(given, length, is_reversed), roll)]
+
+
+def _magnet(given: Definition, length: float, is_reversed: bool) -> Element:
+    name = given.name
+    if given.type in ("BENDING", "COMBINED"):
+        return _bend(given, length, is_reversed)
+    if given.type == "QUADRUPOLE":
+        return Element(name, "quadrupole", length, {"multipoles": [0, given.number("K") * length]})
+    if given.type == "SEXTUPOLE":
+        strength = given.number("K") * (length or 1.0)
+        return Element(name, "sextupole", length, {"multipoles": [0, 0, strength]})
+    if given.type in _OLD_MULTIPOLES:
+        order, strength = round(given.number("N", _OLD_MULTIPOLES[given.type])), given.number("K")
+        if not 0 <= order <= _MAX_ORDER:
+            raise InputError(f"n is {order}; give an order from 1 to {_MAX_ORDER}")
+        if strength and not order:
+            given.remark("without n, a multipole does nothing in OPA, and so it is here")
+        return Element(
+            name, "multipole", 0.0, {"multipoles": [*[0] * (order - 1), strength * bool(order)]}
+        )
+    kick = -given.number("DXP") if given.type == "H-CORRECTOR" else 1j * given.number("DYP")
+    return Element(name, "corrector", 0.0, {"multipoles": [kick / 1e3]})
+
+
+def _bend(given: Definition, length: float, is_reversed: bool) -> Element:
+    if length == 0:
+        raise InputError("a bend needs a length")
+    angle, gap = math.radians(given.number("T")), given.number("GAP") / 1e3
+    faces = [math.radians(given.number(key)) for key in ("T1", "T2")]
+    # K1 sets both fringe integrals, so the later of it and a side's own holds.
+    keys = [[key for key in given.values if key in ("K1", own)] for own in ("K1IN", "K1EX")]
+    fringes = [gap * given.number(each[-1]) if each else 0.0 for each in keys]
+    given.read.update(("K1", "K1IN", "K1EX"))
+    field = [0.0, given.number("K") * length]
+    if given.type == "COMBINED" and given.number("M"):
+        field.append(given.number("M") * length)
+    straight = Element(given.name, "quadrupole", length, {"multipoles": field})
+    if angle == 0:
+        return straight
+    order = -1 if is_reversed else 1
+    columns = {"angle": angle, "edge_curvature": [angle / length] * 2}
+    columns |= {"edge_angle": faces[::order], "fringe": fringes[::order], "multipoles": field}
+    return replace(straight, kind="bend", columns=columns)
