@@ -17,13 +17,11 @@ from ..common.definitions import Definition, assembled, blaming, notices_of, til
 from .deck import Deck
 from .undulators import undulator
 
-#: Apertures, numbers of kicks, and what OPA reads and does not use.
-_IDLE = ("AX", "AY", "N", "BLOCK", "K2", "K2IN", "K2EX", "LMAG", "GAP", "F1")
-_PLACES = dict.fromkeys(("MARKER", "OPTICSMARKER", "PHOTONBEAM", "GIRDER"), "marker")
-_PLACES["MONITOR"] = "monitor"
+#: The types without a steady field, and their kinds.
+_PASSIVE = dict.fromkeys(("MARKER", "OPTICSMARKER", "PHOTONBEAM", "GIRDER"), "marker")
+_PASSIVE |= {"MONITOR": "monitor", "KICKER": "other", "SEPTUM": "other"}
 _OLD_MULTIPOLES = {"MULTIPOLE": 0, "OCTUPOLE": 4, "DECAPOLE": 5}
 _MAX_ORDER = 40
-_DEFAULT_ENERGY = 1e9
 #: Of what OPA loses, so many statements are named one by one.
 _MOST_LOSSES = 20
 
@@ -36,29 +34,38 @@ def to_lattice(deck: Deck, energy: float | None = None, sequence: str | None = N
         name, notices = _chosen(deck, lines, sequence)
         index, is_reversed = lines.expand(name)
     except InputError as error:
-        causes = [notice.text for owner, notice in deck.losses if not owner][-2:]
-        raise InputError(". ".join([str(error), *causes])) from None
-    if energy is None and deck.energy is None:
+        raise InputError(f"{error}{_causes(deck, str(error))}") from None
+    if energy is None and "ENERGY" not in deck.globals:
         notices.append(
             Notice("default-energy", "the file states no energy, so OPA's 1 GeV is taken")
         )
-    energy = energy or (_DEFAULT_ENERGY if deck.energy is None else deck.energy)
+    energy = energy or 1e9 * deck.globals.get("ENERGY", 1.0)
+    reverses_rolls = deck.globals.get("ROTINV") == 1
     cases, order = np.unique(2 * index + is_reversed, return_inverse=True)
-    models = [_model(definitions[c // 2], c % 2 == 1, deck.reverses_rolls) for c in cases.tolist()]
+    models = [_model(definitions[c // 2], c % 2 == 1, reverses_rolls) for c in cases.tolist()]
     used = [definitions[number] for number in np.unique(index)]
     names = {"", *lines.within(name), *(given.name for given in used)}
     losses = [notice for owner, notice in deck.losses if owner in names]
-    notices += [*losses[:_MOST_LOSSES], *notices_of(used, _IDLE)]
+    notices += [*losses[:_MOST_LOSSES], *notices_of(used, ())]
     if len(losses) > _MOST_LOSSES:
-        notices.append(Notice("opa-loses", f"so it is in {len(losses) - _MOST_LOSSES} more places"))
+        more = len(losses) - _MOST_LOSSES
+        notices.append(Notice("opa-loses", f"OPA loses something in {more} more places"))
     lattice = assembled(models, order, energy)
     return lattice.replace(periodicity=deck.periods.get(name, 1), notices=tuple(notices))
+
+
+def _causes(deck: Deck, error: str) -> str:
+    """The losses that may be why a segment cannot be built; first those of the same line."""
+    line = error.partition(" (")[0] + " ("
+    causes = [notice.text for _, notice in deck.losses if notice.text.startswith(line)][:1]
+    causes += [notice.text for owner, notice in deck.losses if not owner]
+    return "".join(f" [{text}]" for text in list(dict.fromkeys(causes))[:3])
 
 
 def _chosen(deck: Deck, lines: Beamlines, sequence: str | None) -> tuple[str, list[Notice]]:
     if not deck.lines:
         raise InputError("no segment is defined; is the file cut off?")
-    name = lines.chosen(sequence[:16])[0] if sequence else list(deck.lines)[-1]
+    name = lines.chosen(sequence[:16])[0] if sequence else deck.last_line
     if sequence or lines.is_ring(name, deck.periods.get(name, 1)):
         return name, []
     rings = []
@@ -80,10 +87,11 @@ def _model(given: Definition, is_reversed: bool, reverses_rolls: bool) -> list[E
     with blaming(given.where), np.errstate(all="raise", under="ignore"):
         name, length = given.name, given.number("L")
         roll = math.radians(given.number("ROT")) * (-1 if is_reversed and reverses_rolls else 1)
-        if given.type in _PLACES or given.type in ("KICKER", "SEPTUM"):
-            given.skip_rest()
-            is_thin = given.type in _PLACES
-            return [Element(name, _PLACES.get(given.type, "other"), 0.0 if is_thin else length, {})]
+        given.skip_rest()  # the deck has named what OPA does not know
+        if given.type in _PASSIVE:
+            return [Element(name, _PASSIVE[given.type], length, {})]
+        if given.type in ("QUADRUPOLE", "SOLENOID") and given.number("K") and not length:
+            given.remark(f"without a length, a {given.type.lower()} does nothing, as in OPA")
         if given.type == "DRIFT":
             return [elements.drift(name, length)]
         if given.type == "ROTATION":
@@ -110,7 +118,7 @@ def _magnet(given: Definition, length: float, is_reversed: bool) -> Element:
         if not 0 <= order <= _MAX_ORDER:
             raise InputError(f"n is {order}; give an order from 1 to {_MAX_ORDER}")
         if strength and not order:
-            given.remark("without n, a multipole does nothing in OPA, and so it is here")
+            given.remark("without n, a multipole does nothing, as in OPA")
         return Element(
             name, "multipole", 0.0, {"multipoles": [*[0] * (order - 1), strength * bool(order)]}
         )
@@ -123,12 +131,9 @@ def _bend(given: Definition, length: float, is_reversed: bool) -> Element:
         raise InputError("a bend needs a length")
     angle, gap = math.radians(given.number("T")), given.number("GAP") / 1e3
     faces = [math.radians(given.number(key)) for key in ("T1", "T2")]
-    # K1 sets both fringe integrals, so the later of it and a side's own holds.
-    keys = [[key for key in given.values if key in ("K1", own)] for own in ("K1IN", "K1EX")]
-    fringes = [gap * given.number(each[-1]) if each else 0.0 for each in keys]
-    given.read.update(("K1", "K1IN", "K1EX"))
+    fringes = [gap * given.number(key) for key in ("K1IN", "K1EX")]
     field = [0.0, given.number("K") * length]
-    if given.type == "COMBINED" and given.number("M"):
+    if given.number("M"):
         field.append(given.number("M") * length)
     straight = Element(given.name, "quadrupole", length, {"multipoles": field})
     if angle == 0:

@@ -7,8 +7,13 @@ from collections.abc import Mapping
 from radint.engine.errors import InputError
 
 from ..common.beamlines import MAX_DEPTH
+from .keywords import VARIABLE_LENGTH
 
 _VALUE = re.compile(r"([-+]?)(?:([.0-9](?:[0-9.]|E[-+]?)*)|([A-Z_][A-Z0-9_]*))")
+
+
+class FormulaError(InputError):
+    """OPA cannot read the formula, and goes on without it."""
 
 
 def evaluate(text: str, variables: Mapping[str, float]) -> tuple[float, str]:
@@ -41,15 +46,19 @@ def _factor(text: str, at: int, variables: Mapping[str, float], depth: int) -> t
             raise InputError(f"brackets are nested more than {MAX_DEPTH} deep")
         value, at = _sum(text, at + 1, variables, depth + 1)
         if not text.startswith(")", at):
-            raise InputError("a bracket is not closed")
+            raise FormulaError("a bracket is not closed")
         return value, at + 1
     if (found := _VALUE.match(text, at)) is None:
-        raise InputError("OPA has only numbers, variables, + - * / and brackets, and no -(...)")
+        raise FormulaError("OPA has only numbers, variables, + - * / and brackets, and no -(...)")
     sign, number, name = found.groups()
     if name and name not in variables:
-        raise InputError(f"{name[:40]} is no variable that is defined above")
+        if len(name) > VARIABLE_LENGTH:
+            raise FormulaError(
+                f"{name[:40]} has over the {VARIABLE_LENGTH} characters of a variable"
+            )
+        raise FormulaError(f"{name[:40]} is no variable that is defined above")
     try:
         value = variables[name] if name else float(number)
     except ValueError:
-        raise InputError(f"{number[:40]} is no number") from None
+        raise FormulaError(f"{number[:40]} is no number") from None
     return -value if sign == "-" else value, found.end()

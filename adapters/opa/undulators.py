@@ -15,6 +15,8 @@ from ..common.definitions import Definition
 _SINE = (0.5, 4 / (3 * math.pi))
 #: How many poles' worth of these the two weak poles at one end lack: they have 1/4 and 3/4.
 _AT_AN_END = (1.375, 1.5625)
+#: The period is changed by at most this fraction.
+_PERIOD_TOLERANCE = 0.01
 
 
 def undulator(given: Definition) -> list[Element]:
@@ -22,11 +24,13 @@ def undulator(given: Definition) -> list[Element]:
     length, period, field = (given.number(key) for key in ("L", "LAMB", "BMAX"))
     ends = 1 if "HALF" in given.values else 2
     fills = [given.number(key, default) for key, default in zip(("F2", "F3"), _SINE, strict=True)]
-    given.read.add("HALF")
     if not (field and length):
         return [Element(given.name, "other", length, {})]
     if period <= 0 or (poles := round(2 * length / period)) < 2 * ends:
-        raise InputError("an undulator needs two periods or more; give lamb in m")
+        raise InputError(
+            f"an undulator needs {2 * ends} poles or more, and lamb is {period:g} m in an l of "
+            f"{length:g} m; is lamb given in mm?"
+        )
     if min(fills) <= 0:
         raise InputError("f2 and f3 must be positive")
     square, cube = (
@@ -39,9 +43,12 @@ def undulator(given: Definition) -> list[Element]:
     if share > 1 + 1e-5:
         share, waves = 1.0, _flat_topped(given, field, square, cube)
     rest = max(1 - share, 0.0) * length
-    device = Element(
-        given.name, "wiggler", length - rest, {"wiggler": Wiggler(2 * length / poles, waves)}
-    )
+    # It is close to a whole number of periods as a rule, and pyAT takes no other.
+    periods = poles / 2 * (1 - rest / length)
+    if abs(round(periods) / periods - 1) < _PERIOD_TOLERANCE:
+        periods = round(periods)
+    wiggler = Wiggler((length - rest) / periods, waves)
+    device = Element(given.name, "wiggler", length - rest, {"wiggler": wiggler})
     gap = [elements.drift(given.name + "_END", rest / ends)] if rest else []
     return [*gap, device, *gap[: ends - 1]]
 
