@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
+from numbers import Real
 from typing import Any, TypeAlias, Unpack
 
 import numpy as np
@@ -144,8 +145,9 @@ def match(
     goals, varied = _listed(targets, "target"), _listed(variables, "variable")
     if others := [each for each in goals if not isinstance(each, Target)]:
         raise InputError(f"{others[0]!r} is no target; write radint.Target('emittance_b', 1e-11)")
-    if not most_steps >= 1:
+    if not (isinstance(most_steps, Real) and most_steps >= 1):
         raise InputError(f"most_steps is {most_steps}; give 1 or more")
+    most_steps = int(min(most_steps, 1e9))
     opening = partial(_design, source, varied, energy, sequence, delta, method, options)
     with steps(progress) as report:
         with opening() as (found, design):

@@ -38,7 +38,7 @@ def by_pyat(ring):
             at.LocalOpticsObservable("IDMarker", "dispersion", plane=plane, target=0.0, weight=1e-5)
         )
     start = time.perf_counter()
-    ring.match(variables, wanted, verbose=0, max_nfev=6)
+    ring.match(variables, wanted, verbose=0, max_nfev=4)
     return time.perf_counter() - start, ring
 
 
@@ -77,7 +77,7 @@ def main():
             f"{name}: {1e12 * found.emittance_b:.4f} pm, dy below {dy:.1g} m, "
             f"rms k1sl {rms:.2g} 1/m"
         )
-    print(f"pyAT's match took {seconds:.0f} s")
+    print(f"pyAT's match took {seconds:.0f} s for four steps")
 
 
 if __name__ == "__main__":

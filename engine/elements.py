@@ -197,7 +197,7 @@ def wiggler(
     plane: str = "x",
 ) -> Element:
     """An insertion device, by its peak field [T] and ``plane`` (x, y or helical), or harmonics."""
-    if period > length:
+    if period > length > 0:
         raise InputError(
             f"{name}: the period, {period:g} m, is longer than the device; give it in m"
         )

@@ -1,5 +1,7 @@
 """Putting a new element into the free space of a lattice."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from . import elements
@@ -32,7 +34,7 @@ def insert(lattice: Lattice, element: elements.Element, at: float | str) -> Latt
 
 def add_wiggler(
     lattice: Lattice,
-    at: float | str,
+    at: float | str | Sequence[str],
     *,
     length: float | None = None,
     period: float,
@@ -49,6 +51,12 @@ def add_wiggler(
     A kick map or a given matrix becomes a wiggler, by default of its own length, and a thin map
     behind that keeps its focusing as it was.
     """
+    if not isinstance(lattice, Lattice):
+        raise InputError("add_wiggler takes a Lattice; give it radint.read_lattice(ring)")
+    if isinstance(at, list | tuple) and all(isinstance(each, str) for each in at):
+        at = ",".join(at)
+    if (not isinstance(at, str) and np.asarray(at).dtype.kind not in "iuf") or np.ndim(at):
+        raise InputError(f"a wiggler is placed at a position s or at named elements, not at {at!r}")
     rows = lattice.select(at) if isinstance(at, str) else np.zeros(0, int)
     is_map = (lattice.column("matrix")[rows, 6, 6] != 0) & (lattice.length[rows] > 0)
     if is_map.any():
@@ -144,6 +152,7 @@ def _in_place_of_map(lattice: Lattice, row: int, device: elements.Element) -> La
         length=np.zeros(1),
         field_length=np.zeros(1),
         matrix=given.column("matrix") @ undo,
+        matrix_slope=None,  # the wiggler has the chromaticity
         entry=None,
     )
     if given.entry is not None:

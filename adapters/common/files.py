@@ -45,12 +45,12 @@ class InputFile:
         """Read a file; gzip is recognised by its content."""
         try:
             with path.open("rb") as stream:
-                data = stored = stream.read(MAX_BYTES + 1)
+                data = stored = _up_to_limit(stream)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror or error}; check the path") from None
         if data.startswith(b"\x1f\x8b"):
             try:
-                data = gzip.GzipFile(fileobj=io.BytesIO(stored)).read(MAX_BYTES + 1)
+                data = _up_to_limit(gzip.GzipFile(fileobj=io.BytesIO(stored)))
             except (OSError, EOFError, zlib.error) as error:
                 raise InputError(f"{path}: damaged gzip file ({error}); copy it again") from None
         if len(data) > MAX_BYTES:
@@ -115,3 +115,11 @@ class InputFile:
         """Whether it starts as a JSON object."""
         named = self.suffix == ".json" and self.starts(r"\{")
         return named or self.starts(r'\{\s*(?:"[^"\n]*"\s*:|\}\s*$|$)')
+
+
+def _up_to_limit(stream: io.BufferedIOBase) -> bytes:
+    """In pieces, as one read would ask for the limit's worth of memory, however small the file."""
+    data = io.BytesIO()
+    while data.tell() <= MAX_BYTES and data.write(stream.read(1 << 20)):
+        pass
+    return data.getvalue()

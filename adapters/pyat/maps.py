@@ -13,6 +13,9 @@ from .attributes import Attributes
 from .pass_methods import Tracks
 from .quiet import import_at, quietly
 
+#: The step of the momentum for the chromaticity of a map that pyAT gives by differences.
+_STEP = 1e-5
+
 
 def frame_changes(ring: Attributes) -> dict[str, Array]:
     """The columns ``entry`` and ``exit``: T1 then R1, and R2 then T2."""
@@ -52,14 +55,14 @@ def second_order(ring: Attributes) -> Array | None:
 
 def given_maps(
     source: Any, ring: Attributes, delta: float, start: Array | None, notices: list[Notice]
-) -> Array | None:
-    """The column ``matrix``, or None if no element needs it."""
+) -> dict[str, Array]:
+    """The columns ``matrix`` and ``matrix_slope``, if an element needs them."""
     matrices, other = ring.reading("M66"), ring.rows(Tracks.OTHER)
     still = ring.rows(Tracks.IDENTITY, Tracks.INERT)
     still = still[ring.length[still] != 0]
     if not (matrices.size or other.size or still.size):
-        return None
-    maps = np.zeros((len(ring.names), 7, 7))
+        return {}
+    columns = {"matrix": (maps := np.zeros((len(ring.names), 7, 7)))}
     maps[np.concatenate([matrices, still])] = np.eye(7)
     maps[matrices, :6, :6] = ring.arrays("M66", matrices, (6, 6))
     notices += about(
@@ -68,18 +71,30 @@ def given_maps(
         "a given matrix does not radiate",
     )
     if other.size:
-        maps[other] = _linearised(source, other, delta, start)
+        maps[other], orbits = _linearised(source, other, delta, start)
+        if start is None:
+            columns["matrix_slope"] = np.zeros_like(maps)
+            columns["matrix_slope"][other] = _slopes(source, other, delta, orbits)
         notices += about(
             "linearised",
             [f"{ring.names[row]} ({ring.elements[row].PassMethod})" for row in other],
             "taken from pyAT as a linear map around the orbit; it does not radiate, unless "
             "add_wiggler gives it a field and a period",
         )
-    return maps
+    return columns
 
 
-def _linearised(source: Any, rows: Array, delta: float, start: Array | None) -> Array:
-    """pyAT's maps of some elements around its closed orbit, or around the one from ``start``."""
+def _slopes(source: Any, rows: Array, delta: float, orbits: Array) -> Array:
+    """The change of the focusing with the momentum, in a form that leaves the orbit alone."""
+    above, below = (_linearised(source, rows, delta + step, None)[0] for step in (_STEP, -_STEP))
+    slopes = np.zeros_like(above)
+    slopes[:, :4, :4] = (above - below)[:, :4, :4] / (2 * _STEP)
+    slopes[:, :4, 6] = -times(slopes[:, :4, :4], orbits[:, :4])
+    return slopes
+
+
+def _linearised(source: Any, rows: Array, delta: float, start: Array | None) -> tuple[Array, Array]:
+    """pyAT's maps of some elements, and their orbit: the closed one, or that from ``start``."""
     at = import_at()
     ring = source.disable_6d(copy=True)
     maps = identities(len(rows), 7)
@@ -104,4 +119,4 @@ def _linearised(source: Any, rows: Array, delta: float, start: Array | None) -> 
             f"{ring[rows[0]].FamName}: its map must come from pyAT, which finds no orbit; check "
             "that the ring is stable"
         )
-    return maps
+    return maps, orbits

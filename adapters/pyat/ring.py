@@ -59,7 +59,7 @@ def to_lattice(
         kind=kind,
         multipoles=strengths,
         wiggler=magnets.wigglers(ring),
-        matrix=maps.given_maps(source, ring, delta, start, notices),
+        **maps.given_maps(source, ring, delta, start, notices),
         second_order=maps.second_order(ring),
         energy=energy,
         particle=_particle(source.particle),

@@ -6,7 +6,7 @@ from radint.engine.arrays import Array, ratio
 
 from .classes import CAVITIES, Part
 from .elements import Elements
-from .magnets import without_factorials
+from .magnets import up_to_order, without_factorials
 
 
 def _delays(line: Elements) -> Array:
@@ -55,4 +55,5 @@ def rf_multipoles(line: Elements) -> Array:
     for kind, degrees, radians in (("knl", "pn", "phase_n"), ("ksl", "ps", "phase_s")):
         given, lag, phase = (line.vectors(n, "RFMultipole") for n in (kind, degrees, radians))
         strengths.append(given * np.cos(np.radians(lag) + phase))
-    return without_factorials(np.pad(strengths[0] + 1j * strengths[1], ((0, 0), (0, 1))))
+    active = up_to_order(line, strengths[0] + 1j * strengths[1])
+    return without_factorials(np.pad(active, ((0, 0), (0, 1))))

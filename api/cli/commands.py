@@ -84,9 +84,9 @@ def export(options: Namespace) -> int:
 
 def scan(options: Namespace) -> int:
     """The equilibrium along a knob."""
-    points = options.values
+    points: Any = [*map(values.quantity, options.values or options.range)]
     if options.range:
-        first, last, count = options.range
+        first, last, count = points
         if not (1 <= count <= MOST_POINTS and count % 1 == 0):
             raise InputError(f"POINTS is {count:g}; give a whole number from 1 to {MOST_POINTS:,}")
         points = np.linspace(first, last, int(count))

@@ -59,6 +59,8 @@ def _words(text: str, keys: set[str], example: str) -> tuple[str, dict[str, str]
 def _vary(text: str) -> "radint.Vary":
     knob, given = _words(text, {"each", "min", "max"}, "'QF*:k1 each min=0 max=3'")
     lower, upper = (values.quantity(given[key]) if key in given else None for key in ("min", "max"))
+    if given.get("each"):
+        raise InputError(f"cannot read {text!r}; write each alone, or leave it out")
     return radint.Vary(knob, each="each" in given, bounds=(lower, upper))
 
 

@@ -50,8 +50,8 @@ def _scan_options(sub: Any) -> None:
     )
     sub.add_argument("--knob", required=True, help=knobs)
     values = sub.add_mutually_exclusive_group(required=True)
-    values.add_argument("--range", nargs=3, type=float, metavar=("FROM", "TO", "POINTS"))
-    values.add_argument("--values", nargs="+", type=float, metavar="V")
+    values.add_argument("--range", nargs=3, metavar=("FROM", "TO", "POINTS"))
+    values.add_argument("--values", nargs="+", metavar="V")
     output_options(sub.add_argument, "both emittances, and the lifetime at real current")
     bunch_options(sub)
 

@@ -88,8 +88,10 @@ def emittance(text: str) -> float:
 
 
 def quantity(text: str) -> float:
-    """In SI units, from a number that may have a unit of length, angle, time or energy."""
-    return _quantity(text, _LENGTHS | _OTHER_UNITS, "number", "2e-12, 2pm, 1urad or 10h")
+    """In SI units, from a number that may have a unit of length, angle, time, energy or current."""
+    return _quantity(
+        text, _LENGTHS | _OTHER_UNITS | _CURRENTS, "number", "2e-12, 2pm, 1urad or 10h"
+    )
 
 
 def duration(text: str) -> float:

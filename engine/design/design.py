@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -84,10 +84,10 @@ class Point:
         """
         count, theory = len(self.values), self.first_order
         holds = self.ring.method == "integrals" and self.design.at_current is None
-        if holds or not exact:
-            along = np.eye(count)[~self.has_jump]
-            along = along if holds else np.vstack([along, self._main_combinations()])
-        if theory is None or not (holds or not exact) or len(along) >= count:
+        along = np.eye(count)[~self.has_jump]
+        if not holds:
+            along = np.eye(count) if exact else np.vstack([along, self._main_combinations()])
+        if theory is None or len(along) >= count:
             found, along = np.zeros((count, sum(map(len, figures)))), np.eye(count)
         else:
             found = theory.of(figures)
@@ -148,7 +148,7 @@ class Point:
         return main
 
     def _difference(self, direction: Array, figures: Sequence[Figure], central: bool) -> Array:
-        """The derivatives along a unit vector. A side that has another method is not used."""
+        """The derivatives along a unit vector. Both sides are solved by this ring's method."""
         ring = self.ring
         loss = ring.energy_loss / (ring.energy * ring.periods)
         nearest = 2 * math.pi * min(resonance_distances(ring).values())
@@ -159,8 +159,9 @@ class Point:
                 break
             try:
                 point = self.design.at(self.values + size * direction, self)
-                if point.ring.method == ring.method:
-                    ends[size] = self._named_alike(point, figures)
+                if point.ring.method != ring.method:
+                    point = replace(self.design, method=ring.method).at(point.values, self)
+                ends[size] = self._named_alike(point, figures)
             except NO_SOLUTION:
                 continue
         if len(ends) == 1:

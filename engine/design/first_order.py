@@ -12,12 +12,14 @@ from ..arrays import Array, ratio
 from ..budget.excitation import Excitation
 from ..equilibrium import Equilibrium, figures_from, solve
 from ..lattice import Lattice
+from ..optics.chromaticity import with_maps_at
 from ..optics.normal_modes import is_horizontal, mode_vectors
 from ..optics.phases import own_positions
 from ..optics.tables import BEAM_COLUMNS, Beam, Places, moments_of, optics_table, places
 from ..optics.transport import States
 from ..radiation.integrals import UNITS
 from ..radiation.written_taper import without_taper
+from ..response.jumps import resonance_distances
 from ..response.places import MOMENTUM, OPTICS, ORBIT, SIZE
 from ..response.places import Places as Ends
 from .figures import CHROMATICITIES, Figure
@@ -28,6 +30,10 @@ from .variables import Knobs
 _STEP = 1e-6
 #: The step of the momentum between the two rings whose tunes give the chromaticity's derivative.
 _MOMENTUM_STEP = 1e-4
+#: That step closes no more than this share of the gap between the tunes.
+_TOWARDS_RESONANCE = 0.02
+#: Tunes that are nearer count as this far apart in the quadratic form, which divides by their gap.
+_LEAST_GAP = 1e-6
 _OF_THE_BEAM = ("emittance_a", "emittance_b", "energy_spread")
 
 
@@ -40,6 +46,7 @@ class FirstOrder:
     values: Array
     #: [m] by how much the path of a period may grow with ln p; None if the momentum is given.
     path_rate: float | None
+    off_momentum: float = 0.0  #: by which the ring is solved above the momentum of its given maps
 
     @cached_property
     def sensitivity(self) -> Sensitivity:
@@ -49,7 +56,8 @@ class FirstOrder:
         return Sensitivity(self.ring, self._changed, rows, self.knobs.batches(), follows_rf)
 
     def _changed(self, change: Array) -> Lattice:
-        return without_taper(self.knobs.lattice(self.values + change))
+        lattice = without_taper(self.knobs.lattice(self.values + change))
+        return with_maps_at(lattice, self.off_momentum)
 
     def of(self, figures: Sequence[Figure]) -> Array:
         """(variable, value) the derivatives; zero for a figure that the ring does not have."""
@@ -71,6 +79,9 @@ class FirstOrder:
     @cached_property
     def emittance_form(self) -> Array:
         """(variable, variable) [m] the quadratic form of emittance b in small changes."""
+        if resonance_distances(self.ring)["Qa - Qb"] < _LEAST_GAP / 2:
+            apart = replace(self.ring, tune_b=self.ring.tune_b + _LEAST_GAP * self.ring.periods)
+            return replace(self, ring=apart).emittance_form
         ring, count, sensitivity = self.ring, len(self.knobs), self.sensitivity
         radiating = Ends.ends(np.flatnonzero(ring.integrals.shares["i3"] > 0))
         excitation = Excitation(
@@ -129,17 +140,21 @@ class FirstOrder:
     def _chromaticities(self) -> Array:
         """(variable, mode) from the derivatives of the tunes on either side of the momentum."""
         lattice, delta, guess = self.ring.lattice, self.ring.delta, self.ring.solved
-        rings = [
-            solve(lattice, delta + step, guess=guess) for step in (_MOMENTUM_STEP, -_MOMENTUM_STEP)
-        ]
+        # Over the step, the modes of a coupled ring must stay as they are.
+        drift = abs(self.ring.chromaticity_a - self.ring.chromaticity_b) / self.ring.periods
+        room = _TOWARDS_RESONANCE * resonance_distances(self.ring)["Qa - Qb"]
+        size = max(room / max(drift, room / _MOMENTUM_STEP, 1e-9), 1e-2 * _MOMENTUM_STEP)
+        steps = (size, -size)
+        rings = [solve(with_maps_at(lattice, step), delta + step, guess=guess) for step in steps]
         above, below = (
-            replace(self, ring=ring, path_rate=None).sensitivity.closed.tunes for ring in rings
+            replace(self, ring=ring, path_rate=None, off_momentum=step).sensitivity.closed.tunes
+            for ring, step in zip(rings, steps, strict=True)
         )
         change: Array = self.ring.periods * (above - below)
         if self.path_rate is not None:
             second = [getattr(rings[0], name) - getattr(rings[1], name) for name in CHROMATICITIES]
             change += np.outer((1 + delta) * self._momentum, second)
-        return change / (2 * _MOMENTUM_STEP)
+        return change / (2 * size)
 
     def _local(self, name: str, where: Places, rows: Array) -> Array:
         """(variable, place) for a column of the optics. The first place is the start."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,16 +15,18 @@ from ..lattice import Lattice
 from ..notices import Notice, name_list
 from ..table import Table, aligned, html_table
 from ..units import format_quantity
-from .design import Design
-from .figures import element_label
+from .design import NO_SOLUTION, Design
+from .figures import RING_UNITS, element_label
 from .search import Search, Trial
 from .targets import Goals, Target
-from .variables import Knobs
+from .variables import Knobs, across_ends
 
 #: So many variables, and places of one target, are printed one by one.
 _LISTED = 12
 #: A variable is at its bound if it is nearer to it than this share of its change or its range.
 _AT_BOUND = 1e-3
+#: A notice names a tune that has moved by more, and an emittance that has grown by this factor.
+_FAR = {"tune_a": 0.05, "tune_b": 0.05, "emittance_a": 1.2}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -43,7 +46,7 @@ class Matched:
         """The targets, the settings, and the sentence between them."""
         count, change = self.table.row_count, self.table.change
         verdict = "All targets are met" if self.success else "The match has failed"
-        verdict += f" after {self.steps} steps."
+        verdict += f" after {self.steps} step{'s' * (self.steps != 1)}."
         shown = np.arange(count)
         if count > _LISTED:
             shown = np.sort(np.argsort(-np.abs(change))[: _LISTED // 2])
@@ -105,11 +108,12 @@ def _variable_label(lattice: Lattice, table: Table, row: int) -> str:
 
 
 def _target_cells(targets: Table, row: int) -> list[str]:
+    unit, digits = targets.unit[row], 9 if "tune" in targets.name[row] else 6
+    values = [targets[name][row] for name in ("at_least", "at_most", "before", "after")]
+    rounding = 1e-6 * targets.tolerance[row]
     lower, upper, before, after, tolerance = (
-        format_quantity(
-            targets[name][row], targets.unit[row], 9 if "tune" in targets.name[row] else 6
-        )
-        for name in ("at_least", "at_most", "before", "after", "tolerance")
+        format_quantity(value * (not abs(value) < rounding), unit, digits)
+        for value in (*values, targets.tolerance[row])
     )
     if targets.minimised[row]:
         return ["least", before, after, "", ""]
@@ -128,6 +132,7 @@ def match(
     """Search from the present values of the variables."""
     knobs = design.knobs
     goals = Goals.of(knobs.base, targets, design.at_current is not None)
+    knobs.check_apart()
     search = Search(design, goals, knobs.start, report)
     first, best, steps = search.present, search.run(most_steps), search.steps
     if best.follower.swapped and any(each.figure.startswith("tune_") for each in targets):
@@ -136,11 +141,18 @@ def match(
         other = again.run(most_steps)
         if goals.are_met(other.figures).all() or not goals.are_met(best.figures).all():
             best, steps = other, steps + again.steps
-    table, results = (
-        variable_table(knobs, best.point.values),
-        _target_table(goals, knobs.base, first.figures, best),
+    source, before = first.point, first.figures
+    if (source.values != knobs.start).any():  # the search has started inside the bounds
+        with contextlib.suppress(*NO_SOLUTION):
+            source = design.at(knobs.start)
+            before = source.figures(goals.figures)
+    table = variable_table(knobs, best.point.values)
+    results = _target_table(goals, knobs.base, before, best)
+    notices = (
+        *best.point.ring.notices,
+        *_side_effects(source.ring, best.point.ring, results),
+        *_notices(best, results, table, search.steps >= most_steps),
     )
-    notices = (*best.point.ring.notices, *_notices(best, results, table))
     return Matched(
         success=bool(results.met.all()),
         lattice=knobs.lattice(best.point.values),
@@ -159,7 +171,12 @@ def variable_table(knobs: Knobs, values: Array | None = None) -> Table:
     places, elements = np.full(len(knobs), np.nan), np.full(len(knobs), -1)
     for number, rows in enumerate(knobs.rows):
         # A family that is spread around the ring has no place of its own.
-        if rows is not None and rows.size and rows[-1] - rows[0] < 3 * len(rows):
+        if rows is None or not rows.size:
+            continue
+        is_apart = (np.diff(rows) > 3) & (s[rows[1:]] - s[rows[:-1] + 1] > 1e-9)
+        runs = np.split(rows, np.flatnonzero(is_apart) + 1)
+        if len(runs) == 1 or (len(runs) == 2 and across_ends(knobs.base, rows)):
+            rows = runs[0]
             places[number], elements[number] = (s[rows[0]] + s[rows[-1] + 1]) / 2, rows[0]
     columns = {"name": knobs.column("names"), "attribute": knobs.column("attribute")}
     columns |= {"element": elements, "s": places}
@@ -195,7 +212,24 @@ def _target_table(goals: Goals, lattice: Lattice, before: Array, best: Trial) ->
     )
 
 
-def _notices(best: Trial, targets: Table, variables: Table) -> Iterator[Notice]:
+def _side_effects(before: Equilibrium, after: Equilibrium, targets: Table) -> Iterator[Notice]:
+    """What has moved far, although no target asks for it."""
+    moved = []
+    for name, far in _FAR.items():
+        old, new, unit = getattr(before, name), getattr(after, name), RING_UNITS[name]
+        if name in targets.name or None in (old, new):
+            continue
+        if new > far * old if unit else abs(new - old) > far:
+            old, new = (format_quantity(each, unit, 4) for each in (old, new))
+            moved.append(f"{name} from {old} to {new}")
+    if moved:
+        yield Notice(
+            "side-effects",
+            f"the match has also changed {' and '.join(moved)}; add targets to hold what matters",
+        )
+
+
+def _notices(best: Trial, targets: Table, variables: Table, is_cut_short: bool) -> Iterator[Notice]:
     if best.follower.swapped:
         yield Notice(
             "modes-exchanged",
@@ -214,6 +248,8 @@ def _notices(best: Trial, targets: Table, variables: Table) -> Iterator[Notice]:
         _variable_label(best.point.design.knobs.base, variables, row) for row in rows
     ):
         text += f"The bounds of {held} are in the way"
+    elif is_cut_short:
+        text += "The search has ended at most_steps; allow more, unless the targets conflict"
     elif not variables.change.any():
         text += "No variable moves it"
     else:

@@ -25,6 +25,10 @@ from .targets import Goals
 
 #: The weights of the change and of a minimised figure in the first stage, beside the targets'.
 _CHANGE, _MINIMISED = 0.03, 0.1
+#: A minimised figure is followed down no further if that takes so many times the change.
+_DEARER = 1.5
+#: The first stage is to leave no more than this share of the change to the second.
+_SHORT = 0.01
 #: The search ends when no target is missed by more than this share of its tolerance.
 _CLOSE = 0.1
 #: A limit is aimed at from inside by this share of its tolerance, so that it is kept.
@@ -84,7 +88,18 @@ class Search:
             self._stage(
                 replace(goals, minimised=goals.minimised | waits), most_steps // 5, is_last=True
             )
-        start = self.present.change
+        self._leave_flat_ring()
+        self._towards_least_change(most_steps // (2 if minimises else 5))
+        # The limits that hold the change back are to be reached, and not passed.
+        pinned = goals.pinned(before, self.present.figures, _MARGIN)
+        if (pinned.lower != goals.lower).any() or (pinned.upper != goals.upper).any():
+            self._stage(pinned, min(self.steps + most_steps // 5, most_steps), is_last=True)
+        self._stage(goals, most_steps, is_last=True)
+        return self.present
+
+    def _leave_flat_ring(self) -> None:
+        """The step that no gradient shows, if one is needed."""
+        goals, start = self.goals, self.present.change
         step = first_step(
             self.present.point,
             self._units,
@@ -95,19 +110,25 @@ class Search:
             lambda step: goals.miss(self._trial(start + step).figures, _MARGIN),
         )
         self.present = self._trial(start + step)
-        # A figure that has fallen far has a new scale, and may fall further.
-        while True:
-            sizes = np.abs(self.present.figures[goals.minimised])
-            self._stage(goals, most_steps // (2 if minimises else 5), is_last=False)
-            now = np.abs(self.present.figures[goals.minimised])
-            if not ((now < sizes / 4) & (now > goals.tolerance[goals.minimised])).any():
-                break
-        # The limits that hold the change back are to be reached, and not passed.
-        pinned = goals.pinned(before, self.present.figures, _MARGIN)
-        if (pinned.lower != goals.lower).any() or (pinned.upper != goals.upper).any():
-            self._stage(pinned, min(self.steps + most_steps // 5, most_steps), is_last=True)
-        self._stage(goals, most_steps, is_last=True)
-        return self.present
+
+    def _towards_least_change(self, last_step: int) -> None:
+        """The first stage. It is repeated if a figure has fallen far, and so has a new scale."""
+        goals, least = self.goals, self.goals.minimised
+        for count in range(last_step):
+            before = self.present
+            self._stage(goals, last_step, is_last=False)
+            old, new = (
+                np.abs(goals.miss(each.figures, _MARGIN)) for each in (before, self.present)
+            )
+            was, size = (np.linalg.norm(each.change) for each in (before, self.present))
+            is_met = goals.are_met(before.figures).all()
+            if count and least.any() and is_met and size > _DEARER * was:
+                self.present = before
+                return
+            # The second stage is the shortest way only if it is short.
+            is_far = new > _SHORT * size * np.linalg.norm(self._slopes(), axis=1)
+            if not ((new > 1) & np.where(least, new < old / 4, is_far & (new < 0.8 * old))).any():
+                return
 
     def _trial(self, change: Array) -> Trial:
         for known in (self.present, self._last):

@@ -52,17 +52,15 @@ class Target:
                 f"give the target {self.figure} one of a value, limits, or minimise=True"
             )
         for name in ("value", "at_least", "at_most", "tolerance"):
+            if (given := getattr(self, name)) is None:
+                continue
             try:
-                numbers = np.asarray(
-                    1.0 if getattr(self, name) is None else getattr(self, name), float
-                )
+                numbers = np.asarray(given, float)
             except (TypeError, ValueError):
                 numbers = np.array(math.nan)
             if not np.isfinite(numbers).all() or (name == "tolerance" and not (numbers > 0).all()):
                 kind = "positive" if name == "tolerance" else "finite"
-                raise InputError(
-                    f"{name} of {self.figure} is {getattr(self, name)!r}; give a {kind} number"
-                )
+                raise InputError(f"{name} of {self.figure} is {given!r}; give a {kind} number")
 
 
 @dataclass(frozen=True)
@@ -122,11 +120,16 @@ def _rows(target: Target, figure: Figure, at_current: bool) -> tuple[Array, ...]
             )
             for each in limits
         )
-        given = None if target.tolerance is None else np.broadcast_to(target.tolerance, count)
+        given = (
+            None
+            if target.tolerance is None
+            else np.broadcast_to(np.asarray(target.tolerance, float), count)
+        )
     except ValueError:
-        raise InputError(
-            f"the target {name} is at {count} places; give one value, or so many"
-        ) from None
+        places = f", or one for each of its {count} places" * (count > 1)
+        raise InputError(f"give the target {name} one value{places}") from None
+    if name.startswith(("emittance", "sigma_", "beta_")) and (upper < 0).any():
+        raise InputError(f"{name} is never negative; check the sign of its target")
     if (lower > upper).any():
         raise InputError(f"the target {name} has at_least above at_most")
     size = np.maximum(*(np.abs(np.nan_to_num(side, posinf=0, neginf=0)) for side in (lower, upper)))

@@ -40,7 +40,8 @@ class Vary:
         if self.attribute is None and isinstance(self.where, str) and ":" in self.where:
             where, _, attribute = self.where.rpartition(":")
             vars(self).update(where=where, attribute=attribute)
-        if self.where == "kind" if isinstance(self.where, str) else self.attribute is None:
+        is_variable = self.attribute is None and isinstance(self.where, str)
+        if not (is_variable or isinstance(self.attribute, str)) or str(self.where) == "kind":
             raise InputError("give the attribute of the elements that is to vary, such as 'k1'")
         if not self.limits[0] < self.limits[1]:
             raise InputError(f"the bounds {self.bounds} leave no room; give the lower one first")
@@ -49,10 +50,12 @@ class Vary:
     def limits(self) -> tuple[float, float]:
         """The bounds as numbers."""
         try:
-            lower, upper = self.bounds or (None, None)
-            return float(-math.inf if lower is None else lower), float(
-                math.inf if upper is None else upper
+            lower, upper = (None, None) if self.bounds is None else self.bounds
+            lower, upper = (
+                -math.inf if lower is None else lower,
+                math.inf if upper is None else upper,
             )
+            return float(lower), float(upper)
         except (TypeError, ValueError):
             raise InputError(f"bounds are a lower and an upper one, not {self.bounds!r}") from None
 
@@ -79,7 +82,9 @@ class Group:
             raise InputError("an empty choice of elements; name at least one")
         knob = Attribute.of(lattice, rows, name)
         number = _magnets(lattice, rows) if vary.each else np.zeros(len(rows), int)
-        members = np.split(rows, np.flatnonzero(np.diff(number)) + 1)
+        members = np.split(
+            rows[np.argsort(number, kind="stable")], np.bincount(number).cumsum()[:-1]
+        )
         names = [str(lattice.name[each[0]]) for each in members]
         if not vary.each and isinstance(vary.where, str):
             names = [vary.where]
@@ -99,7 +104,15 @@ def _magnets(lattice: Lattice, rows: Array) -> Array:
     joined = touching & (lattice.name[rows[1:]] == lattice.name[rows[:-1]])
     if any(".." in name for name in lattice.name[rows]):
         joined |= np.diff(NamedSlices.of(lattice).first[rows]) == 0
-    return np.append(0, np.cumsum(~joined))
+    number = np.append(0, np.cumsum(~joined))
+    if lattice.name[rows[0]] == lattice.name[rows[-1]] and across_ends(lattice, rows):
+        number[number == number[-1]] = 0
+    return number
+
+
+def across_ends(lattice: Lattice, rows: Array) -> bool:
+    """Whether the last of these rows touches the first, where the ring closes."""
+    return not (lattice.length[: rows[0]].any() or lattice.length[rows[-1] + 1 :].any())
 
 
 @dataclass(frozen=True)
@@ -148,6 +161,17 @@ class Knobs:
             change, changes = changes[: len(group.names)], changes[len(group.names) :]
             lattice = group.add(lattice, change) if change.any() else lattice
         return lattice
+
+    def check_apart(self) -> None:
+        """Refuse variables that set the same thing, as neither would then be its value."""
+        attributes, seen = self.column("attribute"), set()
+        for attribute, rows in zip(attributes, self.rows, strict=True):
+            for row in rows.tolist() if attribute and rows is not None else ():
+                if (attribute, row) in seen:
+                    raise InputError(
+                        f"{self.base.name[row]}:{attribute} is in two variables; keep it in one"
+                    )
+                seen.add((attribute, row))
 
     def batches(self) -> list[Array]:
         """The variables with known elements, in sets of one kind that share no element."""

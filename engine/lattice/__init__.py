@@ -91,6 +91,8 @@ class Lattice:
     slope_terms: bool = True
     #: Whether some maps in ``matrix`` are the source's own, linearised around one orbit.
     linearised: bool = False
+    #: (n, 7, 7) how those maps change with the momentum. Only the chromaticity needs it.
+    matrix_slope: Array | None = None
 
     def __post_init__(self) -> None:
         self._adopt(ALL_COLUMNS)

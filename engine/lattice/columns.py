@@ -27,6 +27,7 @@ OPTIONAL_COLUMNS: dict[str, Array] = {
     "entry": np.eye(7),
     "exit": np.eye(7),
     "matrix": np.zeros((7, 7)),
+    "matrix_slope": np.zeros((7, 7)),
     "wiggler": np.array(None),
     "exact": np.array(False),
     "rigid": np.array(False),

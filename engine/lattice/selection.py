@@ -23,6 +23,10 @@ def selected_rows(names: Array, kinds: Array, where: Where) -> Array:
         try:
             return np.atleast_1d(np.arange(len(names))[np.asarray(where)])
         except IndexError as error:
+            if np.asarray(where).dtype.kind not in "iub":
+                raise InputError(
+                    f"{where!r} is no element; give names, a kind or indices"
+                ) from None
             raise InputError(f"no such element: {error}") from None
     chosen = np.zeros(len(names), bool)
     for pattern in map(str.strip, where.split(",")):

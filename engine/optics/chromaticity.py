@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import J4, Array
+from ..lattice import Lattice
 from .transport import Transport, transport
 
 #: The step of the momentum. Rounding and the terms of third order both stay below 1e-5.
@@ -17,10 +18,17 @@ def chromaticities(solved: Transport) -> Array:
     """
     lattice, s_matrix = solved.line.lattice, solved.between.optics[0, :4, :4]
     above, below = (
-        transport(lattice, solved.delta + step, guess=solved).turn[:4, :4]
+        transport(with_maps_at(lattice, step), solved.delta + step, guess=solved).turn[:4, :4]
         for step in (_STEP, -_STEP)
     )
     change = np.linalg.solve(solved.turn[:4, :4], above - below) / (2 * _STEP)
     hamiltonian = (s_matrix.T @ J4.T @ change @ s_matrix).diagonal()
     per_mode: Array = (hamiltonian[0::2] + hamiltonian[1::2]) / (4 * np.pi)
     return per_mode
+
+
+def with_maps_at(lattice: Lattice, step: float) -> Lattice:
+    """The lattice with its linearised maps as they are at a slightly higher momentum."""
+    if lattice.matrix_slope is None or step == 0:
+        return lattice
+    return lattice.replace(matrix=lattice.column("matrix") + step * lattice.matrix_slope)

@@ -109,7 +109,15 @@ def places(
 
 
 def rows_at(lattice: Lattice, at: Where) -> Array:
-    """The numbers of the ``places`` at the ends of some elements. "start" is the first place."""
+    """The numbers of the ``places`` at the ends of some elements. "start" is the first place.
+
+    Several names keep their order, so that values can be given in it.
+    """
+    if isinstance(at, str) and "," in at:
+        at = [name.strip() for name in at.split(",")]
+    if isinstance(at, list | tuple) and at and isinstance(at[0], str):
+        rows = np.concatenate([rows_at(lattice, name) for name in at])
+        return np.array(list(dict.fromkeys(rows.tolist())))
     if isinstance(at, str) and at == "start" and at not in lattice.name:
         return np.zeros(1, int)
     return lattice.select(at) + 1

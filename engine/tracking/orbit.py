@@ -38,6 +38,8 @@ class _Problem:
     target: PathTarget | None
     #: (n, 6) a part of the gaps between slices that is to stay, while the errors are ramped.
     spared: Array | float = 0.0
+    #: Whether any orbit will do, however long the way and far the momentum.
+    roams: bool = False
 
 
 def design_orbit(line: Beamline, delta: float) -> Array:
@@ -67,9 +69,9 @@ def find_orbit(
         for start in [design] if guess is None else [guess, design]:
             if (orbit := _newton(problem, start)) is not None:
                 return orbit
-        free = replace(problem, target=None)
-        if (orbit := _held_by_feed_down(free, design)) is None:
-            orbit = _ramped(free, design)
+        if (orbit := _held_by_feed_down(problem, design)) is not None:
+            return orbit
+        orbit = _ramped(replace(problem, target=None), design)
         if target is not None and (orbit := _newton(problem, orbit)) is None:
             length = f"{target.change:.4g} m longer than" if target.change else "as long as"
             raise ClosedOrbitError(
@@ -88,7 +90,7 @@ def _held_by_feed_down(problem: _Problem, design: Array) -> Array | None:
 
     if problem.launch is not None or is_stable(design):
         return None
-    orbit = _newton(problem, design, may_wander=True)
+    orbit = _newton(replace(problem, roams=True), design)
     return orbit if orbit is not None and is_stable(orbit) else None
 
 
@@ -115,20 +117,20 @@ def _loss_message(problem: _Problem, factor: float) -> str:
     return f"no closed orbit: {where}, through {cause}; reduce or correct them"
 
 
-def _newton(problem: _Problem, orbit: Array, may_wander: bool = False) -> Array | None:
+def _newton(problem: _Problem, orbit: Array) -> Array | None:
     """The converged orbit, or None."""
-    last_change = 0.0
-    for number in range(_MOST_PASSES):
+    last_change, has_limit = 0.0, problem.target and not problem.roams
+    for number in range(_MOST_PASSES * (1 + 2 * problem.roams)):
         step = _step(problem, orbit, problem.line.traverse(orbit[:-1]))
         orbit = orbit + step
         size, change = np.abs(orbit[:, :4]).max(), np.abs(step).max()
-        if not size < LOST or (problem.target and not abs(orbit[0, MOMENTUM]) < LARGEST_OFFSET):
+        if not size < LOST or (has_limit and not abs(orbit[0, MOMENTUM]) < LARGEST_OFFSET):
             return None
         # Each pass squares the error, so two changes in a row foretell the next.
         foretold = change * (change / last_change) ** 2 if change < last_change else change
         if foretold < _TOLERANCE * max(1.0, size / _MILLIMETRE):
             return orbit
-        if last_change and not may_wander and change > max(last_change, _WANDERING):
+        if last_change and not problem.roams and change > max(last_change, _WANDERING):
             return None
         if number > 0:  # the first change is the orbit itself, and foretells nothing
             last_change = change

@@ -214,3 +214,22 @@ def test_a_definition_that_changes_no_used_element_keeps_the_errors(tmp_path):
     found = radint.read_lattice(path, sequence="ring")
     assert "used-again" not in codes(found)
     assert found.entry[:, 2, 6].any()
+
+
+def test_a_cell_that_is_stable_only_through_feed_down():
+    """On its axis it is unstable. The cavity holds an orbit 37 % below the design momentum."""
+    cell = """
+        beam, particle=electron, energy=8;
+        d: drift, l=0.1; qf: quadrupole, l=0.1, k1=2.15; qd: quadrupole, l=0.1, k1=-5.05;
+        s: sextupole, l=0.1, k2=-410; b: sbend, l=0.2, angle=0.06; h: hkicker, l=0.01, kick=0.02;
+        rf: rfcavity, l=0.2, volt=100, freq=3000, lag=0;
+        cell: line=(d, qf, 2*d, s, 2*d, rf, 4*d, qd, 4*d, b, 2*d, h, d); use, period=cell;
+        """
+    with mad.session(cell) as session:
+        found = radint.equilibrium(session, method="integrals")
+        session.input("ptc_create_universe; ptc_create_layout, model=2, method=6, nst=20, exact;")
+        session.input("ptc_twiss, icase=6, closed_orbit; ptc_end;")
+        ptc = session.table.ptc_twiss
+        # PTC's drifts are exact, and the orbit's slope reaches 0.03.
+        assert [found.delta, found.optics().x[0]] == close([ptc.pt[0], ptc.x[0]], 0.02)
+        assert found.tune_b == close(ptc.mu2[-1], 0.01)

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -364,3 +365,23 @@ def test_the_places_of_a_file_in_compose_mode_follow_their_variables(tmp_path):
     scanned = radint.scan(tmp_path / "env.json", "gap", [0.3], sequence="open", energy=1e9)
     longer = radint.equilibrium(fodo_ring(xt.Drift(length=0.3)))
     assert scanned.table["tune_a"][0] == pytest.approx(longer.tune_a, abs=1e-9)
+
+
+@pytest.mark.parametrize("order", [0, 1])
+@pytest.mark.parametrize("kind", [xt.Multipole, xt.RFMultipole, partial(xt.Sextupole, length=0.1)])
+def test_multipoles_above_the_order_are_off(kind, order):
+    def ring(highest):
+        strengths = {"knl": [1e-4, 1e-3, 5.0], "ksl": [1e-4, 1e-3, 4.0]}
+        return fodo_ring(kind(**{key: each[: highest + 1] for key, each in strengths.items()}))
+
+    lowered = ring(2)
+    [element] = (each for each in lowered.elements if np.any(getattr(each, "ksl", 0)))
+    element._xobject.order = order
+    element._xobject.inv_factorial_order = 1.0
+    found, right, twiss = (
+        radint.equilibrium(lowered),
+        radint.equilibrium(ring(order)),
+        lowered.twiss4d(),
+    )
+    assert found.emittance_b == close(right.emittance_b, 1e-9)
+    assert found.optics().dy[0] == close(twiss.dy[0], 2e-3)  # at Xsuite's few kicks a magnet

@@ -1,5 +1,6 @@
 """Derivatives against central differences of whole solves."""
 
+import at
 import numpy as np
 import pytest
 import xtrack as xt
@@ -197,3 +198,37 @@ def test_the_table_and_its_plot(tmp_path):
 def test_bad_input(figures, variables, message):
     with pytest.raises(radint.InputError, match=message):
         radint.gradient(ebs(), figures, variables)
+
+
+def test_a_device_across_the_ends_is_one_variable():
+    ring = radint.add_wiggler(ebs().unrolled(), "IDMarker", length=2.0, period=0.02, field=1.0)
+    table = radint.gradient(ring, "i2", Vary("wiggler", "field", each=True))
+    assert table.i2 == close([2.0 / ring.particle.rigidity(ring.energy) ** 2] * 32, 1e-4)
+    assert np.isfinite(table.s).all()
+
+
+def test_the_chromaticity_near_the_difference_resonance():
+    wanted = {"tune_a": 76.25, "tune_b": 27.252, "chromaticity_a": 10, "chromaticity_b": 3}
+    families = ["QF1*:k1", "QD2*:k1", "SF*:k2", "SD*:k2"]
+    ring = radint.match(ebs().unrolled(), families, [radint.Target(*t) for t in wanted.items()])
+    lattice = ring.lattice.with_multipole([3], 1, skew=2e-3)
+    row = int(lattice.select("QF1A")[3])
+    right = differences(
+        lattice, row, "k1", lambda moved: radint.equilibrium(moved).chromaticity_a, 1e-5
+    )
+    assert radint.gradient(lattice, "chromaticity_a", Vary(row, "k1")).chromaticity_a == close(
+        [right], 1e-3
+    )
+
+
+def test_a_step_that_spoils_the_taper_keeps_the_method():
+    ring = machine("hmba.mat").enable_6d(copy=True)
+    at.tilt_elem(ring["QF1A"][0], 2e-3)
+    ring.tapering(niter=2)
+    lattice = radint.read_lattice(ring)
+
+    def read(changed):
+        return radint.equilibrium(changed, method="envelope").emittance_a
+
+    right = differences(lattice, "DL1A_3", "scale", read, 1e-6)
+    assert radint.gradient(ring, "emittance_a", "DL1A_3:scale").emittance_a == close([right], 1e-3)

@@ -112,3 +112,10 @@ def test_a_local_target_steers_xsuites_matcher():
     assert pairs[0].runeval() == close(
         line.twiss4d().betx[radint.read_lattice(line).select("kind:bend")[0]], 0.01
     )
+
+
+def test_the_chromaticity_of_maps_that_only_pyat_tracks():
+    ring = rings.pyat_ring(at.DeltaQ("q", beta=[5.0, 5.0], qpx=1.5, qpy=-2.5))
+    found = radint.equilibrium(ring)
+    # pyAT takes differences of its own.
+    assert [found.chromaticity_a, found.chromaticity_b] == close(ring.get_chrom()[:2], 0, 2e-3)

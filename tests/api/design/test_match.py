@@ -6,6 +6,7 @@ import at
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.optimize import brentq
 
 import radint
 from radint import Target, Vary
@@ -14,7 +15,7 @@ from support import madx, rings
 from support.checks import assert_same_ring, close, codes, notice
 from support.cli import cli
 from support.envelopes import invariants, radiating
-from support.lattices import MACHINE_DATA, machine
+from support.lattices import MACHINE_DATA, machine, shared
 from support.scattering import ebs, on_resonance
 from support.xsuite import fodo_ring
 
@@ -224,7 +225,10 @@ def test_settings_for_pyat(variable):
         (lambda: Vary("QF1A", "k1", bounds=(1, 0)), "no room"),
         (lambda: Vary("QF1A", "k1", bounds=3), "a lower and an upper"),
         (lambda: radint.match(ebs(), TUNES, {"tune_a": 0.3}), "is no target"),
-        (lambda: radint.match(ebs(), TUNES, Target("dy", [0, 0], at="BPM*")), "at 10 places"),
+        (
+            lambda: radint.match(ebs(), TUNES, Target("dy", [0, 0], at="BPM*")),
+            "each of its 10 places",
+        ),
         (
             lambda: radint.match(ebs(), TUNES, Target("tune_a", at_least=2, at_most=1)),
             "above at_most",
@@ -274,3 +278,85 @@ def test_the_commands(tmp_path):
     assert (ran.status, "in the way" in ran.err) == (1, True)
     assert cli("match", ring, *vary, *targets, "--settings", ring).status == 2
     assert "cannot read" in cli("match", hmba, *vary, "--target", "dy=0 where=x").err
+
+
+@pytest.mark.parametrize("places", [["BPM_10", "BPM_01"], "BPM_10,BPM_01"])
+def test_values_go_to_the_elements_in_the_order_given(places):
+    ring = machine("hmba.mat").disable_6d(copy=True)
+    done = radint.match(ring, Vary("Q*", "k1", each=True), Target("beta_a", [7.2, 10.5], at=places))
+    found = [done.settings().get_optics(name)[2].beta[0, 0] for name in ("BPM_10", "BPM_01")]
+    assert found == close([7.2, 10.5], 1e-3)  # at pyAT's ten steps a magnet
+
+
+@pytest.mark.parametrize("share", [0.5, 0.2])
+def test_the_least_change_that_lowers_emittance_b(share):
+    """For small skews the emittance is a quadratic form, whose least change is a ridge step."""
+    cell, rows = ebs().misaligned("QF1A,QD2E", roll=1e-3), ebs().select("kind:sextupole")
+    cell, unit = cell.misaligned("QD3A", roll=-1e-3), 1e-4 * np.eye(6)
+
+    def emittance(strengths):
+        return radint.equilibrium(cell.with_multipole(rows, 1, skew=strengths)).emittance_b
+
+    start = emittance(np.zeros(6))
+    slope = np.array([emittance(a) - emittance(-a) for a in unit]) / 2e-4
+    even = [
+        [sum(emittance(s * (a + b)) - emittance(s * (a - b)) for s in (1, -1)) for a in unit]
+        for b in unit
+    ]
+    form = np.array(even) / 4e-8
+
+    def step(ridge):
+        return -np.linalg.solve(form + np.exp(ridge) * np.eye(6), slope)
+
+    least = step(brentq(lambda ridge: emittance(step(ridge)) - share * start, -40, 0))
+    done = radint.match(cell, SKEWS, Target("emittance_b", at_most=share * start))
+    assert np.linalg.norm(done.values) == close(np.linalg.norm(least), 0.03)
+
+
+def test_exactly_on_the_resonance_the_least_change_couples_and_makes_no_dispersion():
+    def skews(gap):
+        tunes = [
+            Target("tune_a", 76.25, tolerance=1e-9),
+            Target("tune_b", 27.25 + gap, tolerance=1e-9),
+        ]
+        ring = radint.match(ebs().unrolled(), TUNES, tunes).lattice
+        return radint.match(ring, SKEWS, Target("emittance_b", 40e-12))
+
+    # The resonance is as wide as the damping, 5e-5, so a gap of 2e-6 changes next to nothing.
+    on, beside = skews(0.0), skews(2e-6)
+    assert np.linalg.norm(on.values) == close(np.linalg.norm(beside.values), 0.02)
+    assert np.abs(on.equilibrium.optics().dy).max() < 1e-5
+
+
+def test_minimising_does_not_ruin_the_ring():
+    source = [shared("sls2.madx"), shared("sls2_corrector.str")]
+    lattice = radint.read_lattice(source, energy=2.7e9)
+    before = radint.equilibrium(lattice)
+    skews = Vary("*MQSK*", "k1sl", each=True)
+    after = radint.match(lattice, skews, Target("emittance_b", minimise=True)).equilibrium
+    assert after.emittance_b < 0.1 * before.emittance_b
+    assert after.emittance_a == close(before.emittance_a, 0.01)
+
+
+def test_what_moves_beside_the_targets_is_named():
+    done = radint.match(ebs(), "QF1*:k1", Target("tune_a", 76.9))
+    assert "tune_b from 27.34 to" in notice(done, "side-effects")
+
+
+def test_before_is_the_source_also_outside_the_bounds():
+    lattice = ebs().with_multipole("SH1A", 1, skew=0.01)
+    skew = Vary("SH1A", "k1sl", bounds=(0, 0.005))
+    done = radint.match(lattice, skew, Target("emittance_b", 1e-14))
+    assert done.targets.before == close([radint.equilibrium(lattice).emittance_b], 1e-9)
+
+
+def test_too_few_steps_are_named():
+    done = radint.match(
+        ebs(), TUNES, [Target("tune_a", 76.45), Target("tune_b", 27.1)], most_steps=1
+    )
+    assert "most_steps" in notice(done, "match-failed")
+
+
+def test_a_magnet_is_in_one_variable_only():
+    with pytest.raises(radint.InputError, match="QF1A:k1 is in two variables"):
+        radint.match(ebs(), [Vary("Q*", "k1", each=True), "QF1A:k1"], Target("tune_a", 76.3))
