@@ -234,6 +234,7 @@ _AT_CURRENT = {"heating": _heating, "losses": _losses}
 def magnet_strip(ax: Any, lattice: Lattice, start: float, end: float) -> None:
     """Boxes for the magnets: focusing quadrupoles above the line, and a tick for a thin one."""
     strip, s = ax.inset_axes([0, 1.01, 1, 0.08], sharex=ax), lattice.s
+    ax.yaxis.get_offset_text().set_horizontalalignment("right")  # out from under the strip
     gradient = lattice.multipoles[:, 1]
     powered = lattice.multipoles.any(axis=1) | (lattice.angle != 0)
     powered |= ~np.isin(lattice.kind, ["bend", "quadrupole", "sextupole"])

@@ -216,7 +216,7 @@ def test_a_definition_that_changes_no_used_element_keeps_the_errors(tmp_path):
     assert found.entry[:, 2, 6].any()
 
 
-def test_a_cell_that_is_stable_only_through_feed_down():
+def test_a_cell_that_is_stable_only_through_feed_down(tmp_path):
     """On its axis it is unstable. The cavity holds an orbit 37 % below the design momentum."""
     cell = """
         beam, particle=electron, energy=8;
@@ -225,7 +225,7 @@ def test_a_cell_that_is_stable_only_through_feed_down():
         rf: rfcavity, l=0.2, volt=100, freq=3000, lag=0;
         cell: line=(d, qf, 2*d, s, 2*d, rf, 4*d, qd, 4*d, b, 2*d, h, d); use, period=cell;
         """
-    with mad.session(cell) as session:
+    with mad.session(cell, cwd=tmp_path) as session:
         found = radint.equilibrium(session, method="integrals")
         session.input("ptc_create_universe; ptc_create_layout, model=2, method=6, nst=20, exact;")
         session.input("ptc_twiss, icase=6, closed_orbit; ptc_end;")
