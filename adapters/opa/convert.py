@@ -50,7 +50,14 @@ def to_lattice(deck: Deck, energy: float | None = None, sequence: str | None = N
     if len(losses) > _MOST_LOSSES:
         more = len(losses) - _MOST_LOSSES
         notices.append(Notice("opa-loses", f"OPA loses something in {more} more places"))
-    lattice = assembled(models, order, energy)
+    try:
+        lattice = assembled(models, order, energy)
+    except InputError as error:
+        # The lattice's own checks start with the names of the elements at fault.
+        named = (
+            given for given in used if str(error).startswith((f"{given.name}:", f"{given.name},"))
+        )
+        raise InputError(f"{next(named, deck.lines[name]).where}: {error}") from None
     return lattice.replace(periodicity=deck.periods.get(name, 1), notices=tuple(notices))
 
 
@@ -131,7 +138,9 @@ def _bend(given: Definition, length: float, is_reversed: bool) -> Element:
         raise InputError("a bend needs a length")
     angle, gap = math.radians(given.number("T")), given.number("GAP") / 1e3
     faces = [math.radians(given.number(key)) for key in ("T1", "T2")]
-    fringes = [gap * given.number(key) for key in ("K1IN", "K1EX")]
+    # K1 sets both fringe integrals, so the later of it and a side's own holds.
+    keys = [[key for key in given.values if key in ("K1", own)] for own in ("K1IN", "K1EX")]
+    fringes = [gap * given.number(each[-1]) if each else 0.0 for each in keys]
     field = [0.0, given.number("K") * length]
     if given.number("M"):
         field.append(given.number("M") * length)

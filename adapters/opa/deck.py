@@ -140,7 +140,8 @@ class Deck:
             if numbers.get(key, value) != value:
                 self._lose(name, f"{key} is given twice; the last value, {value:g}, holds")
             if key:
-                numbers |= dict.fromkeys(("K1IN", "K1EX") if key == "K1" else (key,), value)
+                numbers.pop(key, None)  # to keep the keys in the order in which they last stand
+                numbers[key] = value
         return {key: Value(key, (value,)) for key, value in numbers.items()}
 
     def _attribute(self, owner: str, kind: str, word: str) -> tuple[str, float]:

@@ -40,7 +40,10 @@ class OpaFile(Origin):
     def settings(self, before: Lattice, after: Lattice, values: Mapping[str, float]) -> Settings:
         """The file with the new values of its variables."""
         if differing(before, after).any():
-            raise InputError("radint writes OPA's variables alone; take the rest from the table")
+            raise InputError(
+                "radint writes only variables into an OPA file; vary one that the element uses, "
+                "as in k = kqf, or take the values from the table"
+            )
         text, spans = self.text, Deck(self.text).spans
         for name in sorted(values, key=lambda name: spans[name.upper()], reverse=True):
             start, end = spans[name.upper()]
@@ -49,9 +52,11 @@ class OpaFile(Origin):
 
 
 def _fits(file: InputFile) -> bool:
-    if file.suffix == ".opa":
-        return not file.has_line(r"[\w.]+[ \t]*(?::=|:[ \t]*(?:sequence\b|line[ \t]*=))")
-    return file.has_line(r"(?:.*;[ \t]*)?[\w.-]+[ \t]*:\s*(?:bending|combined)\s*,")
+    """By its bends; or by its name, unless it is written in MAD's language."""
+    if file.has_line(r"(?:.*;[ \t]*)?[\w.-]+[ \t]*:\s*(?:bending|combined)\s*,"):
+        return True
+    like_mad = r"[\w.]+[ \t]*(?::=|:[ \t]*(?:sequence\b|line[ \t]*=))"
+    return file.suffix == ".opa" and not file.has_line(like_mad)
 
 
 def _read(file: InputFile, asked: Request) -> Source:
