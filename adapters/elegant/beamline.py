@@ -6,48 +6,71 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 
 import numpy as np
 
 from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 from radint.engine.lattice import MAX_ELEMENTS
+from radint.engine.notices import name_list
 
 from ..common.definitions import Definition, Value
-from .vocabulary import PASSIVE, default_of
+from .parameters import bare, default_of, lacks
+from .vocabulary import PASSIVE, WITHOUT_LENGTH, is_idle
+
+#: The types that elegant can divide into pieces.
+_DIVISIBLE = frozenset(
+    "DRIF EDRIFT CSRDRIFT SBEN CSBEND QUAD KQUAD SEXT KSEXT OCTU KOCT KQUSE SOLE RFCA "
+    "CWIGGLER".split()
+)
 
 
 def fits(word: str, pattern: str) -> bool:
-    """Whether a word fits one of elegant's wildcards, which a leading ! turns round."""
-    return bool(_compiled(pattern.removeprefix("!")).match(word)) != pattern.startswith("!")
+    """Whether a word fits one of elegant's wildcards. Capitals differ from small letters."""
+    return bool(_compiled(pattern).match(word))
 
 
-@cache
+@lru_cache(1024)
 def _compiled(pattern: str) -> re.Pattern[str]:
-    return re.compile(fnmatch.translate(pattern.replace("[^", "[!")), re.IGNORECASE)
+    return re.compile(fnmatch.translate(pattern.replace("[^", "[!")))
 
 
-def as_parsed(given: Definition) -> Definition:
-    """elegant makes a sector bend of an RBEN as it reads it, and its commands see that."""
-    if given.type != "RBEN":
-        return given
-    half, sector = given.peek("ANGLE") / 2, replace(given, type="SBEN")
-    sector = with_value(sector, "L", given.peek("L") * (half / math.sin(half) if half else 1.0))
-    return with_value(
-        with_value(sector, "E1", given.peek("E1") + half), "E2", given.peek("E2") + half
-    )
+@dataclass(frozen=True)
+class Change:
+    """A new value of a parameter: its ``text`` if the parameter takes one, or else its number."""
 
+    key: str
+    number: float | None
+    text: str
+    mode: str  #: "absolute", "differential" or "fractional"
+    may_lack: bool  #: whether an element without this parameter is passed over
 
-def with_value(given: Definition, key: str, value: float | str) -> Definition:
-    """A copy with a parameter set."""
-    if not isinstance(value, str) and not math.isfinite(value):
-        raise InputError(f"{key} of {given.name} gets no finite value")
-    bare = key.replace("_", "")
-    values = {name: old for name, old in given.values.items() if name.replace("_", "") != bare}
-    values[key] = Value(value) if isinstance(value, str) else Value(repr(value), (value,))
-    return replace(given, values=values, read=set(), remarks={})
+    def of(self, given: Definition) -> Definition:
+        """The definition after the change."""
+        key = self.key
+        # Of a drift or a marker only the length counts, so wildcards may pass over them.
+        if given.type in PASSIVE and (key != "L" or given.type in WITHOUT_LENGTH):
+            return given
+        if lacks(given.type, key):
+            if self.may_lack or is_idle(given.type, key):
+                return given
+            raise InputError(f"{given.name} is a {given.type}, which has no parameter {key}")
+        default = default_of(given.type, key)
+        others = {name: old for name, old in given.values.items() if bare(name) != bare(key)}
+        if isinstance(default, str) or self.number is None:
+            is_default, value = self.text in ("", default), Value(self.text)
+        else:
+            number = self.number
+            if self.mode != "absolute":
+                present = replace(given, read=set()).number(key, default)
+                number = present + number if self.mode == "differential" else present * (1 + number)
+            if not math.isfinite(number):
+                raise InputError(f"{key} of {given.name} gets no finite value")
+            is_default, value = number == default, Value(repr(number), (number,))
+        values = others if is_default else {**others, key: value}
+        return given if values == given.values else replace(given, values=values)
 
 
 class Beamline:
@@ -55,10 +78,58 @@ class Beamline:
 
     def __init__(self, elements: list[Definition], is_reversed: list[bool]) -> None:
         self.elements, self.is_reversed = elements, is_reversed
+        self._divided: set[str] = set()
 
-    def ends(self) -> list[float]:
-        """[m] where each element ends."""
+    def mark_divided(
+        self, name: str, kind: str, pieces: float, longest: float, exclude: str = ""
+    ) -> None:
+        """Note the elements that elegant cuts into so many pieces, or into ones so long [m]."""
+        if pieces > 1 or (longest > 0 and not pieces):
+            meant = (self.elements[row] for row in self.matching([name], kind, exclude))
+            self._divided |= {
+                given.name
+                for given in meant
+                if given.type in _DIVISIBLE and given.peek("L") > (0 if pieces else 1.49 * longest)
+            }
+
+    def require_whole(self, rows: Iterable[int]) -> None:
+        """Refuse a change that would count, or act on, the pieces of divided elements."""
+        if names := self._divided.intersection(self.elements[row].name for row in rows):
+            raise InputError(
+                f"elegant applies this to the pieces into which it divides "
+                f"{name_list(sorted(names))}; write it for whole elements, and remove "
+                "&divide_elements and element_divisions"
+            )
+
+    def _ends(self) -> list[float]:
         return list(itertools.accumulate(given.peek("L") for given in self.elements))
+
+    def ends_of(self, name: str) -> list[float]:
+        """[m] where each element of this name ends."""
+        for written in (name, name.upper()):
+            pairs = zip(self._ends(), self.elements, strict=True)
+            if ends := [end for end, given in pairs if given.name == written]:
+                return ends
+        raise InputError(f"{name} is not in the line")
+
+    def within(self, rows: list[int], start: float, end: float) -> list[int]:
+        """The rows that end in a range of s [m]. A negative limit is none."""
+        if start < 0 and end < 0:
+            return rows
+        ends = self._ends()
+        self.require_whole(
+            row
+            for row in rows
+            if any(ends[row] - self.elements[row].peek("L") < s < ends[row] for s in (start, end))
+        )
+        return [row for row in rows if ends[row] >= start and (end < 0 or ends[row] <= end)]
+
+    def between(self, rows: list[int], after: str, before: str) -> list[int]:
+        """The rows that end after one element and before another, as far as these are named."""
+        limits = [self.ends_of(name) if name else [-1.0] for name in (after, before)]
+        if any(len(ends) > 1 for ends in limits):
+            raise InputError("after and before must name elements that occur only once")
+        return self.within(rows, limits[0][0] * (1 + 1e-15), limits[1][0] * (1 - 1e-15))
 
     def occurrences(self) -> list[int]:
         """The number of each element among those of its name, from 1."""
@@ -79,13 +150,13 @@ class Beamline:
 
         return [row for row, given in enumerate(self.elements) if is_meant(given.name, given.type)]
 
-    def change(self, rows: Iterable[int], key: str, value: float | str, mode: str) -> None:
-        """Set a parameter; by the ``mode`` "differential" or "fractional", change it."""
+    def change(self, rows: Iterable[int], change: Change) -> None:
+        """Change a parameter in these rows."""
         changed: dict[int, tuple[Definition, Definition]] = {}
         for row in rows:
             given = self.elements[row]
             if id(given) not in changed:
-                changed[id(given)] = given, _changed(given, key, value, mode)
+                changed[id(given)] = given, change.of(given)
             self.elements[row] = changed[id(given)][1]
 
     def put(self, new: dict[int, list[Definition | None]]) -> None:
@@ -113,17 +184,3 @@ class Beamline:
                 definitions += [given][: len(numbers) - len(definitions)]
         index = np.array([by_id[id(given)] for given in self.elements])
         return definitions, index, np.array(self.is_reversed)
-
-
-def _changed(given: Definition, key: str, value: float | str, mode: str) -> Definition:
-    # Of a drift or a marker only the length counts, so wildcards may pass over them.
-    if given.type in PASSIVE and key != "L":
-        return given
-    default = default_of(given.type, key)
-    if isinstance(value, str):
-        return given if value == given.text(key) else with_value(given, key, value)
-    is_given = any(name.replace("_", "") == key.replace("_", "") for name in given.values)
-    if mode != "absolute":
-        present = replace(given, read=set()).number(key, default)
-        value = present + value if mode == "differential" else present * (1 + value)
-    return with_value(given, key, value) if is_given or value != default else given

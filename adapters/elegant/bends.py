@@ -14,11 +14,11 @@ from radint.engine.lattice.models import ArcFields
 from ..common.conventions import trimmed
 from ..common.definitions import Definition, framed
 from .faces import PoleFace, face_columns, fringe, offset_maps, strength_correction
-from .magnets import strengths
+from .magnets import of_matrix, strengths, up_to
 from .placing import Setting, placed
 
 #: The types that have no edge towards a neighbour of the same name.
-JOINING = ("SBEN", "RBEN", "CSBEND", "CSRCSBEND", "KSBEND", "NIBEND")
+JOINING = ("SBEN", "CSBEND", "CSRCSBEND", "KSBEND", "NIBEND")
 #: The types whose field radint does not have, and takes as uniform.
 APPROXIMATED = ("NISEPT", "TUBEND", "BRAT", "FTABLE")
 _OF_FACES_AND_PLACE = re.compile(r"[EH][12]|HGAP|FINT[12]?|EDGE.*|E?TILT|D[XYZ]")
@@ -31,11 +31,8 @@ def sector(given: Definition, setting: Setting) -> list[Element]:
         return _straight(given)
     if length == 0:
         raise InputError("a bend needs a length")
-    is_rectangle = given.type == "RBEN"
-    if is_rectangle:  # its L is the chord
-        length *= angle / 2 / math.sin(angle / 2)
-    faces = PoleFace.both(given, setting, angle / 2 if is_rectangle else 0.0)
-    field = _field(given, length, angle)
+    faces = PoleFace.both(given, setting)
+    field = _truncated(given, setting, _field(given, length, angle))
     correction = strength_correction(given, faces, length, angle / length, field[1].real / length)
     field *= 1 + correction
     field[0] += angle * correction
@@ -82,9 +79,19 @@ def _field(given: Definition, length: float, angle: float) -> Array:
     field[1] *= common + given.number("FSE_QUADRUPOLE")
     field[2] *= common
     field[3:] *= dipole
-    if not given.number("NONLINEAR", 1):
-        field[2:] = 0
     return field
+
+
+def _truncated(given: Definition, setting: Setting, field: Array) -> Array:
+    """The field as far as elegant tracks it."""
+    if given.type == "SBEN":
+        return of_matrix(given, setting, field)
+    if not given.number("NONLINEAR", 1):
+        return up_to(given, field, 1, "NONLINEAR=0")
+    if given.number("LINEARIZE"):
+        return up_to(given, field, 1, "LINEARIZE")
+    order = given.number("EXPANSION_ORDER")
+    return up_to(given, field, order, f"EXPANSION_ORDER={order:g}") if order > 0 else field
 
 
 def approximated(given: Definition, setting: Setting) -> list[Element]:

@@ -1,6 +1,7 @@
 """An elegant file as the element model."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def to_lattice(deck: Deck, energy: float | None, sequence: str | None = None) ->
             "an elegant lattice states no energy; give its command file, "
             "or one as in --energy 2.7GeV"
         )
-    return assemble(deck, definitions, index, is_reversed, energy, notices)
+    return assemble(Setting(deck, energy), definitions, index, is_reversed, notices)
 
 
 def written_out(
@@ -66,11 +67,10 @@ def written_out(
 
 
 def assemble(
-    deck: Deck,
+    common: Setting,
     definitions: list[Definition],
     index: Array,
     is_reversed: Array,
-    energy: float,
     notices: list[Notice],
 ) -> Lattice:
     """The element model of a line that is ``written_out``."""
@@ -85,12 +85,13 @@ def assemble(
     cases, order = np.unique(codes, return_inverse=True)
     models = []
     for number, turned, follows, leads in np.transpose(np.unravel_index(cases, shape)).tolist():
-        setting = Setting(deck, energy, bool(turned), (bool(follows), bool(leads)))
+        setting = replace(common, is_reversed=bool(turned), joins=(bool(follows), bool(leads)))
         models.append(_model(definitions[number], setting))
     used = [definitions[number] for number in np.unique(index)]
-    notices += [*deck.notices, *notices_of(used, ())]
+    notices += [*common.deck.notices, *notices_of(used, ())]
     radiates = any(given.type in _BENDING and given.peek("SYNCH_RAD") for given in used)
-    return assembled(models, order, energy).replace(notices=tuple(notices), radiates=radiates)
+    lattice = assembled(models, order, common.energy)
+    return lattice.replace(notices=tuple(notices), radiates=radiates, particle=common.particle)
 
 
 def _horizontal_angle(given: Definition) -> float:
@@ -121,6 +122,10 @@ def _joins(index: Array, types: Array, names: Array) -> tuple[Array, Array]:
 
 def _model(given: Definition, setting: Setting) -> list[Element]:
     with blaming(given.where), np.errstate(all="raise", under="ignore"):
+        is_steerer = given.type in ("HKICK", "VKICK", "KICKER") and given.peek("B2")
+        if (given.type in ("QUAD", "SBEN", "SOLE") or is_steerer) and setting.order(given) == 1:
+            text = "elegant tracks a matrix of first order; radint keeps the chromatic terms"
+            given.remark(text + (" and B2" if is_steerer else ""), "first-order")
         if given.type in _MODELS:
             return _MODELS[given.type](given, setting)
         if given.type not in PASSIVE:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from radint.engine.errors import InputError
@@ -12,6 +13,7 @@ from ..common.arithmetic import plain_number
 from ..common.beamlines import Line, Part, parse_parts
 from ..common.definitions import Definition, Value, blaming, shortened
 from ..common.files import InputFile, is_file
+from .parameters import bare, default_of
 from .rpn import Calculator
 from .vocabulary import TYPES, full_type, is_idle
 
@@ -38,12 +40,29 @@ class Element(Definition):
         return super().text(self._as_written(key))
 
     def unread(self) -> list[str]:
-        """The parameters that may matter, and that nothing has asked for."""
-        return [key for key in super().unread() if not is_idle(self.type, key)]
+        """The parameters that may matter, that are not at their default and that nothing read."""
+        return [
+            key
+            for key, value in self.values.items()
+            if key not in self.read and value.text and not is_idle(self.type, key)
+            if (value.numbers or [value.text])[0] != default_of(self.type, key)
+        ]
 
     def _as_written(self, key: str) -> str:
-        bare = key.replace("_", "")
-        return next((given for given in self.values if given.replace("_", "") == bare), key)
+        return next((given for given in self.values if bare(given) == bare(key)), key)
+
+
+def _as_sector(given: Element) -> Element:
+    """elegant makes an SBEN of an RBEN as it reads it, and its commands see that."""
+    if given.type != "RBEN":
+        return given
+    half = given.peek("ANGLE") / 2
+    arc = given.peek("L") * (half / math.sin(half) if half else 1.0)
+    values = dict(given.values)
+    for key, number in ("L", arc), ("E1", given.peek("E1") + half), ("E2", given.peek("E2") + half):
+        if half and (key not in values or values[key].numbers):  # a fault is named where it is used
+            values[key] = Value(repr(number), (number,))
+    return replace(given, type="SBEN", values=values)
 
 
 class Files:
@@ -51,16 +70,27 @@ class Files:
 
     def __init__(self, first: InputFile) -> None:
         self.read = [first]
-        self.folders = [Path()]  #: where others are sought, from the first one's folder
+        self._first_folders: list[Path] = []
+        self._includes = 0
+
+    def search(self, folders: list[str]) -> None:
+        """Seek files as elegant does: in these folders, then in that of the command file."""
+        self._first_folders = [self.read[0].path.parent / folder for folder in (*folders, ".")]
+
+    def included(self, name: str, files: tuple[InputFile, ...]) -> InputFile:
+        """What the last of these files includes, each of which has included the next."""
+        self._includes += 1
+        included = self.named(name, files[-1])
+        if included in files:
+            raise InputError(f"{name} includes itself")
+        if len(files) > MAX_NESTING or self._includes > MAX_INCLUDES:
+            raise InputError(f"files are included over {MAX_NESTING} deep or {MAX_INCLUDES} times")
+        return included
 
     def named(self, name: str, beside: InputFile | None = None) -> InputFile:
         """A file beside the one that names it, beside the first, or in the working folder."""
         first = self.read[0].path
-        folders = [
-            (beside or self.read[0]).path.parent,
-            *(first.parent / f for f in self.folders),
-            Path(),
-        ]
+        folders = [*self._first_folders, (beside or self.read[0]).path.parent, first.parent, Path()]
         path = next((f / name for f in folders if is_file(f / name)), None)
         if path is None:
             raise InputError(f"there is no file {name}; put it beside {first.name}")
@@ -74,7 +104,8 @@ class Files:
 class Deck:
     """What a file defines. ``wanted`` is the line that the user asks for.
 
-    A command file shares its ``files`` and its ``calculator`` with its lattice.
+    A command file shares its ``files`` and its ``calculator`` with its lattice, and may have
+    each element ``transmuted`` as it is defined.
     """
 
     def __init__(
@@ -83,6 +114,7 @@ class Deck:
         wanted: str | None = None,
         files: Files | None = None,
         calculator: Calculator | None = None,
+        transmuted: Callable[[Element], Element] = lambda given: given,
     ) -> None:
         self.files = files or Files(file)
         self.elements: dict[str, Element] = {}
@@ -92,25 +124,34 @@ class Deck:
         self._calculator = calculator or Calculator()
         self._renamed: dict[str, str] = {}
         self._skipped: list[str] = []
-        self._includes, self._statement = 0, ""
+        self._copied_rectangles: list[str] = []
+        self._written: dict[str, Element] = {}  #: before elegant changes their types
+        self._transmuted, self._statement = transmuted, ""
         self._read((file,))
 
     @property
     def notices(self) -> list[Notice]:
-        """What was passed over."""
+        """What was passed over, and what elegant reads in another way."""
         reason = "no statement of elegant, so it is skipped, as elegant does; is an & missing?"
-        return about("skipped-line", self._skipped, reason)
+        copy = (
+            "a copy of an RBEN stays rectangular in radint, but elegant 2026.3 makes it an SBEN "
+            "without the half angle at each edge; write its definition out"
+        )
+        return [
+            *about("skipped-line", self._skipped, reason),
+            *about("copied-bend", self._copied_rectangles, copy),
+        ]
 
     def file(self, name: str) -> InputFile:
         """A table that an element names."""
         return self.files.named(name, self._own)
 
-    def definition(self, text: str, where: str) -> Element:
+    def definition(self, text: str, where: str, must_be_new: bool = False) -> Element:
         """The element that a command defines. One of that name may be there already."""
         self._statement = text
         if (parts := _DEFINITION.fullmatch(_without_spaces(text))) is None:
             raise InputError("element_def is no definition of an element, as 'M: MARK'")
-        if (name := parts[1].strip('"')) not in self.elements:
+        if (name := parts[1].strip('"')) not in self.elements or must_be_new:
             self._define(name, parts[2].strip('"'), parts[3], where)
         if name not in self.elements:
             raise InputError("element_def must define an element, not a line")
@@ -123,7 +164,7 @@ class Deck:
         for where, text in statements:
             if include := re.fullmatch(r'#\s*include\s*:?\s*"?([^"]*)"?', text, re.IGNORECASE):
                 with blaming(where):
-                    included = self._included(include[1], files)
+                    included = self.files.included(include[1], files)
                 self._read((*files, included))
                 continue
             with blaming(where):
@@ -132,15 +173,6 @@ class Deck:
                 next(statements, None)
             elif command == "RETURN" or (command == "USE" and self._has_its_line()):
                 return
-
-    def _included(self, name: str, files: tuple[InputFile, ...]) -> InputFile:
-        self._includes += 1
-        included = self.files.named(name, files[-1])
-        if included in files:
-            raise InputError(f"{name} includes itself")
-        if len(files) > MAX_NESTING or self._includes > MAX_INCLUDES:
-            raise InputError(f"files are included over {MAX_NESTING} deep or {MAX_INCLUDES} times")
-        return included
 
     def _has_its_line(self) -> bool:
         """Whether the file can end at its USE, as it does in elegant."""
@@ -166,7 +198,9 @@ class Deck:
             self._renamed[rename[2]] = rename[1]
         elif definition := _DEFINITION.fullmatch(code):
             name, word, rest = definition.groups()
-            self._define(name.strip('"'), word.strip('"'), rest, where)
+            self._define(name := name.strip('"'), word.strip('"'), rest, where)
+            if name in self.elements:
+                self.elements[name] = self._transmuted(self.elements[name])
         elif ":" in _QUOTED.sub("", code) and not code.startswith("#"):
             raise InputError("this is no definition; is the file cut off?")
         elif code and not code.startswith("TITLE"):
@@ -178,12 +212,17 @@ class Deck:
             raise InputError(f"{name} is defined twice; remove or rename one")
         word = self._renamed.get(word, word)
         if word in self.elements and word not in TYPES:
-            model = self.elements[word]
-            self.elements[name] = Element(name, model.type, self._values(rest, model), where)
+            model, type_name = self._written[word], self.elements[word].type
+            if (model.type, type_name) == ("RBEN", "SBEN"):
+                type_name = "RBEN"
+                self._copied_rectangles.append(name)
+            given = Element(name, type_name, self._values(rest, model), where)
         elif (type_name := full_type(word)) == "LINE":
             self.lines[name] = Line(_members(rest), where)
+            return
         else:
-            self.elements[name] = Element(name, type_name, self._values(rest), where)
+            given = Element(name, type_name, self._values(rest), where)
+        self._written[name], self.elements[name] = given, _as_sector(given)
 
     def _values(self, text: str, model: Element | None = None) -> dict[str, Value]:
         values = dict(model.values) if model else {}

@@ -5,7 +5,7 @@ import math
 from radint.engine import elements
 from radint.engine.elements import Element
 from radint.engine.errors import InputError
-from radint.engine.particle import ELECTRON, SPEED_OF_LIGHT
+from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.wiggler import Harmonic
 
 from ..common.definitions import Definition
@@ -22,9 +22,10 @@ def _period(given: Definition, count: float, key: str) -> float:
     return given.number("L") / count
 
 
-def _peak_field(k: float, period: float) -> float:
+def _peak_field(k: float, period: float, setting: Setting) -> float:
     """[T] for a deflection parameter K."""
-    return 2 * math.pi * k * ELECTRON.mass / (SPEED_OF_LIGHT * period)
+    particle = setting.particle
+    return 2 * math.pi * k * particle.mass / (abs(particle.charge) * SPEED_OF_LIGHT * period)
 
 
 def wiggler(given: Definition, setting: Setting) -> list[Element]:
@@ -32,7 +33,7 @@ def wiggler(given: Definition, setting: Setting) -> list[Element]:
     k, field, radius = (given.number(key) for key in ("K", "B", "RADIUS"))
     period = _period(given, given.number("POLES") / 2, "POLES")
     if k > 0:
-        field = _peak_field(k, period)
+        field = _peak_field(k, period, setting)
     elif field <= 0:
         field = setting.rigidity / radius if radius else 0.0
     if not given.number("FOCUSING", 1):
@@ -88,7 +89,8 @@ def kick_map(given: Definition, setting: Setting) -> list[Element]:
         return [elements.drift(given.name, length)]
     given.remark("the kick map is left out; it is taken as an ideal planar undulator of its K")
     period = _period(given, given.number("PERIODS"), "PERIODS")
-    return [placed(elements.wiggler(given.name, length, period, _peak_field(k, period)), given)]
+    field = _peak_field(k, period, setting)
+    return [placed(elements.wiggler(given.name, length, period, field), given)]
 
 
 def cavity(given: Definition, setting: Setting) -> list[Element]:

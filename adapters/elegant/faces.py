@@ -38,18 +38,17 @@ class PoleFace:
     is_second_order: bool
 
     @classmethod
-    def both(cls, given: Definition, setting: Setting, turn: float) -> list["PoleFace"]:
-        """The entrance and the exit. ``turn`` [rad] is added to the angle of each."""
-        is_matrix = given.type in ("SBEN", "RBEN")
-        order = given.number("EDGE_ORDER", 0 if is_matrix else 1)
-        if is_matrix and order == 0:
-            order = given.number("ORDER") or 2
+    def both(cls, given: Definition, setting: Setting) -> list["PoleFace"]:
+        """The entrance and the exit."""
+        order = given.number("EDGE_ORDER", 1)
+        if given.type == "SBEN":
+            order = min(given.number("EDGE_ORDER") or 2, setting.order(given))
         faces = []
         for end, joins in zip(setting.ends, setting.joins, strict=True):
             effects = int(given.number(f"EDGE{end}_EFFECTS", 1))
             if given.type != "CSBEND":
                 effects = min(effects, _BROWN)
-            angle, curvature = given.number(f"E{end}") + turn, given.number(f"H{end}")
+            angle, curvature = given.number(f"E{end}"), given.number(f"H{end}")
             soft, gap = fringe(given, end), 2 * given.number("HGAP")
             is_second_order = effects == _SYMPLECTIC_HWANG or (
                 order >= 2 and effects in (_BROWN, _HWANG, _BY_INTEGRALS)

@@ -29,6 +29,22 @@ def strengths() -> Array:
     return np.zeros(MAX_ORDER + 1, complex)
 
 
+def up_to(given: Definition, field: Array, order: float, cause: str) -> Array:
+    """The multipoles up to an order, where 1 is a quadrupole. A notice names those that go."""
+    is_kept = np.arange(len(field)) <= order
+    if lost := [f"K{number}" for number in np.flatnonzero(field * ~is_kept)]:
+        text = f"{cause} switches off {', '.join(lost)}, in radint as in elegant"
+        given.remark(text, "switched-off")
+    return field * is_kept
+
+
+def of_matrix(given: Definition, setting: Setting, field: Array) -> Array:
+    """The multipoles that the matrix of this element holds."""
+    order = max(setting.order(given), 1)
+    cause = "ORDER" if given.number("ORDER") else "default_order"
+    return up_to(given, field, order, f"{cause}={order:g}")
+
+
 def _magnet(given: Definition, kind: str, length: float, field: Array) -> Element:
     columns: dict[str, Any] = {"multipoles": trimmed(field)}
     is_matrix = given.type in ("QUAD", "SEXT", "OCTU")
@@ -61,6 +77,8 @@ def main_magnet(given: Definition, setting: Setting) -> list[Element]:
     if order == 2:
         scale = 1 + given.number("FSE") if given.type == "SEXT" else 1
         field[1] += complex(given.number("K1"), -given.number("J1")) * length * scale
+    if given.type in ("SEXT", "OCTU"):
+        field = of_matrix(given, setting, field)
     row = _magnet(given, _KINDS[order], length, field)
     if order == 1:
         row = replace(row, columns={**row.columns, **_quadrupole_ends(given, setting, strength)})

@@ -57,7 +57,7 @@ def explicit(given: Definition, setting: Setting) -> list[Element]:
     for key in given.values:
         if re.fullmatch("T[1-6]{3}", key):
             terms[tuple(int(digit) - 1 for digit in key[1:])] = given.number(key)
-    is_linear = given.number("ORDER") == 1
+    is_linear = setting.order(given) == 1
     given.number("ANGLE")  # for elegant's survey alone
     return _given_map(given, given.number("L"), offset, linear, None if is_linear else terms)
 

@@ -1,8 +1,9 @@
 """The commands of an elegant command file. Nothing in them is executed."""
 
+import copy
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from radint.engine.errors import InputError
 
@@ -10,8 +11,11 @@ from ..common.arithmetic import plain_number
 from .rpn import Calculator
 
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
-_CODE = re.compile(rf'(?:[^!"\\]+|\\.?|{_QUOTED}|".*)*+')
-_TOKEN = re.compile(rf'{_QUOTED}|&\w+|[=,]|\{{[^}}\n]*\}}|[^\s=,"&]+|["&]')
+_START = re.compile(r"![^\n]*|&(\w+)")
+_TOKEN = re.compile(
+    rf'![^\n]*|{_QUOTED}|&\w+|[=,]|\{{[^{{}}\n]*\}}|(?:\\.|[^\s=,"&!])++|["&]', re.DOTALL
+)
+_ENTRY = re.compile(r"(\w+)(?:\[(\d{1,6})\])?")
 
 
 @dataclass(frozen=True)
@@ -22,60 +26,91 @@ class Command:
     fields: dict[str, list[str]]
     where: str
     calculator: Calculator
+    #: Whether it follows another's ``&end`` on one line, where elegant does not look for it.
+    is_hidden: bool = False
+
+    def frozen(self) -> "Command":
+        """A copy for later, whose RPN has the variables as they are now."""
+        return replace(self, calculator=copy.deepcopy(self.calculator))
+
+    def unknown(self, known: str) -> list[str]:
+        """Its fields that are not among these."""
+        return [key for key in self.fields if key.partition("[")[0] not in known.split()]
 
     def text(self, key: str, default: str = "") -> str:
         """A text, or its default."""
-        text = self.fields.get(key, [default])[0]
-        if macro := re.search(r"<\w+>", text):
-            raise InputError(f"{key} holds the macro {macro[0]}; write its value into the file")
-        if re.search(r"\{(?!rpnl\b)[^}]*\}", text):
-            raise InputError(f"{key} comes from a shell command, which radint does not run")
-        return "" if text == "NULL" else text
+        texts = self.fields.get(key, [default])
+        if len(texts) != 1:
+            raise InputError(f"{key} takes one value, and has {len(texts)}")
+        return "" if texts[0] == "NULL" else _plain(key, texts[0])
 
-    def numbers(self, key: str) -> list[float]:
-        """All the numbers of a field. Each may be RPN in brackets, or in a call of ``rpnl``."""
-        self.text(key)
-        numbers = []
-        for text in self.fields.get(key, ()):
-            formula = re.fullmatch(r"\s*(?:\((.*)\)|\{\s*rpnl\b(.*)\})\s*", text, re.DOTALL)
-            try:
-                number = plain_number(text.strip())
-                if number is None and formula:
-                    number = self.calculator.value(
-                        re.sub(r"[\"'\\]", "", formula[1] or formula[2] or "")
-                    )
-            except InputError as error:
-                raise InputError(f"{key}={text[:60]} cannot be read: {error}") from None
-            if number is None or abs(number) > 1e300:
-                raise InputError(f"{key}={text[:60]} is no number")
-            numbers.append(number)
-        return numbers
+    def words(self, key: str) -> list[str]:
+        """The entries of a text that lists names."""
+        return self.text(key).replace(",", " ").split()
 
     def number(self, key: str, default: float = 0.0) -> float:
-        """A number, or its default."""
-        return [*self.numbers(key), default][0]
+        """A number, or its default. It may be RPN in brackets, or in a call of ``rpnl``."""
+        return self._number(key, self.text(key)) if key in self.fields else default
+
+    def array(self, key: str) -> dict[int, float]:
+        """The entries of an array that are given, by their index."""
+        entries: dict[int, float] = {}
+        for written, texts in self.fields.items():
+            if (entry := _ENTRY.fullmatch(written)) and entry[1] == key:
+                numbers = (self._number(key, _plain(key, text)) for text in texts)
+                entries.update(enumerate(numbers, int(entry[2] or 0)))
+        return entries
+
+    def _number(self, key: str, text: str) -> float:
+        number = None if "d" in text.lower() else plain_number(text.strip())
+        if formula := re.fullmatch(r"\((.*)\)|\{\s*rpnl\b(.*)\}", text.strip(), re.DOTALL):
+            try:
+                words = re.sub(r"[\"'\\]", "", formula[1] or formula[2] or "")
+                number = self.calculator.value(words)
+            except InputError as error:
+                raise InputError(f"{key}={text[:60]} cannot be read: {error}") from None
+        if number is None or abs(number) > 1e300:
+            raise InputError(f'{key}={text[:60]} is no number; write 1.5e-3, or RPN as "(3 2 /)"')
+        return number
+
+
+def _plain(key: str, text: str) -> str:
+    if macro := re.search(r"<\w+>", text):
+        raise InputError(f"{key} holds the macro {macro[0]}; write its value into the file")
+    if re.search(r"\{(?!\s*rpnl\b)[^{}]*\}", text):
+        raise InputError(f"{key} comes from a shell command, which radint does not run")
+    return text
 
 
 def commands(text: str, calculator: Calculator, origin: str = "") -> Iterator[Command]:
     """Each namelist from its name to its ``&end``. Text between them is passed over."""
-    name, where, tokens = "", "", list[str]()
-    for number, line in enumerate(text.split("\n"), 1):
-        if not name and not line.lstrip().startswith("&"):
+    line, counted, end = 1, 0, 0
+    ended_on = 0
+    while start := _START.search(text, end):
+        end = start.end()
+        if (name := (start[1] or "end").lower()) == "end":
             continue
-        for token in _TOKEN.findall(_CODE.findall(line)[0]):
-            if token.lower() == "&end" and name:
-                yield Command(name, _fields(tokens, where), where, calculator)
-                name = ""
-            elif token == '"' and name:
-                raise InputError(f"{origin}line {number}: a quotation mark is not closed")
-            elif token.startswith("&") and name:
-                raise InputError(f"{where}: its &end is missing")
-            elif token.startswith("&") and token.lower() != "&end":
-                name, where, tokens = token[1:].lower(), f"{origin}line {number} ({token[:40]})", []
-            else:
-                tokens.append(token)
-    if name:
-        raise InputError(f"{where}: its &end is missing; is the file cut off?")
+        line += text.count("\n", counted, end)
+        counted, where = end, f"{origin}line {line} ({start[0][:40]})"
+        tokens, end = _tokens(text, end, where)
+        yield Command(name, _fields(tokens, where), where, calculator, line == ended_on)
+        ended_on = line + text.count("\n", counted, end)
+
+
+def _tokens(text: str, start: int, where: str) -> tuple[list[str], int]:
+    """The words of a command, and the place after its ``&end``."""
+    tokens: list[str] = []
+    for found in _TOKEN.finditer(text, start):
+        token = found[0]
+        if token.lower() == "&end":
+            return tokens, found.end()
+        if token == '"' or (token[0] == '"' and "&end" in token):
+            raise InputError(f"{where}: a quotation mark is not closed")
+        if token[0] == "&":
+            raise InputError(f"{where}: its &end is missing")
+        if token[0] != "!":
+            tokens.append(token)
+    raise InputError(f"{where}: its &end is missing; is the file cut off?")
 
 
 def _fields(tokens: list[str], where: str) -> dict[str, list[str]]:
@@ -83,10 +118,9 @@ def _fields(tokens: list[str], where: str) -> dict[str, list[str]]:
     values = None
     for token, following in zip(tokens, [*tokens[1:], ""], strict=False):
         if following == "=":
-            key, index, _ = token.lower().partition("[")
-            values = fields[key] = fields.get(key, []) if index else []
+            values = fields[token.lower()] = []
         elif token not in ("=", ","):
             if values is None:
                 raise InputError(f"{where}: {token[:40]} is not of the form name = value")
-            values.append(re.sub(r'\\(["!\\])', r"\1", token[1:-1]) if token[0] == '"' else token)
-    return {key: values for key, values in fields.items() if values}
+            values.append(re.sub(r'\\(["!\\])', r"\1", token[1:-1] if token[0] == '"' else token))
+    return fields

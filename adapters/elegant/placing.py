@@ -8,7 +8,7 @@ import numpy as np
 from radint.engine import frames
 from radint.engine.arrays import Array
 from radint.engine.elements import Element
-from radint.engine.particle import ELECTRON
+from radint.engine.particle import ELECTRON, Particle
 
 from ..common.definitions import Definition, framed, tilted
 from .deck import Deck
@@ -22,6 +22,9 @@ class Setting:
 
     deck: Deck
     energy: float  #: [eV]
+    particle: Particle = ELECTRON
+    #: The order of a matrix element without ORDER. Without a command file, each keeps its field.
+    default_order: float = 3
     is_reversed: bool = False
     #: Whether the same bend comes just before, and just after. No edge lies between the two.
     joins: tuple[bool, bool] = (False, False)
@@ -29,7 +32,11 @@ class Setting:
     @property
     def rigidity(self) -> float:
         """[T m]"""
-        return ELECTRON.rigidity(self.energy)
+        return self.particle.rigidity(self.energy)
+
+    def order(self, given: Definition) -> float:
+        """The order of the matrix by which elegant tracks this element."""
+        return given.number("ORDER") or self.default_order
 
     @property
     def ends(self) -> tuple[int, int]:

@@ -26,6 +26,7 @@ _TEXT = ("string", "character")
 _COMMAND = re.compile(r'&(\w+)((?:[^&"]|"[^"]*")*+)&end')
 _FIELD = re.compile(r'(\w+)\s*=\s*("[^"]*"|[^\s,]+)')
 _WORD = re.compile(r'"(?:[^"\\]|\\.)*+"|!.*|\S+')
+_FAULTS = (LookupError, ValueError, OverflowError, StopIteration, struct.error)
 
 Fields = dict[str, str]
 
@@ -38,6 +39,7 @@ class Page:
     parameters: dict[str, float]
     columns: dict[str, list[float]]
     texts: dict[str, list[str]]
+    is_last: bool
 
     def text(self, name: str) -> list[str]:
         """A column of text."""
@@ -57,8 +59,9 @@ def first_page(file: InputFile, skipped: int = 0) -> Page:
     """Read a file in text or binary mode, after so many pages."""
     try:
         return _first_page(file, skipped)
-    except (LookupError, ValueError, OverflowError, StopIteration, struct.error):
-        raise InputError(f"{file.path.name} is no whole SDDS table without arrays") from None
+    except _FAULTS:
+        text = f"{file.path.name} is no whole SDDS table without arrays"
+        raise InputError(text + (f", or has no page {skipped + 1}" if skipped else "")) from None
 
 
 def _first_page(file: InputFile, skipped: int) -> Page:
@@ -68,7 +71,7 @@ def _first_page(file: InputFile, skipped: int) -> Page:
     for command, text in _COMMAND.findall(re.sub("(?m)^!.*", "", head)):
         fields = {key: value.strip('"') for key, value in _FIELD.findall(text)}
         declared.setdefault(command, []).append(fields)
-    if "array" in declared:
+    if "array" in declared or not declared["column"]:
         raise ValueError
     layout, columns = declared["data"][0], declared["column"]
     stored = [fields for fields in declared["parameter"] if "fixed_value" not in fields]
@@ -80,6 +83,12 @@ def _first_page(file: InputFile, skipped: int) -> Page:
         page = partial(_Binary(body, order).page)
     for _ in range(min(max(skipped, 0), len(body)) + 1):
         values, table = page(stored, columns, layout)
+    if skipped > 0 and not table:
+        raise ValueError
+    try:
+        is_last = not page(stored, columns, layout)[1]
+    except _FAULTS:
+        is_last = True
     given = zip(stored, values, strict=True)
     fixed = [(f, f["fixed_value"]) for f in declared["parameter"] if "fixed_value" in f]
     return Page(
@@ -95,6 +104,7 @@ def _first_page(file: InputFile, skipped: int) -> Page:
             for at, f in enumerate(columns)
             if f["type"] in _TEXT
         },
+        is_last,
     )
 
 
@@ -142,7 +152,7 @@ class _Binary:
     def page(
         self, parameters: list[Fields], columns: list[Fields], layout: Fields
     ) -> tuple[list[str], list[list[str]]]:
-        count = int(self.value("long")) if columns else 0
+        count = int(self.value("long"))
         values = [self.value(fields["type"]) for fields in parameters]
         if layout.get("column_major_order", "0") == "0":
             return values, [[self.value(f["type"]) for f in columns] for _ in range(count)]
