@@ -33,7 +33,9 @@ _HARMLESS = frozenset(
     inelastic_scattering aperture_input aperture_data obstruction_data semaphores global_settings
     set_reference_particle_output steering_element link_control macro_output
     optimization_setup parallel_optimization_setup optimization_variable optimization_term
-    optimization_constraint optimization_covariable rpn_load
+    optimization_constraint optimization_covariable rpn_load undulator_brightness
+    compute_coupling_response_matrix load_coupling_response_matrix
+    compute_lattice_response_matrix load_lattice_response_matrix
     """.split()
 )
 #: The commands that stand before a ``&run_setup``, and hold for all later ones.

@@ -20,7 +20,7 @@ sf: ksext, l=0.1, k2=9, n_slices=20
 sd: sext, l=0.1, k2=-12
 b: csbend, l=1.2, angle="pi 16 /", k1=-0.02, e1=0.15, e2=0.05, n_slices=30
 r: rben, l=1.2, angle="pi 16 /", e1=0.02
-rf: rfca, volt=5e5, freq=5e8, phase=170
+rf: rfca, volt=2e5, freq="299792458 80.28087723041236 / 134 *", phase=180
 cell: line=(qf, sf, d, b, d, qd, sd, d, r, d)
 other: line=(qf, sf, d, -b, d, qd, sd, d, -r, d)
 ring: line=(m, q1, 7*cell, h, other, mid, q2, 8*cell)
