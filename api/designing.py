@@ -63,7 +63,7 @@ class Match(result.Matched):
         return self._settings.content
 
     def save_settings(self, path: PathLike) -> tuple[Notice, ...]:
-        """Write the ``settings``: a .str file for MAD-X, .mat for pyAT, or .json for Xsuite."""
+        """Write the ``settings``: .str for MAD-X, .mat for pyAT, .json for Xsuite, or .opa."""
         check_output(path, self._settings.endings)
         with whole_file(path) as scratch:
             self._settings.write(scratch)

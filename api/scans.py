@@ -80,9 +80,9 @@ def scan(
     """The equilibrium at each value of a knob. The source is never changed.
 
     ``knob`` is "delta", "frequency_shift" [Hz] or "path_change" [m]; "energy" [eV], which the
-    magnets follow; a variable of a MAD-X or Xsuite source; or "NAME:ATTRIBUTE", as in "QF*:k1" or
-    "wiggler:field". For anything else, give as ``source`` a function from the value to a source,
-    and as ``knob`` the name for its column.
+    magnets follow; a variable of a MAD-X, Xsuite or OPA source; or "NAME:ATTRIBUTE", as in
+    "QF*:k1" or "wiggler:field". For anything else, give as ``source`` a function from the value to
+    a source, and as ``knob`` the name for its column.
 
     With the ``population`` or ``current`` of a bunch, each point has the steady beam and the
     lifetime; the other arguments of ``scattering`` may be given too. Those two, "acceptance",

@@ -20,7 +20,7 @@ def _vary_option(sub: Any) -> None:
         required=True,
         metavar="'KNOB [each] [min=V] [max=V]'",
         help="NAME:ATTRIBUTE, as 'kind:sextupole:k1sl each' for one variable a magnet; or a "
-        "variable of MAD-X or Xsuite, with wildcards for several",
+        "variable of MAD-X, Xsuite or OPA, with wildcards for several",
     )
 
 
@@ -51,7 +51,7 @@ def _match_options(sub: Any) -> None:
     add(
         "--settings",
         metavar="OUT",
-        help="write the strengths: .str for MAD-X, .mat, or .json for Xsuite",
+        help="write the strengths: .str for MAD-X, .mat, .opa, or .json for Xsuite",
     )
     add("--out", metavar="OUT", help="write the table of the variables: .csv, .tfs or .json")
     add("--plot", metavar="OUT", help="draw their changes: .png, .pdf or .svg")

@@ -23,7 +23,7 @@ class Vary:
 
     Args:
         where: elements, by name, kind or index. Without an attribute, it is "NAME:ATTRIBUTE", or a
-            variable of a MAD-X or Xsuite source; wildcards make one variable of each that fits.
+            variable of a MAD-X, Xsuite or OPA source; with wildcards, each that fits.
         attribute: one of a scan's, such as "k1", "k1sl", "vkick", "dy", "scale" or "field".
         each: whether each magnet is a variable. If not, all get the same change, and the variable's
             value is their mean.
