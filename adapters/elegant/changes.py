@@ -47,6 +47,10 @@ _WHOLE = re.compile(
     r".*(EFFECTS|ORDER|METHOD|LINEAR|SIGN|MODEL|POLES|PERIODS|PASS|CORRECTION|HAMILTONIAN)"
     r"|(OPTIMIZE|USE|EXCLUDE|COMPENSATE)_.*|LINEARIZE|SINUSOIDAL|VERTICAL|HELICAL|FOCUSING|EXIT"
 )
+_OF_PLAIN_RF = (
+    "filename name set_for_each_step near_frequency harmonic total_voltage disable output_only "
+    "track_for_frequency"
+)
 _MIXED = (
     "a wildcard of &load_parameters that fits several types. radint sets the named parameter in "
     "each, but elegant may set another one; give each type its own row"
@@ -173,6 +177,28 @@ def exchange(line: Beamline, command: Command, deck: Deck) -> list[Notice]:
     rows = _places(line, command, [name] if name else [], is_idle=False)
     line.put(dict.fromkeys(rows, added))
     return [] if rows else [Notice("left-out", f"{command.where}: no element fits")]
+
+
+def set_cavities(line: Beamline, command: Command, speed: float) -> bool:
+    """``&rf_setup``, for a beam of this speed [m/s]. False unless it gives the total voltage."""
+    if command.number("disable") or command.number("output_only"):
+        return True
+    rows = line.matching([command.text("name").upper() or "*"], "RFCA")
+    voltage = command.number("total_voltage")
+    if not (rows and voltage > 0) or command.unknown(_OF_PLAIN_RF):
+        return False
+    types = [given.type for given in line.elements]
+    ring = line.elements[types.index("RECIRC") if "RECIRC" in types else 0 :]
+    revolution = speed / sum(given.peek("L") for given in ring)
+    if (harmonic := command.number("harmonic")) <= 0:
+        harmonic = round(command.number("near_frequency") / revolution)
+    if harmonic < 1:
+        raise InputError("it needs a harmonic or a near_frequency")
+    # All get one phase. The synchronous phase follows later, from the energy loss.
+    values = {"VOLT": voltage / len(rows), "FREQ": harmonic * revolution, "PHASE": 180.0}
+    for key, value in values.items():
+        line.change(rows, Change(key, value, "", "absolute", may_lack=False))
+    return True
 
 
 def load(line: Beamline, command: Command, page: Page) -> list[Notice]:

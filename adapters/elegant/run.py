@@ -1,5 +1,6 @@
 """An elegant command file: the ring as it stands after the last ``&run_setup`` and its changes."""
 
+import contextlib
 import itertools
 import math
 import re
@@ -9,7 +10,7 @@ from dataclasses import replace
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, about, name_list
-from radint.engine.particle import ELECTRON, MUON, POSITRON, PROTON, Particle
+from radint.engine.particle import ELECTRON, MUON, POSITRON, PROTON, SPEED_OF_LIGHT, Particle
 
 from ..common.definitions import blaming
 from ..common.files import InputFile
@@ -200,15 +201,21 @@ class Run:
             self._error_factor = command.number("error_factor", 1.0)
         elif name in ("error_element", "error"):
             self._notices.append(random_errors.not_drawn(line, command, self._error_factor))
-        else:
+        elif name != "rf_setup" or not changes.set_cavities(line, command, self._speed()):
             self._not_followed(command)
+
+    def _speed(self) -> float:
+        """[m/s] of the beam; that of light if the file has no momentum."""
+        with contextlib.suppress(InputError):
+            return SPEED_OF_LIGHT * self._particle.beta(self._energy())
+        return SPEED_OF_LIGHT
 
     def _not_followed(self, command: Command, reason: str = "") -> None:
         if command.name in _HARMLESS:
             return
         loss = "the ring lacks whatever it would change"
         if command.name == "rf_setup":
-            loss = "the cavities keep the voltage, frequency and phase that they have"
+            loss = "the cavities stay as they are; radint follows total_voltage of RFCA elements"
         text = f"{command.where} {reason}is not followed, so {loss}"
         self._notices.append(Notice("not-followed", text))
 
@@ -263,6 +270,8 @@ def _moment(command: Command) -> int:
     """When a command acts: 0 at once, and the others in their order at each step of a run."""
     if command.name == "load_parameters" and not command.number("change_defined_values"):
         return 2
+    if command.name == "rf_setup" and command.number("set_for_each_step"):
+        return 4
     if command.name == "alter_elements" and command.number("alter_at_each_step"):
         return 1 if command.number("alter_before_load_parameters") else 3
     return 0

@@ -239,6 +239,23 @@ def test_the_equilibrium_of_a_ring_with_errors_from_elegants_binary_file(path):
     assert found.notices == ()
 
 
+@pytest.mark.parametrize("frequency", ["harmonic=134", "near_frequency=3.52e8"])
+def test_the_cavities_that_rf_setup_sets(path, frequency):
+    ring = RING.replace("(m, q1,", "(d, rc, rf, rf, m,").replace("q2, 8", "8")
+    path.with_name("ring.lte").write_text("rc: recirc\n" + ring)
+    path.write_text(
+        f"""{SETUP}&twiss_output radiation_integrals=1 &end
+        &rf_setup filename=rf.sdds, {frequency}, total_voltage=3e5 &end
+        """
+    )
+    elegant.run(path)
+    hertz, volts = elegant.values(path.with_name("rf.sdds"), "-parameters=Frequency,Voltage")
+    lattice = radint.read_lattice(path)
+    assert lattice.rf_frequency.max() == close(hertz)
+    assert lattice.rf_voltage.sum() == close(volts)
+    assert "not-followed" not in codes(lattice)
+
+
 def test_all_defaults_written_out_by_elegant_change_nothing(path):
     types = "edrift moni watch,filename=w rcol sben csbend quad kquad "
     types += "sext ksext octu koct kquse mult hkick kicker evkick ekicker sole rfca rotate malign "

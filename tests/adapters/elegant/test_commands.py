@@ -249,6 +249,15 @@ def test_a_limit_just_below_and_just_above(read, name):
         attempt(read, limit + 1)
 
 
+def test_an_insertion_beyond_the_limit_of_elements(read):
+    (read.folder / "long.lte").write_text("m: mark\nd: drif, l=1\nring: line=(m, 1999999*d)")
+    text = (
+        SETUP.replace("ring.lte", "long.lte") + '&insert_elements name=M, element_def="X: M" &end'
+    )
+    with pytest.raises(radint.InputError, match=r"line 2 .*over 2,000,000 elements"):
+        read(text)
+
+
 WHOLE = f"""&transmute_elements name=SD, new_type=KSEXT &end ! a comment
 &rpn_expression expression="0.01 sto t" &end
 {SETUP}&alter_elements name=Q[DF], item=TILT, value="(t 2 /)", s_start=1, s_end=40 &end
