@@ -10,7 +10,7 @@ from radint.adapters.common.source import Source, naming
 from radint.adapters.sources import Options, read_initial, read_source
 from radint.engine.arrays import canonical
 from radint.engine.equilibrium import Equilibrium
-from radint.engine.errors import InputError
+from radint.engine.errors import InputError, OutOfMemoryError
 from radint.engine.forward import SinglePass, initial_at, solve_forward
 from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
@@ -151,7 +151,10 @@ def forward(
     if line.linearised:
         launch = canonical(np.array(values.orbit), values.delta)
         line = line.replace(matrix=found.origin.linearised(lattice, values.delta, launch, rows))
-    return announced(solve_forward(line.replace(notices=tuple(notices)), values))
+    try:
+        return announced(solve_forward(line.replace(notices=tuple(notices)), values))
+    except MemoryError:
+        raise OutOfMemoryError.of(len(line) * line.periodicity) from None
 
 
 def _initial(found: Source, given: Any, row: int, notices: list[Notice]) -> Initial:

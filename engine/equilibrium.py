@@ -206,7 +206,10 @@ class _Ring:
             return near.by_envelope(str(miss))
         assert envelope is not None
         figures = _with_envelope(found.to_dict(), envelope)
-        notices = (*line_notices(found.solved), *ring_notices(found.lattice, figures, found.bunch))
+        notices = (
+            *line_notices(found.solved),
+            *ring_notices(found.lattice, found.solved, figures, found.bunch),
+        )
         figures |= {"method": "envelope", "method_reason": str(miss), "envelope": envelope}
         return replace(found, notices=notices, **figures)
 
@@ -221,7 +224,10 @@ class _Ring:
         return Equilibrium(
             solved=solved,
             integrals=integrals,
-            notices=(*envelope_notices(solved, figures), *ring_notices(lattice, figures, bunch)),
+            notices=(
+                *envelope_notices(solved, figures),
+                *ring_notices(lattice, solved, figures, bunch),
+            ),
             method="envelope",
             method_reason=reason,
             envelope=envelope,
@@ -245,7 +251,7 @@ class _Ring:
         arcs = Arcs(solved) if lattice.rf_on and lattice.rf else None
         integrals = arcs.integrals if arcs else integrate(solved)
         figures, bunch = _figures(solved, integrals)
-        notices = (*line_notices(solved), *ring_notices(lattice, figures, bunch))
+        notices = (*line_notices(solved), *ring_notices(lattice, solved, figures, bunch))
         found = Equilibrium(
             solved=solved, integrals=integrals, notices=notices, bunch=bunch, **figures
         )

@@ -51,8 +51,8 @@ def check_version(package: str) -> None:
 @cache
 def _check(package: str, version: str) -> None:
     name, oldest = _OLDEST[package]
-    # A build from a checkout without tags has no number, or 0.0.
-    if (0, 1) <= numbers(version) < numbers(oldest):
+    # A build from a checkout without tags has no number, or 0.0 or 0.1.
+    if (0, 2) <= numbers(version) < numbers(oldest):
         raise MissingExtraError(
             f"radint needs {name} {oldest} or later, and this is {version}; "
             f"pip install --upgrade {name}"

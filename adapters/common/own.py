@@ -8,6 +8,9 @@ from .files import InputFile
 from .registry import Format, Framework, refused
 from .source import Request, Source
 
+#: These files may quote lines of Python.
+_NO_PYTHON = (".madx", ".mad", ".seq", ".str", ".m")
+
 
 def _from_lattice(lattice: Lattice, asked: Request) -> Source:
     return Source(lattice.replace(energy=asked.energy) if asked.energy else lattice, "lattice")
@@ -21,27 +24,31 @@ def _is_lattice_json(file: InputFile) -> bool:
 
 def _is_bmad(file: InputFile) -> bool:
     return file.has_line(r"(?:parameter|beginning)\[\w+\][ \t]*=") or (
-        file.suffix == ".bmad" and file.lacks_semicolons
+        file.suffix == ".bmad" and (file.lacks_semicolons or ";" not in file.code)
     )
 
 
 def _is_sad(file: InputFile) -> bool:
     """Its elements are written ``QUAD QF = (L = 0.3)``."""
-    return file.has_line(r";?[ \t]*(?:drift|quad|bend|sext|mult|cavi|mark|line)\s+[\w.$]+\s*=\s*\(")
+    element = r"(?:[^;\n]*;)?[ \t]*(?:drift|quad|bend|sext|mult|cavi|mark|line)\s+[\w.$]+\s*=\s*\("
+    return file.has_line(element) or (file.suffix == ".sad" and file.has_line(r"[^!\n]*\w\["))
 
 
 def _is_ocelot(file: InputFile) -> bool:
-    return file.has_line(r"(?:from|import)[ \t]+ocelot\b|\w+[ \t]*=[ \t]*\w+\(.*\beid[ \t]*=")
+    sign = r"(?:from|import)[ \t]+ocelot\b|\w+[ \t]*=[ \t]*\w+\([^;\n]*\beid[ \t]*="
+    return file.suffix not in _NO_PYTHON and file.has_line(sign)
 
 
 def _is_python(file: InputFile) -> bool:
-    return file.suffix in (".py", ".ipynb") or file.has_line(
-        r"from[ \t]+[\w.]+[ \t]+import\b|import[ \t]+\w+[\w., \t]*$"
-    )
+    sign = r"from[ \t]+[\w.]+[ \t]+import\b|import[ \t]+\w+[\w., \t]*$"
+    is_named = file.suffix in (".py", ".ipynb")
+    return is_named or (file.suffix not in _NO_PYTHON and file.has_line(sign))
 
 
 def _is_mad8(file: InputFile) -> bool:
-    return file.lacks_semicolons or (file.suffix in (".mad8", ".xsif") and ";" not in file.code)
+    return file.lacks_semicolons or (
+        file.suffix in (".mad8", ".xsif", ".mad") and ";" not in file.code
+    )
 
 
 _TO_MADX = "LatticeJSON; convert it to MAD-X or elegant, with: latticejson convert"

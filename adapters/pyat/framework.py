@@ -47,7 +47,9 @@ class PyatRing(Origin):
         )
 
     def linearised(self, lattice: Lattice, delta: float, start: Array | None, rows: Array) -> Array:
-        part = self.ring if start is None else self.ring[rows.tolist()]
+        part = self.ring
+        if start is not None:  # an index array would have to rise
+            part = type(part)([part[row] for row in rows.tolist()], **vars(part))
         return to_lattice(part, lattice.energy, delta, start).column("matrix")
 
     def settings(self, before: Lattice, after: Lattice, values: Mapping[str, float]) -> Settings:

@@ -13,8 +13,8 @@ from .attributes import Attributes
 from .pass_methods import Tracks
 from .quiet import import_at, quietly
 
-#: The step of the momentum for the chromaticity of a map that pyAT gives by differences.
-_STEP = 1e-5
+#: The step of the momentum for a map's chromaticity. It is wide, as a kick map has kinks.
+_STEP = 1e-3
 
 
 def frame_changes(ring: Attributes) -> dict[str, Array]:

@@ -55,5 +55,5 @@ def rf_multipoles(line: Elements) -> Array:
     for kind, degrees, radians in (("knl", "pn", "phase_n"), ("ksl", "ps", "phase_s")):
         given, lag, phase = (line.vectors(n, "RFMultipole") for n in (kind, degrees, radians))
         strengths.append(given * np.cos(np.radians(lag) + phase))
-    active = up_to_order(line, strengths[0] + 1j * strengths[1])
+    active = up_to_order(strengths[0] + 1j * strengths[1], line["order"])
     return without_factorials(np.pad(active, ((0, 0), (0, 1))))

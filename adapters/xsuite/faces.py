@@ -9,7 +9,14 @@ from radint.engine.lattice.models import EndFringe, Face
 
 from .classes import BENDS, LENSES, Part
 from .elements import Elements
-from .magnets import Fields, added, complex_vectors, has_straight_body, without_factorials
+from .magnets import (
+    Fields,
+    added,
+    complex_vectors,
+    has_straight_body,
+    up_to_order,
+    without_factorials,
+)
 
 #: The numbers of Xsuite's edge models.
 _SUPPRESSED, _LINEAR, _FULL, _DIPOLE_ONLY = -1, 0, 1, 2
@@ -123,6 +130,8 @@ def _behind_lone_edges(line: Elements) -> Array:
     """The multipoles per length that a ``MagnetEdge`` or a ``MultipoleEdge`` states."""
     listed = complex_vectors(line, "knl", "ksl", "MagnetEdge") * ratio(1.0, line["length"])[:, None]
     given = complex_vectors(line, "kn", "ks", "MagnetEdge", "MultipoleEdge")
+    order = np.where(line.of_class("MagnetEdge"), line["k_order"], line["order"])
+    given, listed = up_to_order(given, order), up_to_order(listed, line["kl_order"])
     return without_factorials(added(given, listed))
 
 

@@ -46,7 +46,7 @@ def whole_fields(line: Elements) -> Fields:
     reach = np.where(has_straight_body(line), line["length_straight"], length)
     listed = (*BENDS, *LENSES, "Multipole", *SOLENOIDS)
     stored = complex_vectors(line, "knl", "ksl", *listed)
-    strengths = up_to_order(line, stored)
+    strengths = up_to_order(stored, line["order"])
     strengths[line.of_class("Solenoid") & (line["num_multipole_kicks"] == 0)] = 0.0
     for name, order in (("SimpleThinBend", 0), ("SimpleThinQuadrupole", 1)):
         for row in np.flatnonzero(line.of_class(name)):
@@ -67,9 +67,9 @@ def complex_vectors(line: Elements, normal: str, skew: str, *classes: str) -> Ar
     return added(line.vectors(normal, *classes, width=4), 1j * line.vectors(skew, *classes))
 
 
-def up_to_order(line: Elements, strengths: Array) -> Array:
-    """A table of ``knl`` and ``ksl`` without those above each element's ``order``."""
-    return np.where(np.arange(strengths.shape[1]) <= line["order"][:, None], strengths, 0.0)
+def up_to_order(strengths: Array, order: Array) -> Array:
+    """A table of multipoles without those above each element's order, which Xsuite passes over."""
+    return np.where(np.arange(strengths.shape[1]) <= order[:, None], strengths, 0.0)
 
 
 def added(first: Array, second: Array) -> Array:

@@ -19,13 +19,20 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 class _Output(io.FileIO):
-    """Standard output. When a reader such as head has had enough, the files are still written."""
+    """An output stream. When a reader such as head has had enough, the files are still written."""
 
     def write(self, data: Any, /) -> int:
         try:
             return super().write(data)
         except BrokenPipeError:
             return len(data)
+
+
+def _patient(stream: Any) -> Any:
+    if not isinstance(stream, io.TextIOWrapper):
+        return stream
+    output = io.BufferedWriter(_Output(stream.fileno(), "w", closefd=False))
+    return io.TextIOWrapper(output, stream.encoding, "replace", line_buffering=True)
 
 
 def _parse(arguments: Sequence[str]) -> list[argparse.Namespace]:
@@ -49,7 +56,7 @@ def run(arguments: Sequence[str]) -> int:
             status: int = getattr(commands, options[0].command)(*options)
         return status
     except (RadintError, MemoryError) as error:
-        print(f"radint: error: {error or 'out of memory'}", file=sys.stderr)
+        print(f"radint: error: {str(error) or 'out of memory'}", file=sys.stderr)
         return BAD_INPUT
 
 
@@ -59,9 +66,7 @@ def main() -> int:
     for name in {"SIGTERM", "SIGHUP"}.intersection(dir(signal)):
         if signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:  # as under nohup
             signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        output = io.BufferedWriter(_Output(sys.stdout.fileno(), "w", closefd=False))
-        sys.stdout = io.TextIOWrapper(output, sys.stdout.encoding, "replace", line_buffering=True)
+    sys.stdout, sys.stderr = _patient(sys.stdout), _patient(sys.stderr)
     try:
         status = run(sys.argv[1:] or ["--help"])
         sys.stdout.flush()

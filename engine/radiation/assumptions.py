@@ -12,6 +12,7 @@ from ..lattice.models import UNBALANCED_FACES
 from ..notices import Notice, about
 from ..optics.transport import Transport
 from ..tracking.given_maps import energy_steps, timed_maps, unbalanced_maps
+from ..tracking.orbit import design_orbit, is_stable
 from ..tracking.straight_bends import is_straight
 from .bunch import Bunch
 from .envelope.normal_form import area_gain
@@ -20,6 +21,8 @@ from .written_taper import taper_notices
 
 _STEEP_ORBIT = 0.02  # rad
 _LOW_GAMMA = 20.0
+#: [m] A larger orbit may be another fixed point than the one that the design has in mind.
+_FAR_ORBIT = 3e-3
 #: A shift of a partition number that moves an emittance by about 0.3 %.
 _FALSE_DAMPING = 0.003
 #: An RF bucket of fewer energy spreads than this loses the bunch within 100 damping times.
@@ -96,10 +99,17 @@ def _unbalanced_map_notices(lattice: Lattice, consequence: str) -> list[Notice]:
 
 
 def ring_notices(
-    lattice: Lattice, ring: Mapping[str, Any], bunch: Bunch | None
+    lattice: Lattice, solved: Transport, ring: Mapping[str, Any], bunch: Bunch | None
 ) -> Iterator[Notice]:
     """What limits the equilibrium of a ring with the figures ``ring``, by either method."""
     yield from _turn_notices(lattice)
+    size = 0.0 if solved.on_axis else np.abs(solved.between.orbit[:, 0::2]).max()
+    if size > _FAR_ORBIT and not is_stable(solved.line, design_orbit(solved.line, 0.0)):
+        yield Notice(
+            "held-by-feed-down",
+            f"the ring is unstable on its design orbit; only the feed-down on an orbit of "
+            f"{1e3 * size:.3g} mm, at a momentum offset of {solved.delta:.3g}, makes it stable",
+        )
     yield from (Notice("anti-damped", text) for text in anti_damping(ring))
     if ring["synchrotron_tune"] is None and lattice.rf:
         yield Notice("rf-too-low", lattice.rf.shortfall(ring["energy_loss"]))

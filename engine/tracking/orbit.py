@@ -5,6 +5,8 @@ around its last state, which leaves a chain of affine maps to solve exactly. Whe
 length of the orbit, the momentum is one more unknown of the same iteration.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -66,11 +68,9 @@ def find_orbit(
     """
     problem, design = _Problem(line, launch, target), design_orbit(line, delta)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        for start in [design] if guess is None else [guess, design]:
-            if (orbit := _newton(problem, start)) is not None:
+        for orbit in _attempts(problem, design, guess):
+            if orbit is not None:
                 return orbit
-        if (orbit := _held_by_feed_down(problem, design)) is not None:
-            return orbit
         orbit = _ramped(replace(problem, target=None), design)
         if target is not None and (orbit := _newton(problem, orbit)) is None:
             length = f"{target.change:.4g} m longer than" if target.change else "as long as"
@@ -81,17 +81,38 @@ def find_orbit(
     return orbit
 
 
-def _held_by_feed_down(problem: _Problem, design: Array) -> Array | None:
-    """The stable orbit of a ring that is unstable on its axis, where no ramp can start."""
+def _attempts(problem: _Problem, design: Array, guess: Array | None) -> Iterator[Array | None]:
+    """The ways to an orbit that need no ramp of the errors, the best first."""
+    is_closed, offset = problem.launch is None, abs(design[0, MOMENTUM])
+    if guess is not None:
+        yield _newton(problem, guess)
+    if is_closed and offset and problem.target is None:
+        for steps in dict.fromkeys([math.ceil(offset / _OFFSET_STEP), 8]):
+            yield _along_dispersion(problem, design, steps)
+    yield _newton(problem, design)
+    # No ramp can start in a ring that is unstable on its axis, but feed-down may hold an orbit.
+    if is_closed and not is_stable(problem.line, design):
+        orbit = _newton(replace(problem, roams=True), design)
+        yield orbit if orbit is not None and is_stable(problem.line, orbit) else None
 
-    def is_stable(orbit: Array) -> bool:
-        turn = product(problem.line.traverse(orbit[:-1]).maps[:, :4, :4])
-        return bool(np.isfinite(turn).all() and np.abs(np.linalg.eigvals(turn)).max() < 1 + 1e-7)
 
-    if problem.launch is not None or is_stable(design):
-        return None
-    orbit = _newton(replace(problem, roams=True), design)
-    return orbit if orbit is not None and is_stable(orbit) else None
+def is_stable(line: Beamline, orbit: Array) -> bool:
+    """Whether small oscillations around these states stay small."""
+    turn = product(line.traverse(orbit[:-1]).maps[:, :4, :4])
+    return bool(np.isfinite(turn).all() and np.abs(np.linalg.eigvals(turn)).max() < 1 + 1e-7)
+
+
+def _along_dispersion(problem: _Problem, design: Array, steps: int) -> Array | None:
+    """From the design momentum. Off it, the axis has the natural chromaticity and other tunes."""
+    orbit, share = design.copy(), design[0, MOMENTUM] / steps
+    orbit[:, MOMENTUM] = 0.0
+    for _ in range(steps):
+        step, dispersion = _closing(problem, orbit, problem.line.traverse(orbit[:-1]))
+        if (found := _newton(problem, orbit + step + share * dispersion)) is None:
+            return None
+        orbit = found
+    orbit[:, MOMENTUM] = design[0, MOMENTUM]
+    return orbit
 
 
 def _ramped(problem: _Problem, design: Array) -> Array:
@@ -137,15 +158,21 @@ def _newton(problem: _Problem, orbit: Array) -> Array | None:
     return None
 
 
-def _step(problem: _Problem, orbit: Array, passed: Traversal) -> Array:
-    """The change of all states that closes the gaps between the slices, to first order."""
+def _closing(problem: _Problem, orbit: Array, passed: Traversal) -> tuple[Array, Array]:
+    """To first order, the change of all states that closes the gaps, and that with the momentum."""
     maps, gaps = passed.maps, passed.leaving - orbit[1:] - problem.spared
     launch = None if problem.launch is None else problem.launch - orbit[0, :4]
     step, dispersion = responses(maps[:, :4, :4], gaps, maps[:, :, MOMENTUM], launch)
+    dispersion[:, MOMENTUM] = 1.0
+    return step, dispersion
+
+
+def _step(problem: _Problem, orbit: Array, passed: Traversal) -> Array:
+    """One step of Newton's method."""
+    maps, (step, dispersion) = passed.maps, _closing(problem, orbit, passed)
     if problem.target is None:
         return step
     wanted, rate = problem.target.wanted(problem.line.lattice, float(np.expm1(orbit[0, MOMENTUM])))
-    dispersion[:, MOMENTUM] = 1.0
     slip, lengthening = (np.einsum("ni,ni", maps[:, PATH], z[:-1]) for z in (dispersion, step))
     miss = wanted - passed.leaving[:, PATH].sum() - lengthening
     both: Array = step + dispersion * np.clip(miss / (slip - rate), -_OFFSET_STEP, _OFFSET_STEP)

@@ -233,3 +233,4 @@ def test_a_cell_that_is_stable_only_through_feed_down(tmp_path):
         # PTC's drifts are exact, and the orbit's slope reaches 0.03.
         assert [found.delta, found.optics().x[0]] == close([ptc.pt[0], ptc.x[0]], 0.02)
         assert found.tune_b == close(ptc.mu2[-1], 0.01)
+    assert "momentum offset of -0.3" in notice(found, "held-by-feed-down")

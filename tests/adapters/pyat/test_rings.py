@@ -244,3 +244,23 @@ def test_without_curvature_terms_every_bend_is_the_papers():
     plain = with_bends()
     assert_same_ring(with_bends(PassMethod="BndStrMPoleSymplectic4Pass", X0ref=0.02), plain)
     assert_same_ring(with_bends(PassMethod="BndMPoleSymplectic4E2Pass", H1=0.5, H2=0.5), plain)
+
+
+@pytest.mark.parametrize("delta", [-0.03, -0.0075, 0.0025, 0.01])
+def test_an_offset_at_which_the_axis_has_crossed_an_integer_tune(delta):
+    """On the axis the sextupoles do not act, and the natural chromaticity is -110."""
+    cell, random = machine("hmba.mat").disable_6d(copy=True), np.random.default_rng(8)
+    ring = at.Lattice([each.deepcopy() for each in cell * 32], energy=cell.energy, periodicity=1)
+    for each in ring[at.Quadrupole]:
+        at.shift_elem(each, *random.normal(0, 2e-5, 2))
+        each.K *= random.normal(1, 5e-4)
+    right = ring.get_optics(dp=delta)[0]
+    found = radint.equilibrium(ring, delta=delta).optics()
+    # pyAT's ten steps a magnet shift its tunes by some 1e-4.
+    assert [found.x[0], found.y[0]] == close(right.closed_orbit[[0, 2]], 0.01)
+
+
+def test_a_line_across_the_end_of_a_ring_with_a_map_from_pyat():
+    ring = rings.pyat_ring(at.DeltaQ("q", beta=[5.0, 5.0], qpx=1.5))
+    whole = radint.equilibrium(ring)
+    assert radint.forward(ring, start=10, end=9).i5a == close(whole.i5a, 1e-6)

@@ -385,3 +385,16 @@ def test_multipoles_above_the_order_are_off(kind, order):
     )
     assert found.emittance_b == close(right.emittance_b, 1e-9)
     assert found.optics().dy[0] == close(twiss.dy[0], 2e-3)  # at Xsuite's few kicks a magnet
+
+
+@pytest.mark.parametrize(
+    ("make", "name"),
+    [
+        (partial(xt.MagnetEdge, model="linear", kn=[0.2], face_angle=0.2), "k_order"),
+        (partial(xt.MagnetEdge, model="linear", knl=[0.2], length=1.0, face_angle=0.2), "kl_order"),
+    ],
+)
+def test_an_edge_above_its_order_is_off(make, name):
+    setattr(edge := make(), name, -1)
+    found, right = radint.equilibrium(fodo_ring(edge)), radint.equilibrium(fodo_ring())
+    assert [found.tune_a, found.tune_b] == close([right.tune_a, right.tune_b], 1e-12)

@@ -178,7 +178,9 @@ def test_a_study_without_one_good_seed_is_bad_input():
 def test_the_files_are_written_when_the_reader_of_the_output_has_gone(tmp_path):
     table = tmp_path / "scan.csv"
     command = ["scan", MACHINE_DATA / "hmba.mat", "--knob", "energy", "--values", "3GeV", "6GeV"]
-    with subprocess.Popen([*COMMAND, *command, "--out", table], stdout=subprocess.PIPE) as running:
+    command += ["--periodicity", "16", "--out", table]  # half a ring, which gets a notice
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen([*COMMAND, *command], **streams) as running:
         running.stdout.close()
     assert running.returncode == 0
     assert [float(row.split(",")[0]) for row in table.read_text().splitlines()[-2:]] == [3e9, 6e9]
