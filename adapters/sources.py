@@ -10,6 +10,7 @@ from radint.engine.initial import Initial
 from radint.engine.notices import Notice
 from radint.engine.units import parse_energy
 
+from .bmad import framework as bmad
 from .common import own
 from .common.files import InputFile
 from .common.registry import FRAMEWORKS, Format, format_of, formats, register
@@ -23,7 +24,7 @@ from .xsuite import framework as xsuite
 
 __all__ = ["FRAMEWORKS", "Options", "format_of", "read_initial", "read_source"]
 
-for _module in (pyat, madx, xsuite, elegant, tracy, opa, own):
+for _module in (pyat, madx, xsuite, elegant, tracy, opa, bmad, own):
     register(_module.FRAMEWORK)
 
 
@@ -101,7 +102,7 @@ def _known_format(part: Any, source: Any) -> Format:
         )
     if not part.text.strip():
         raise InputError(f"{part.path}: the file is empty; check that it was written")
-    codes = ", ".join(filter(None, FRAMEWORKS))
+    codes = ", ".join(name for name, each in FRAMEWORKS.items() if name and each.formats)
     raise InputError(f"{part.path}: not a lattice that radint knows; give a file of {codes}")
 
 

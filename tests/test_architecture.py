@@ -28,7 +28,7 @@ ENGINE_ORDER = [
     "radiation",
     "result",
     "equilibrium forward",
-    "departure following error_model",
+    "departure following classical error_model",
     "scattering",
     "response",
     "correction",

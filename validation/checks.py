@@ -6,7 +6,7 @@ from itertools import pairwise
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.units import format_quantity
 
-from .quantities import is_absolute
+from .quantities import MAIN, is_absolute
 
 AGREES, EXPLAINED, UNEXPLAINED, FAILED = "agrees", "explained", "unexplained", "failed"
 #: What the code of a check starts with if the lattice came from elsewhere.
@@ -15,13 +15,19 @@ EXPORTED = "exported to "
 RADINT, FRAMEWORK, NEITHER = "radint", "framework", "neither"
 
 
+def in_words(quantity: str) -> str:
+    """A figure's name inside a sentence."""
+    label = Equilibrium.labels()[quantity][0]
+    return label if label[1].isdigit() else label[0].lower() + label[1:]
+
+
 @dataclass(frozen=True)
 class Experiment:
-    """A computation that moved a gap. Each is made on top of those before it."""
+    """The test of one cause that moved a gap. Each is made on top of those before it."""
 
     key: str
     what: str  #: what was computed
-    trust: str  #: which number to trust, with the cause and the evidence on this ring
+    trust: str  #: which number to trust, and the evidence on this ring
     favours: str = NEITHER  #: "radint", "framework" or "neither"
     cause: str = ""  #: why the two differ
 
@@ -50,6 +56,11 @@ class Row:
     def label(self) -> str:
         """The figure's name for people."""
         return Equilibrium.labels()[self.quantity][0]
+
+    @property
+    def is_main(self) -> bool:
+        """Whether the figure is one of those that a report opens with."""
+        return self.quantity in MAIN
 
     @property
     def gaps(self) -> list[float]:
@@ -101,6 +112,11 @@ class Check:
     origin: tuple[str, ...] = ()  #: where an unexplained difference arises
 
     @property
+    def name(self) -> str:
+        """The code and its function, whether or not the lattice was written out for it."""
+        return self.code.removeprefix(EXPORTED)
+
+    @property
     def verdict(self) -> str:
         """The worst verdict of the rows, or "failed"."""
         if self.failure:
@@ -110,14 +126,15 @@ class Check:
 
     def cells(self) -> list[list[str]]:
         """The table: a line for each row, and one under it for each step."""
-        lines = [["", f"radint's {self.method}", "framework", "difference", "verdict"]]
+        lines = [["", f"radint's {self.method}", self.name, "difference", "verdict"]]
         for row in self.rows:
             lines.append([row.label, *row.cells(), row.verdict])
             for step in row.steps:
                 number = self.experiments.index(step.experiment) + 1
-                lines.append([f"  after [{number}]", *row.cells(step), ""])
+                lines.append([f"  without cause {number}", *row.cells(step), ""])
         return lines
 
     def explanations(self) -> list[str]:
-        """The numbered experiments, each with its advice."""
-        return [f"[{n}] {e.what}. {e.trust}." for n, e in enumerate(self.experiments, 1)]
+        """The numbered causes, each with its test and its advice."""
+        numbered = enumerate(self.experiments, 1)
+        return [f"Cause {n}: {e.cause}. Test: {e.what}. {e.trust}." for n, e in numbered]

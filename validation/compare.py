@@ -16,13 +16,14 @@ from radint.engine.errors import RadintError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import ALL_COLUMNS
 
-from .checks import EXPORTED, UNEXPLAINED, Check
+from .checks import EXPORTED, FAILED, UNEXPLAINED, Check
 from .comparison import Comparison
-from .explanation import Progress, Study, run_study
+from .explanation import Progress, run_study
 from .locating import OpticsCheck, differing_shares
 from .methods import Methods
 from .pairing import Pairing
 from .studies import STAND_INS, STUDIES
+from .study import Study
 
 _PACKAGES = ("radint", "numpy", "accelerator-toolbox", "cpymad", "xtrack", "tfs-pandas")
 _Outcome = tuple[list[Check], list[OpticsCheck]]
@@ -51,7 +52,10 @@ def compare_source(
     inputs = {file.path.name: file.sha256 for file in source.files}
     inputs["element model"] = _fingerprint(source.lattice)
     lost = methods.envelope if methods.rf is None and isinstance(methods.envelope, str) else None
-    return Comparison(source.label, found, checks, inputs, versions(), results, optics, lost)
+    absent = tuple(filter(None, (each.missing() for each in FRAMEWORKS.values()))) if across else ()
+    return Comparison(
+        source.label, found, checks, inputs, versions(), results, optics, lost, absent
+    )
 
 
 def _pairings(
@@ -61,7 +65,11 @@ def _pairings(
     own, failed = source.origin.name, []
     pairings = [Pairing.own(source, methods)] if own else []
     if across:
-        others = [name for name, each in FRAMEWORKS.items() if each.export and name != own]
+        others = [
+            name
+            for name, each in FRAMEWORKS.items()
+            if each.export and name != own and not each.missing()
+        ]
     else:
         others = [] if own else list(STAND_INS)
     for name in others:
@@ -122,6 +130,8 @@ def _located(done: list[tuple[Study, Check]], optics: OpticsCheck | str | None) 
     parting = optics.origin if isinstance(optics, OpticsCheck) else optics
     checks, shares = [], []
     for study, check in done:
+        if check.verdict in (UNEXPLAINED, FAILED) and (fault := study.pairing.fault_of_export()):
+            check = Check(check.code, notes=check.notes, failure=fault, method=check.method)
         if check.verdict == UNEXPLAINED:
             try:  # an envelope adds its own shares to those of the integrals
                 shares += differing_shares(study.found, study.shares(), study.whose_shares)

@@ -30,6 +30,7 @@ class Comparison:
     methods: dict[str, Equilibrium] = field(default_factory=dict)
     optics: tuple[OpticsCheck, ...] = ()  #: each framework's optics beside radint's
     no_envelope: str | None = None  #: why radint's envelope finds no beam with the ring's own RF
+    absent: tuple[str, ...] = ()  #: how to get each code that is not installed
 
     @property
     def verdict(self) -> str:
@@ -41,16 +42,16 @@ class Comparison:
     def headline(self) -> str:
         """The verdict in a sentence."""
         verdicts = [row.verdict for check in self.checks for row in check.rows]
-        failed = [check.code for check in self.checks if check.failure]
+        failed = [check.name for check in self.checks if check.failure]
         text = "Nothing was compared."
         if verdicts:
             counts = (verdicts.count(verdict) for verdict in (AGREES, EXPLAINED, UNEXPLAINED))
-            text = "Figures: {} agree, {} explained, {} unexplained.".format(*counts)
-        if self.verdict == UNEXPLAINED:
-            text += " Trust neither number of an unexplained row until its cause is known."
+            text = "Figures: {} agree, {} differ for a known cause, {} unexplained.".format(
+                *counts
+            )
         if failed:
-            text += f" Failed: {', '.join(failed)}."
-        return text
+            text += f" There is no result from {', '.join(failed)}."
+        return " ".join([text, *self.absent])
 
     @property
     def advice(self) -> str:
@@ -65,7 +66,9 @@ class Comparison:
     def overview_note(self) -> str:
         """The footnote of ``overview_cells``."""
         is_marked = any(check.code.startswith(EXPORTED) for check in self.checks)
-        return "* on the lattice as radint writes it out for that code." if is_marked else ""
+        return (
+            "* Run on a copy of the lattice that radint wrote for this code." if is_marked else ""
+        )
 
     def overview_cells(self) -> list[list[str]]:
         """Every code's emittances, partition numbers and energy spread, side by side."""
@@ -120,7 +123,7 @@ def failed_dict(label: str, error: str) -> dict[str, Any]:
 
 
 def _remarks(check: Check) -> list[str]:
-    return [*check.origin, *check.explanations(), *(f"note: {note}" for note in check.notes)]
+    return [*check.origin, *check.explanations(), *(f"Note: {note}." for note in check.notes)]
 
 
 def _wrapped(texts: list[str]) -> str:

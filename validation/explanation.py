@@ -1,220 +1,168 @@
-"""Explaining a difference: experiments are run, one on top of the other, until the gap closes."""
+"""Explaining a difference: the known causes are taken out of the sums until no gap is left."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from enum import Enum
-from functools import cache
-from typing import Any, ClassVar, TypeAlias
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
 
-from radint.engine.arrays import Array
+import numpy as np
+
 from radint.engine.errors import FrameworkError, RadintError
+from radint.engine.notices import name_list
 
-from . import checks
-from .checks import AGREES, EXPLAINED, UNEXPLAINED, Check, Experiment, Row, Step
+from .checks import (
+    AGREES,
+    EXPLAINED,
+    FRAMEWORK,
+    NEITHER,
+    RADINT,
+    UNEXPLAINED,
+    Check,
+    Experiment,
+    Row,
+    Step,
+    in_words,
+)
 from .convergence import SETTLED, refine
-from .pairing import Pairing
-from .quantities import Values, modes_swapped, moved, paired
+from .study import Active, Cause, Study
+from .sums import parts, sum_tolerances, to_figures, to_sums
 
 Progress: TypeAlias = Callable[[str], None]
-
-
-class Kind(Enum):
-    """What an experiment changes. That decides whom it speaks for, if it closes a gap."""
-
-    MENDS = "the framework computes the same ring more carefully"
-    IMITATES = "radint makes a simplification of the framework's"
-    REMOVES = "the framework's ring loses something that radint lacks"
-    COMPLETES = "radint gains something that the framework has"
-    SIMPLIFIES = "both compute a simpler ring"
-
-
-_THEIRS = (Kind.MENDS, Kind.REMOVES, Kind.SIMPLIFIES)
-_OURS = (Kind.IMITATES, Kind.COMPLETES, Kind.SIMPLIFIES)
-_FAVOURS = {
-    **dict.fromkeys((Kind.MENDS, Kind.IMITATES), checks.RADINT),
-    **dict.fromkeys((Kind.REMOVES, Kind.COMPLETES), checks.FRAMEWORK),
-    Kind.SIMPLIFIES: checks.NEITHER,
-}
 _ADVICE = {
-    checks.RADINT: "Trust radint",
-    checks.FRAMEWORK: "Trust the framework for this part",
-    checks.NEITHER: "This does not show which to trust",
+    RADINT: "Trust radint here",
+    FRAMEWORK: "Trust the framework here",
+    NEITHER: "This does not show which of the two is right",
 }
-
-
-@dataclass(frozen=True)
-class Trial:
-    """An experiment that is yet to be made."""
-
-    key: str
-    kind: Kind
-    what: str
-    cause: str
-
-
-#: The keys of the experiments that are in force.
-Active: TypeAlias = frozenset[str]
-
-
-class Study:
-    """One function of a framework, and the experiments that may reconcile radint with it.
-
-    As it stands here, it compares the ``results`` of an origin and makes no experiments.
-    """
-
-    code = ""  #: the function's name, if the framework has several
-    is_envelope: ClassVar[bool] = False
-    whose_shares: ClassVar[str] = "the framework's"
-
-    def __init__(self, pairing: Pairing) -> None:
-        self.pairing, self.methods, self.source = pairing, pairing.methods, pairing.source
-        self.code = self.code or pairing.still.name
-        self.origin: Any = self.source.origin  #: each framework's studies state its class
-        self.found = found = self.methods.integrals
-        #: The framework's integrals of the ring as it is, computed once.
-        self.given = cache(lambda: pairing.still.results(found))
-        self.method, self.claimed, self.notes = self.methods.claims(self.is_envelope)
-        self.notes += pairing.notes
-        self.allowed = self.methods.tolerances(self.claimed)
-        self.open = dict(self.allowed)  #: the tolerances of the figures that still differ
-        self.evidence: dict[str, str] = {}  #: what an experiment measured on its way, by key
-        self.faults: set[str] = set()  #: the keys of those that showed the framework at fault
-        self.progress: Progress = lambda _: None
-
-    def trials(self) -> Iterator[Trial]:
-        """The experiments that can matter on this lattice, in the order in which to make them."""
-        return iter(())
-
-    def theirs(self, active: Active) -> Values:
-        """The framework's figures; those left out stay as they were."""
-        return self.given()
-
-    def ours(self, active: Active) -> Values:
-        """radint's figures from its integrals, computed again."""
-        return self.claimed
-
-    @property
-    def swapped(self) -> bool:
-        """Whether the framework's first mode is radint's mode b."""
-        return modes_swapped(self.given(), self.claimed, self.found.periods)
-
-    def shares(self) -> dict[str, Array]:
-        """Each element's share of the framework's integrals of one period, if it has integrals."""
-        return {}
-
-    def paired(self, values: Values) -> dict[str, float]:
-        """The framework's figures that radint has too, under the names of radint's modes."""
-        matched = paired(values, self.claimed, self.found.periods)
-        matched = {name: matched[name] for name in self.allowed if name in matched}
-        if bad := [name for name, value in matched.items() if not math.isfinite(value)]:
-            raise FrameworkError(f"it gave NaN for {', '.join(bad)}")
-        return matched
-
-    def converged(
-        self, trial: Trial, run: Callable[[float], Values], levels: Sequence[float], unit: str
-    ) -> dict[str, float]:
-        """The limits of a framework's figures as it is refined, of those that settle."""
-
-        def at_level(level: float) -> Values:
-            self.progress(f"{self.code}: {level:g} {unit}")
-            return self.paired(run(level))
-
-        limits = refine(at_level, levels, self.open)
-        settled = {n: each for n, each in limits.items() if each.uncertainty <= self.allowed[n]}
-        self.notes = [note for note in self.notes if not note.startswith(trial.what)]
-        for name in sorted(self.open.keys() & limits.keys() - settled.keys())[:1]:
-            how = "refining makes it worse" if limits[name].worsens else "it does not settle"
-            series = ", ".join(f"{value:.6g}" for value in limits[name].values)
-            self.notes.append(f"{trial.what} gives {name} = {series}: {how}")
-        if followed := [name for name in settled if name in self.open]:
-            moves = {n: abs(limits[n].values[0] - limits[n].value) / self.open[n] for n in followed}
-            name = max(moves, key=moves.__getitem__)
-            finest, order = levels[len(limits[name].values) - 1], limits[name].order
-            self.evidence[trial.key] = f"{name} settles by {finest:g} {unit}"
-            if order is not None:
-                self.evidence[trial.key] += f", at a measured order of {order:.1f}"
-        return {name: each.value for name, each in settled.items()}
 
 
 def run_study(study: Study, progress: Progress) -> Check:
-    """Compare, and try to explain each row that differs."""
-    code, claimed, study.progress = study.pairing.prefix + study.code, study.claimed, progress
+    """Compare, and try to explain each figure that differs."""
+    code = study.pairing.prefix + study.code
     progress(code)
     try:
-        first = study.paired(study.theirs(frozenset()))
+        first = study.theirs(())
         undamped = any(first.get(f"j_{mode}", 1.0) <= 0 for mode in "abe")
         if study.is_envelope and undamped and isinstance(study.methods.envelope, str):
             raise FrameworkError("like radint's envelope, it finds a mode that grows")
     except RadintError as error:
         return Check(code, notes=tuple(study.notes), failure=str(error), method=study.method)
-    rows = {n: Row(n, claimed[n], value, study.allowed[n], AGREES) for n, value in first.items()}
-    study.open = {n: r.tolerance for n, r in rows.items() if abs(_gap(r)) > r.tolerance}
-    made, moves = _experiments(study, first)
-    judged = {trial: _judged(study, trial, rows, moves) for trial in made}
-    for name, after in moves.items():
-        steps = tuple(Step(judged[trial], *values) for trial, values in after.items())
-        verdict = UNEXPLAINED if name in study.open else EXPLAINED
-        rows[name] = replace(rows[name], verdict=verdict, steps=steps)
-    return Check(
-        code, tuple(rows.values()), tuple(study.notes), None, tuple(judged.values()), study.method
-    )
+    search = _Search(study, first, progress)
+    for cause in study.causes:
+        if study.open:
+            search.take_out(cause)
+    rows, experiments = search.outcome()
+    return Check(code, rows, tuple(study.notes), None, experiments, study.method)
 
 
-#: By figure, radint's and the framework's value after each experiment that moved them.
-_Moves: TypeAlias = dict[str, dict[Trial, tuple[float, float]]]
+class _Search:
+    """The sums of both sides, and how each cause has moved the figures that were still open."""
 
+    def __init__(self, study: Study, first: dict[str, float], progress: Progress) -> None:
+        self.study, self.progress, claimed = study, progress, study.claimed
+        allowed = {n: a for n, a in study.methods.tolerances(claimed).items() if n in first}
+        self.rows = {n: Row(n, claimed[n], first[n], a, AGREES) for n, a in allowed.items()}
+        study.open = {n for n, row in self.rows.items() if abs(row.gaps[0]) > row.tolerance}
+        self.allowed, self.active = sum_tolerances(claimed, allowed), Active()
+        self.ours, self.theirs = self._sums(claimed), self._sums(first)
+        # radint's own sums move only by what an imitation changes, so a fault in them stays.
+        plain = study.ours(()) if study.open else {}
+        self.offset = {name: self.ours[name] - plain[name] for name in self.ours.keys() & plain}
+        self.made: dict[Experiment, str] = {}  #: with what was measured on the way
 
-def _gap(pair: Row | Step) -> float:
-    return pair.framework - pair.radint
+    def _sums(self, figures: dict[str, float]) -> dict[str, float]:
+        return to_sums({n: figures[n] for n in self.rows if n in figures}, self.study.claimed)
 
-
-def _experiments(study: Study, first: Values) -> tuple[list[Trial], _Moves]:
-    """Make experiments until no figure is left open. Returns those that moved one, and how."""
-    moves: _Moves = {name: {} for name in study.open}
-    ours, theirs, active = dict(study.claimed), dict(first), frozenset[str]()
-    made, plain = [], study.ours(active) if study.open else {}
-    for trial in study.trials() if study.open else ():
-        study.progress(f"{study.code}: {trial.what}")
-        gaps, tried = {name: theirs[name] - ours[name] for name in study.open}, active | {trial.key}
+    def take_out(self, cause: Cause) -> None:
+        """Test one more cause, on top of those before it."""
+        study, active = self.study, (*self.active, cause)
+        test, evidence = cause.test(study.code), ""
         try:
-            mine = moved(study.claimed, plain, study.ours(tried)) if trial.kind in _OURS else ours
-            if trial.kind in _THEIRS:
-                theirs |= study.paired(theirs | dict(study.theirs(tried)))
+            if isinstance(where := cause.applies(study), np.ndarray | list):
+                test, where = cause.test(study.code, name_list(where)), len(where)
+            if not where:
+                return
+            self.progress(f"{study.code}: {test.what}")
+            imitated = study.ours(active)
+            if cause.proof:
+                evidence, at_fault = cause.proof(study, active)
+                test = replace(test, favours=RADINT) if at_fault else test
+            if refined := [each for each in active if each.refines and cause.reruns]:
+                theirs, converged = self._converged(active, refined[-1])
+                evidence = evidence or converged
+            else:
+                theirs = self._sums(study.theirs(active)) if cause.reruns else {}
         except RadintError as error:
-            study.notes.append(f"could not try: {trial.what} ({error})")
-            continue
-        ours, active = mine, tried
-        for name, before in gaps.items():
-            gap = theirs[name] - ours[name]
-            if abs(gap) <= study.allowed[name]:
-                del study.open[name]
-            if name not in study.open or abs(gap - before) > SETTLED * study.allowed[name]:
-                moves[name][trial] = ours[name], theirs[name]
-        if any(trial in steps for steps in moves.values()):
-            made.append(trial)
-        if not study.open:
-            break
-    return made, moves
+            study.notes.append(f"this test could not be made: {test.what} ({error})")
+            return
+        self.ours |= {n: imitated[n] + shift for n, shift in self.offset.items() if n in imitated}
+        self.theirs, self.active = self.theirs | theirs, active
+        for each in active:
+            self.theirs |= each.sums(self.theirs) if each.sums else {}
+        if self._record(test):
+            self.made[test] = evidence
 
+    def _record(self, experiment: Experiment) -> bool:
+        """Give a step to each open row that has moved or closed, and say whether there was one."""
+        study, recorded = self.study, False
+        ours, theirs = (to_figures(sums, study.claimed) for sums in (self.ours, self.theirs))
+        near = {n: abs(self.theirs[n] - self.ours[n]) <= a for n, a in self.allowed.items()}
+        for name in list(study.open):
+            row, gap = self.rows[name], theirs[name] - ours[name]
+            closed = abs(gap) <= row.tolerance or all(near.get(part, True) for part in parts(name))
+            if closed or abs(gap - row.gaps[-1]) > SETTLED * row.tolerance:
+                step, recorded = Step(experiment, ours[name], theirs[name]), True
+                self.rows[name] = replace(row, steps=(*row.steps, step), verdict=EXPLAINED)
+            if closed:
+                study.open.remove(name)
+        return recorded
 
-def _judged(study: Study, trial: Trial, rows: dict[str, Row], moves: _Moves) -> Experiment:
-    """An experiment with its advice, which rests on what it did on this ring."""
-    bare, effects = Experiment(trial.key, trial.what, ""), []
-    for name, steps in moves.items():
-        row = rows[name]
-        before = Step(bare, row.radint, row.framework)
-        for each, values in steps.items():
-            after = Step(bare, *values)
-            if each == trial:
-                change = f"{row.difference(before)} to {row.difference(after)}"
-                size = abs(_gap(after) - _gap(before)) / row.tolerance
-                effects.append((size, f"the difference in {name} goes from {change}"))
-            before = after
-    favours = checks.RADINT if trial.key in study.faults else _FAVOURS[trial.kind]
-    advice = _ADVICE[favours]
-    if study.open and favours == checks.RADINT:
-        favours, advice = checks.NEITHER, "This explains a part only"
-    evidence = "; ".join(filter(None, [max(effects)[1], study.evidence.get(trial.key)]))
-    trust = f"{advice}: {trial.cause}. Here {evidence}"
-    return replace(bare, trust=trust, favours=favours, cause=trial.cause)
+    def _converged(self, active: Active, cause: Cause) -> tuple[dict[str, float], str]:
+        """The limits of those of the code's sums that settle as it is refined, and how they do."""
+        study, levels = self.study, self.study.levels(cause)
+
+        def at_level(level: float) -> dict[str, float]:
+            self.progress(f"{study.code}: {level:g} {cause.refines}")
+            return self._sums(study.theirs(active, level))
+
+        wanted = {p: self.allowed[p] for n in study.open for p in parts(n) if p in self.allowed}
+        limits = refine(at_level, levels, wanted)
+        settled = {n: each for n, each in limits.items() if each.uncertainty <= self.allowed[n]}
+        study.notes = [note for note in study.notes if not note.endswith("does not converge")]
+        for name in sorted(wanted.keys() & limits.keys() - settled.keys())[:1]:
+            finest = f"{levels[len(limits[name].values) - 1]:g} {cause.refines}"
+            study.notes.append(f"up to {finest}, the {in_words(name)} does not converge")
+        moves = {
+            n: abs(s.values[0] - s.value) / wanted[n] for n, s in settled.items() if n in wanted
+        }
+        evidence = ""
+        if moves:
+            most = settled[max(moves, key=moves.__getitem__)]
+            evidence = f"It converges by {levels[len(most.values) - 1]:g} {cause.refines}"
+            evidence += "" if most.order is None else f", at a measured order of {most.order:.1f}"
+        return {name: each.value for name, each in settled.items()}, evidence
+
+    def outcome(self) -> tuple[tuple[Row, ...], tuple[Experiment, ...]]:
+        """The rows with their verdicts, and the tests that moved them with their advice."""
+        judged = {bare: self._judged(bare, evidence) for bare, evidence in self.made.items()}
+        rows = []
+        for name, row in self.rows.items():
+            steps = tuple(replace(step, experiment=judged[step.experiment]) for step in row.steps)
+            verdict = UNEXPLAINED if name in self.study.open else row.verdict
+            rows.append(replace(row, verdict=verdict, steps=steps))
+        return tuple(rows), tuple(judged.values())
+
+    def _judged(self, bare: Experiment, evidence: str) -> Experiment:
+        effects = []
+        for row in self.rows.values():
+            for n, step in enumerate(row.steps):
+                if step.experiment == bare:
+                    before = row.difference(row.steps[n - 1] if n else None)
+                    size = abs(row.gaps[n + 1] - row.gaps[n]) / row.tolerance
+                    change = (
+                        f"{in_words(row.quantity)} goes from {before} to {row.difference(step)}"
+                    )
+                    effects.append((row.is_main, size, f"The difference in {change}"))
+        favours, advice = bare.favours, _ADVICE[bare.favours]
+        if self.study.open and favours == RADINT:
+            favours, advice = NEITHER, "This explains only a part of the difference"
+        trust = ". ".join(filter(None, [advice, max(effects)[2], evidence]))
+        return replace(bare, trust=trust, favours=favours)

@@ -1,5 +1,6 @@
 """Where a difference arises: in the orbit and optics along the ring, and in the integrals."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,7 +45,7 @@ class OpticsCheck:
             parts.append(f"The orbits part {_where(found.lattice, rows, jumps)}.")
         if np.abs(departure.tunes).max() > TUNE_TOLERANCE or departure.notable.any():
             misses = _map_misses(ours, theirs.states)
-            parts.append(f"The maps differ {_where(found.lattice, rows, misses)}.")
+            parts.append(f"The transfer matrices differ {_where(found.lattice, rows, misses)}.")
         overlap = np.linalg.solve(ours.optics[0, :4, :4], theirs.states.optics[0, :4, :4])
         swapped = bool(np.linalg.det(overlap[:2, :2]) < 0.5)
         s, origin = found.lattice.s[theirs.places], " ".join(parts) or None
@@ -56,9 +57,9 @@ class OpticsCheck:
         found = self.departure
         x, y = (format_quantity(miss if miss > 1e-12 else 0.0, "m", 3) for miss in found.orbit)
         return (
-            f"{self.code} differs from radint along the ring (rms) by {x} in x, {y} in y, "
-            f"{found.dispersion[0]:.2%} in Dx, {found.dispersion[1]:.2%} in Dy and "
-            f"{found.coupling:.2%} in the coupling."
+            f"The orbit of {self.code} differs from radint's by {x} in x and {y} in y (rms). Its "
+            f"dispersion differs by {found.dispersion[0]:.2%} in x and {found.dispersion[1]:.2%} "
+            f"in y, and its coupling by {found.coupling:.2%}."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -77,6 +78,17 @@ def along(s: Array, states: States, swapped: bool = False) -> Table:
     beta_x, beta_y = modes.beta(0), modes.beta(2)
     columns |= {"beta_xa": beta_x[a], "beta_yb": beta_y[b], "beta_ya": beta_y[a]}
     return Table(columns, dict.fromkeys(columns, "m"))
+
+
+def unlike(own: FrameworkOptics, copy: FrameworkOptics) -> str | None:
+    """What differs at the start of two rings, where a kick anywhere in them shows."""
+    if max(abs(math.remainder(miss, 1)) for miss in own.tunes - copy.tunes) > TUNE_TOLERANCE:
+        return "tunes"
+    for what in ("orbit", "dispersion"):
+        first, second = getattr(own.states, what), getattr(copy.states, what)[0]
+        if (np.abs(first[0] - second) > 0.01 * np.abs(first).max(axis=0) + 1e-8).any():
+            return what
+    return None
 
 
 def _map_misses(ours: States, theirs: States) -> Array:

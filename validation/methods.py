@@ -18,6 +18,8 @@ from .quantities import RELATIVE, Values, paired, tolerances
 _ADDED_RF_WAVELENGTH = 0.6  # m
 #: The relative loss a turn and the synchrotron tune at which integrals count as exact.
 _WEAK_LOSS, _WEAK_TUNE = 1e-6, 2e-4
+#: Those at which the damping of a period stands out from a code's rounding.
+_STRONG_LOSS, _STRONG_TUNE = 3e-5, 2e-3
 
 
 def existing(found: Equilibrium) -> dict[str, float]:
@@ -30,7 +32,7 @@ class Methods:
     """The integrals of a lattice, and its envelope with the same length of a turn."""
 
     def __init__(self, lattice: Lattice, integrals: Equilibrium, rf: AddedRF | None = None) -> None:
-        self.integrals = integrals
+        self.integrals, self._particle = integrals, lattice.particle
         #: For a ring whose own RF holds no bunch: one of twice the energy loss.
         self.rf = rf
         if rf is None and integrals.synchrotron_tune is None:
@@ -38,12 +40,11 @@ class Methods:
             harmonic = max(1, round(lattice.length.sum() / _ADDED_RF_WAVELENGTH))
             self.rf = AddedRF(voltage / abs(lattice.particle.charge), harmonic)
         #: The ring that an envelope is taken of: with its taper, and with an RF that serves.
-        self.bunched = self.rf.put_in(lattice) if self.rf else lattice
+        self.bunched = self.with_rf(lattice)
 
-    def figures(self, totals: Values, lattice: Lattice | None = None) -> dict[str, float]:
-        """The figures of other integrals, with the RF of ``lattice`` or else of ``bunched``."""
-        figures = ring_figures(lattice or self.bunched, self.integrals.delta, totals)
-        return {name: value for name, value in figures.items() if value is not None}
+    def with_rf(self, lattice: Lattice) -> Lattice:
+        """A lattice with the particle of this ring, and with its added RF if it has one."""
+        return self.rf.put_in(lattice.replace(particle=self._particle)) if self.rf else lattice
 
     def tolerances(self, figures: Values) -> dict[str, float]:
         """How far a framework may be from these figures of the ring."""
@@ -82,6 +83,11 @@ class Methods:
         own = self.integrals.energy_loss / self.integrals.energy
         return self.at_loss(min(own, _WEAK_LOSS), _WEAK_TUNE)
 
+    @cached_property
+    def strong(self) -> "Methods":
+        """The ring with a loss that finite differences can resolve."""
+        return self.at_loss(_STRONG_LOSS * self.integrals.periods, _STRONG_TUNE)
+
     def result(self, method: str) -> dict[str, float]:
         """The figures by one method."""
         found = self.envelope if method == "envelope" else self.integrals
@@ -111,7 +117,10 @@ class Methods:
                 f"{format_quantity(self.rf.voltage * cells, 'V', 4)} at harmonic "
                 f"{self.rf.harmonic * cells}"
             )
-            own = self.figures(self.integrals.integrals.totals(cells)) | own
+            added = ring_figures(
+                self.bunched, self.integrals.delta, self.integrals.integrals.totals(cells)
+            )
+            own = {name: value for name, value in added.items() if value is not None} | own
         if self.doubt or isinstance(self.envelope, str):
             return "integrals", own, [*notes, f"held against the integrals, as {self.doubt}"]
         return "envelope", existing(self.envelope), notes

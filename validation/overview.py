@@ -6,7 +6,17 @@ from radint.engine.equilibrium import Equilibrium
 from radint.engine.notices import name_list
 from radint.engine.units import format_quantity
 
-from .checks import AGREES, EXPLAINED, EXPORTED, FRAMEWORK, NEITHER, RADINT, UNEXPLAINED, Check, Row
+from .checks import (
+    AGREES,
+    EXPORTED,
+    FRAMEWORK,
+    NEITHER,
+    RADINT,
+    UNEXPLAINED,
+    Check,
+    Row,
+    in_words,
+)
 from .quantities import MAIN, RELATIVE, ROUNDING
 
 HEADS = ("emittance a", "emittance b", "J a", "J b", "J e", "energy spread")
@@ -22,7 +32,7 @@ def cells(methods: Mapping[str, Equilibrium], checks: Sequence[Check]) -> list[l
         lines.append([f"radint {method}", *_shown(found.to_dict()), ""])
     for check in checks:
         values = {row.quantity: row.framework for row in check.rows}
-        name = f"{_code(check)} *" if check.code.startswith(EXPORTED) else check.code
+        name = f"{check.name} *" if check.code.startswith(EXPORTED) else check.code
         lines.append([name, *_shown(values), check.verdict])
     return lines
 
@@ -44,32 +54,51 @@ def advice(found: Equilibrium, methods: Mapping[str, Equilibrium], checks: Seque
     """Which number to use and why, from what the checks showed on this ring."""
     rows = [(check, row) for check in checks for row in check.rows]
     if not rows:
-        return "No framework gave a result, so nothing confirms radint's figures."
-    if doubted := [(check, row) for check, row in rows if row.verdict == UNEXPLAINED]:
-        check = doubted[0][0]
-        names = name_list([_name(row) for each, row in doubted if each is check], 3)
-        text = f"Trust neither radint nor {_code(check)} for {names}: no experiment closed the gap."
-        return " ".join([text, *check.origin[:1]])
-    main = [(check, row) for check, row in rows if row.quantity in MAIN] or rows
-    main.sort(key=lambda pair: -abs(pair[1].framework - pair[1].radint) / pair[1].tolerance)
+        return "No other code gave a result, so nothing confirms radint's figures."
+    if doubted := [check for check in checks if check.verdict == UNEXPLAINED]:
+        return _doubt(doubted[0], rows)
+    main = [(check, row) for check, row in rows if row.is_main] or rows
+    main.sort(key=lambda pair: -_distance(pair[1]))
     for check, row in main:
         for step in row.closing_steps:
             if step.experiment.favours == FRAMEWORK:
                 return (
-                    f"Prefer {_code(check)} for {_name(row)}: {step.experiment.cause}. "
-                    f"{_code(check)} has that, and gives {row.text(row.framework, 4)} where radint "
+                    f"Prefer {check.name} for the {in_words(row.quantity)}, because "
+                    f"{step.experiment.cause}. It gives {row.text(row.framework, 4)} where radint "
                     f"gives {row.text(row.radint, 4)}."
                 )
     return f"{_choice(found, methods)} {_support(main)}"
 
 
-def _code(check: Check) -> str:
-    return check.code.removeprefix(EXPORTED)
+def _distance(row: Row) -> float:
+    """The relative difference of a row; none if its figure is zero in both codes."""
+    is_zero = max(abs(row.radint), abs(row.framework)) <= row.tolerance
+    return 0.0 if is_zero else abs(row.gaps[0]) / max(abs(row.radint), row.tolerance)
 
 
-def _name(row: Row) -> str:
-    """The figure's name inside a sentence."""
-    return row.label if row.label[1].isdigit() else row.label[0].lower() + row.label[1:]
+def _doubt(doubted: Check, rows: Sequence[tuple[Check, Row]]) -> str:
+    """An unexplained difference, and what the other codes say of the same figures."""
+    unexplained = sorted(
+        (r for r in doubted.rows if r.verdict == UNEXPLAINED),
+        key=lambda r: (not r.is_main, -_distance(r)),
+    )
+    worst = unexplained[0]
+    text = (
+        f"the {name_list([in_words(row.quantity) for row in unexplained], 3)}. The "
+        f"{in_words(worst.quantity)} differs by {worst.difference()}, for no known cause."
+    )
+    # A code that ran on radint's own copy cannot tell whether radint has read the ring rightly.
+    is_copy = doubted.code.startswith(EXPORTED)
+    witnesses = [
+        check.name
+        for check, row in rows
+        if row.quantity == worst.quantity and check.verdict != UNEXPLAINED and _favours_radint(row)
+        if check.method == doubted.method and (is_copy or not check.code.startswith(EXPORTED))
+    ]
+    opening = f"Trust neither radint nor {doubted.name}"
+    if witnesses:
+        opening = f"Use radint's figures, which {witnesses[0]} confirms. Do not use {doubted.name}"
+    return " ".join([opening, "for", text, *doubted.origin[:1]])
 
 
 def _choice(found: Equilibrium, methods: Mapping[str, Equilibrium]) -> str:
@@ -100,19 +129,18 @@ def _support(main: Sequence[tuple[Check, Row]]) -> str:
         if row.quantity not in confirmed:
             undecided = next(s for s in row.closing_steps if s.experiment.favours == NEITHER)
             return (
-                f"But no code confirms its {_name(row)} on this very ring: {_code(check)} differs "
-                f"by {row.difference()}, and meets it only in a simpler case "
-                f"({undecided.experiment.what})."
+                f"But no code confirms its {in_words(row.quantity)} on this very ring. "
+                f"{check.name} differs by {row.difference()}, and agrees only when "
+                f"{undecided.experiment.what}."
             )
-    for check, row in main:
-        if row.verdict == EXPLAINED and _favours_radint(row):
-            cause, left = row.closing_steps[0].experiment.cause, row.difference(row.steps[-1])
-            return (
-                f"The furthest off is {_code(check)}, by {row.difference()} in {_name(row)}, "
-                f"mostly because {cause}; with its causes taken out, it differs by {left}."
-            )
-    agreeing = [_code(check) for check, row in main if row.verdict == AGREES]
-    return f"Within the tolerances, radint agrees on these with {name_list(agreeing, 6)}."
+    if all(row.verdict == AGREES for _, row in main):
+        return f"Within the tolerances, they agree with {name_list([c.name for c, _ in main], 8)}."
+    check, row = main[0]
+    text = f"The furthest off is {check.name}, by {row.difference()} in {in_words(row.quantity)}"
+    if row.verdict == AGREES:
+        return f"{text}, which is within the tolerance."
+    cause, left = row.closing_steps[0].experiment.cause, row.difference(row.steps[-1])
+    return f"{text}, mostly because {cause}. Without its known causes, the difference is {left}."
 
 
 def _favours_radint(row: Row) -> bool:

@@ -4,14 +4,18 @@ import threading
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from radint.adapters.common.copies import differences
 from radint.adapters.common.origin import Origin
 from radint.adapters.common.registry import FRAMEWORKS
 from radint.adapters.common.source import Request, Source
 from radint.engine.departure import FrameworkOptics
 from radint.engine.equilibrium import Equilibrium, solve
+from radint.engine.errors import FrameworkError, RadintError
 
 from .checks import EXPORTED
 from .methods import Methods
+
+_OUR_FAULT = "radint's export is at fault, not the other code"
 
 
 @dataclass
@@ -40,13 +44,34 @@ class Pairing:
         """The ring written out for a framework; radint solves again what that can hold of it."""
         export, asked = FRAMEWORKS[framework].export, Request(timeout=source.asked.timeout)
         assert export is not None
-        lattice, origin, lost = export(source.lattice, asked)
-        if lost or len(lattice) != len(source.lattice):
-            methods = Methods(lattice, solve(lattice, methods.integrals.delta))
-        pairing = cls.own(Source(lattice, source.label, origin, asked=asked), methods)
-        pairing.prefix = EXPORTED
-        pairing.notes = tuple(f"not carried over: {notice}" for notice in lost)
+        copy, original = export(source.lattice, asked), methods.integrals
+        notes, changes = [f"not carried over: {notice}" for notice in copy.lost], []
+        if copy.lattice is not source.lattice:
+            try:
+                methods = Methods(copy.lattice, solve(copy.lattice, original.delta))
+            except RadintError as error:
+                raise FrameworkError(f"{_OUR_FAULT}. Its copy has no solution: {error}") from None
+            changes = differences(original, methods.integrals)
+        if changes:
+            blame = "As a result" if copy.lost else f"{_OUR_FAULT}, and"
+            notes.append(
+                f"{blame} the copy differs from the original: {', '.join(changes)}. {framework} is "
+                "compared with radint's result for that copy"
+            )
+        pairing = cls.own(Source(copy.lattice, source.label, copy.origin, asked=asked), methods)
+        pairing.prefix, pairing.notes = EXPORTED, tuple(notes)
         return pairing
+
+    def fault_of_export(self) -> str | None:
+        """What is wrong with a copy, if it does not read back as the ring that was meant."""
+        found = self.methods.integrals
+        try:
+            if (read := self.still.read_back(found.lattice)) is None:
+                return None
+            changes = differences(found, solve(read, found.delta))
+        except RadintError as error:
+            return f"{_OUR_FAULT}. Its copy has no solution: {error}"
+        return f"{_OUR_FAULT}. Its copy differs: {', '.join(changes)}" if changes else None
 
     @property
     def keeps_taper(self) -> bool:

@@ -75,10 +75,7 @@ def is_absolute(name: str) -> bool:
 
 
 def moved(values: Values, before: Values, after: Values) -> dict[str, float]:
-    """The values, changed as the figures of another computation change from before to after.
-
-    So an error in the values stays in them, and no experiment can compute it away.
-    """
+    """The values, changed as radint's figures change from before to after."""
     changed = dict(values)
     for name in values.keys() & before.keys() & after.keys():
         if not is_absolute(name) and before[name] and 0.5 < values[name] / before[name] < 2:
@@ -100,8 +97,8 @@ def modes_swapped(theirs: Values, ours: Values, cells: int) -> bool:
 
 
 def paired(theirs: Values, ours: Values, cells: int) -> dict[str, float]:
-    """A framework's figures with its modes in radint's order, and radint's integer tunes."""
+    """A code's figures that radint has too, with radint's order of modes and integer tunes."""
     matched = with_modes_swapped(theirs) if modes_swapped(theirs, ours, cells) else dict(theirs)
     for name in matched.keys() & {"tune_a", "tune_b"}:
         matched[name] = ours[name] + math.remainder(matched[name] - ours[name], cells)
-    return matched
+    return {name: matched[name] for name in RELATIVE if name in matched and name in ours}

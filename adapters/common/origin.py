@@ -93,6 +93,10 @@ class Origin:
         """A copy of the ring with the taper of this lattice; itself if that cannot be made."""
         return self
 
+    def read_back(self, lattice: Lattice) -> Lattice | None:
+        """For a lattice that radint has written out: what a reader makes of the code's copy."""
+        return None
+
     def periodicity_notices(self, periodicity: int) -> list[Notice]:
         """What the user should know when the lattice is repeated so many times."""
         return []

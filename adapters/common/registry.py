@@ -11,9 +11,9 @@ from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice
 
+from .copies import Copy
 from .extras import check_version
 from .files import InputFile
-from .origin import Origin
 from .source import Request, Source
 
 
@@ -51,8 +51,9 @@ class Framework:
     formats: tuple[Format, ...]
     #: Initial values at a row of a lattice, if given in this code's terms; it may add notices.
     initial: Callable[[Any, Lattice, int, list[Notice]], Initial | None] = lambda *_: None
-    #: A lattice written out for the code: what it holds of it, the copy, and what was lost.
-    export: Callable[[Lattice, Request], tuple[Lattice, Origin, list[Notice]]] | None = None
+    export: Callable[[Lattice, Request], Copy] | None = None  #: writes a lattice out for the code
+    #: How to get the code, if it is a program that a comparison does without and is not there.
+    missing: Callable[[], str | None] = lambda: None
 
 
 FRAMEWORKS: dict[str, Framework] = {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from radint.engine.arrays import Array
 from radint.engine.departure import FrameworkOptics
+from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.columns import FINER_MODELS
 from radint.engine.lattice.models import Face
@@ -15,6 +16,7 @@ from radint.engine.notices import Notice, about
 from radint.engine.radiation.field import radiating
 
 from ..common.conventions import TimedCoordinates, factorials
+from ..common.remainders import with_maps_scaled
 from .convert import to_lattice
 from .optics import twiss_optics
 from .results import exported
@@ -68,7 +70,7 @@ def to_script(lattice: Lattice, slices: int = 1, on_axis: bool = False, tilt: bo
     defined: dict[str, str] = {}
     names = [
         defined.setdefault(definition, f"e{len(defined)}")
-        for definitions in _rows(one_field_each(lattice), slices, on_axis, tilt)
+        for definitions in _rows(with_maps_scaled(one_field_each(lattice)), slices, on_axis, tilt)
         for definition in definitions
     ]
     groups = [names[start : start + _LINE_LENGTH] for start in range(0, len(names), _LINE_LENGTH)]
@@ -86,7 +88,7 @@ def to_script(lattice: Lattice, slices: int = 1, on_axis: bool = False, tilt: bo
 def is_sliced(lattice: Lattice, on_axis: bool) -> Array:
     """Which elements ``to_script`` cuts into slices."""
     mask: Array = (lattice.angle != 0) | (lattice.multipoles.any(axis=1) & (not on_axis))
-    return mask
+    return mask & radiating(lattice)
 
 
 def exported_optics(lattice: Lattice, delta: float, timeout: float) -> FrameworkOptics:
@@ -105,11 +107,36 @@ def _rows(lattice: Lattice, slices: int, on_axis: bool, tilt: bool) -> Iterator[
     tilts = design_tilts(lattice) if tilt else np.zeros(len(lattice))
     into, out = (lattice.column(end) for end in ("entry", "exit"))
     framed = lattice.differs_in(("entry", "exit")) & (tilts == 0)
+    uncounted = _uncounted_drifts(lattice)
     for row in range(len(lattice)):
         body = list(_body(lattice, row, counts[row], thin[row], bends[row], tilts[row]))
+        if step := uncounted[row]:
+            body = [
+                _command("drift", l=lattice.length[row] - step),
+                _command("translation", ds=step),
+            ]
         if framed[row]:
             body = [*_matrix(lattice, into[row], 0.0), *body, *_matrix(lattice, out[row], 0.0)]
         yield body
+
+
+def _uncounted_drifts(lattice: Lattice) -> Array:
+    """[m] the part of each drift that is written as a TRANSLATION, which has no length.
+
+    MAD-X refuses a negative drift. As much of the longest drifts goes with these, so that the ring
+    keeps its length.
+    """
+    plain = ~lattice.multipoles.any(axis=1) & ~lattice.edge_curvature.any(axis=1)
+    plain &= (lattice.angle == 0) & (lattice.solenoid == 0) & (lattice.rf_voltage == 0)
+    steps: Array = lattice.length * (plain & ~lattice.differs_in(("matrix", "crab_voltage")))
+    order, owed = np.argsort(-steps), -steps[steps < 0].sum()
+    if owed > steps[steps > 0].sum():
+        raise FrameworkError(
+            "MAD-X has no negative drift, and the other drifts are too short for these"
+        )
+    spare = np.maximum(steps[order], 0.0)
+    steps[order] = np.minimum(steps[order], np.maximum(owed - (np.cumsum(spare) - spare), 0.0))
+    return steps
 
 
 def _command(head: str, **attributes: float | Array) -> str:
@@ -137,7 +164,7 @@ def _matrix(lattice: Lattice, affine: Array, length: float, second: Any = None) 
 def _body(
     lattice: Lattice, row: int, slices: int, thin: bool, bend: bool, tilt: float
 ) -> Iterator[str]:
-    length, scale = max(lattice.length[row], 0.0), lattice.field_scale[row]
+    length, scale = lattice.length[row], lattice.field_scale[row]
     strengths = np.append(lattice.multipoles[row], 0) * scale
     strengths[0] += (scale - 1) * lattice.angle[row]
     lag, freq = 0.5 - lattice.rf_phase[row] / (2 * np.pi), lattice.rf_frequency[row] / 1e6
@@ -160,8 +187,8 @@ def _body(
         yield from [_straight(strengths / slices, length / slices, tilt)] * slices
     else:
         reach = 0.0 if thin else lattice.field_length[row]
-        lens = [*_edge(lattice, row, 0, tilt), *_thin(strengths, lattice.angle[row], reach, tilt)]
-        lens += _edge(lattice, row, 1, tilt)
+        kicks = [*_thin(strengths / slices, lattice.angle[row] / slices, reach / slices, tilt)]
+        lens = [*_edge(lattice, row, 0, tilt), *kicks * slices, *_edge(lattice, row, 1, tilt)]
         if not length:
             yield from lens
         elif lens:

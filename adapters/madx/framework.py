@@ -14,8 +14,8 @@ from radint.engine.initial import Initial
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice
 
+from ..common.copies import Copy
 from ..common.files import InputFile
-from ..common.origin import Origin
 from ..common.registry import Format, Framework
 from ..common.source import Request, Source, naming
 from . import convert, export
@@ -101,9 +101,9 @@ def _initial(given: Any, lattice: Lattice, row: int, notices: list[Notice]) -> I
     return initial_from_values(given, lattice) if isinstance(given, Mapping) else None
 
 
-def _export(lattice: Lattice, asked: Request) -> tuple[Lattice, Origin, list[Notice]]:
+def _export(lattice: Lattice, asked: Request) -> Copy:
     carried, lost = export.carried(lattice)
-    return carried, Exported.of(carried, asked.timeout), lost
+    return Copy(carried, Exported.of(carried, asked.timeout), lost)
 
 
 def _is_script(file: InputFile) -> bool:

@@ -124,3 +124,10 @@ class Exported(InMadx):
 
     def with_fields(self, lattice: Lattice) -> Origin:
         return Exported.of(lattice, self.timeout)
+
+    def read_back(self, lattice: Lattice) -> Lattice:
+        with self.open() as process:
+            read = convert.to_lattice(
+                session.read_process(process, export.SEQUENCE), lattice.energy
+            )
+        return read.replace(periodicity=lattice.periodicity)

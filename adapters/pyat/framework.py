@@ -9,8 +9,8 @@ from radint.engine.arrays import Array
 from radint.engine.departure import Departure, FrameworkOptics
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice
 
+from ..common.copies import Copy
 from ..common.files import InputFile
 from ..common.origin import MORE_STEPS, Origin
 from ..common.registry import Format, Framework
@@ -71,9 +71,9 @@ def _from_file(kind: str, file: InputFile, asked: Request) -> Source:
     return replace(found, lattice=lattice, label=file.path.name, files=(file,))
 
 
-def _export(lattice: Lattice, _: Request) -> tuple[Lattice, Origin, list[Notice]]:
+def _export(lattice: Lattice, _: Request) -> Copy:
     carried, lost = export.carried(lattice)
-    return carried, PyatRing(export.to_ring(lattice), carried), lost
+    return Copy(carried, PyatRing(export.to_ring(lattice), carried), lost)
 
 
 def _is_matlab(file: InputFile) -> bool:

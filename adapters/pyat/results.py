@@ -103,10 +103,17 @@ def tunes(copy: Any, delta: float, guess: Array) -> dict[str, float]:
     return {f"tune_{mode}": float(tune) for mode, tune in zip("ab", found, strict=True)}
 
 
-def formula_rf(copy: Any) -> AddedRF:
-    """The one cavity that ``radiation_parameters`` takes for all: those of the lowest frequency."""
+def formula_rf(copy: Any) -> tuple[float, float]:
+    """The voltage [V] of a period and the frequency [Hz] that ``radiation_parameters`` takes."""
     with running("rf_voltage"):
-        return AddedRF(copy.rf_voltage / copy.periodicity, copy.harmonic_number / copy.periodicity)
+        turns = copy.beta * SPEED_OF_LIGHT / copy.circumference
+        return copy.rf_voltage / copy.periodicity, copy.harmonic_number * turns
+
+
+def of_class(ring: Any, *names: str) -> Array:
+    """A mask of the elements of these classes."""
+    classes = tuple(getattr(import_at(), name) for name in names)
+    return np.array([isinstance(element, classes) for element in ring])
 
 
 def element_integrals(copy: Any, delta: float, rows: Array) -> dict[str, Array]:

@@ -9,9 +9,8 @@ from typing import Any
 from radint.engine.departure import Departure, FrameworkOptics
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.lattice import Lattice
-from radint.engine.notices import Notice
-from radint.engine.radiation.written_taper import without_taper
 
+from ..common.copies import Copy
 from ..common.files import InputFile
 from ..common.origin import MORE_STEPS, Origin
 from ..common.registry import Format, Framework
@@ -57,6 +56,13 @@ class XsuiteLine(Origin):
         return without_delta_taper(lattice)
 
 
+class _Exported(XsuiteLine):
+    """A line that radint has written out."""
+
+    def with_fields(self, lattice: Lattice) -> Origin:
+        return _Exported(export.to_line(lattice))
+
+
 def _from_live(given: Any, asked: Request) -> Source:
     line = opening.chosen_line(given, asked.sequence)
     label = asked.sequence or opening.name_of(line)
@@ -68,10 +74,9 @@ def _from_file(file: InputFile, asked: Request) -> Source:
     return Source(to_lattice(line, asked.energy), file.path.name, XsuiteLine(line, file), (file,))
 
 
-def _export(lattice: Lattice, _: Request) -> tuple[Lattice, Origin, list[Notice]]:
-    """Xsuite tapers its line itself."""
+def _export(lattice: Lattice, _: Request) -> Copy:
     carried, lost = export.carried(lattice)
-    return carried, XsuiteLine(export.to_line(without_taper(lattice))), lost
+    return Copy(carried, _Exported(export.to_line(lattice)), lost)
 
 
 def _fits(file: InputFile) -> bool:

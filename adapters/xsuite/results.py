@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from radint.engine.added_rf import AddedRF
+from radint.engine.arrays import Array, ratio
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
 
@@ -18,17 +19,23 @@ from .magnets import has_straight_body
 from .opening import import_xtrack, running
 
 
-def working_copy(line: Any, lattice: Lattice, slices: int = 1, kick_steps: int = 0) -> Any:
-    """A copy at the lattice's energy, without radiation, taper, apertures or expressions.
+def working_copy(
+    line: Any, lattice: Lattice, slices: int = 1, kick_steps: int = 0, tapered: bool = False
+) -> Any:
+    """A copy at the lattice's energy, without radiation, apertures or expressions.
 
-    Each place has an element of its own. A thick bend is cut into so many thick ``slices``. With
-    ``kick_steps``, each thick magnet is integrated in at least so many steps of sixth order.
+    Each place has an element of its own. A bend, thick or thin, is cut into so many ``slices``.
+    With ``kick_steps``, each thick magnet is integrated in at least so many steps of sixth order.
+    The copy keeps the line's ``delta_taper`` if it is to be ``tapered``.
     """
     xt = import_xtrack()
     with running("copying the line"):
         elements, names = _copied_elements(xt, line)
-        for element in elements.values() if kick_steps else ():
-            _refine(element, kick_steps)
+        for element in elements.values():
+            if kick_steps:
+                _refine(element, kick_steps)
+            if not tapered and hasattr(getattr(element, "_xobject", None), "delta_taper"):
+                element._xobject.delta_taper = 0
         if line.config.get("XTRACK_USE_EXACT_DRIFTS"):
             _write_exact_drifts(xt, Elements(line), elements, names)
         copy = xt.Line(elements=elements, element_names=names)
@@ -62,9 +69,8 @@ def _twin(xt: Any, element: Any, buffer: Any) -> Any:
     if not isinstance(element, xt.BeamElement):
         return copying.copy(element)
     twin = element.copy(_buffer=buffer)
-    for name in ("delta_taper", "radiation_flag"):
-        if hasattr(twin._xobject, name):
-            setattr(twin._xobject, name, 0)
+    if hasattr(twin._xobject, "radiation_flag"):
+        twin._xobject.radiation_flag = 0
     if getattr(twin, "name_associated_aperture", None) is not None:
         twin.name_associated_aperture = None
     return twin
@@ -88,12 +94,35 @@ def _refine(element: Any, steps: int) -> None:
 
 
 def _slice_bends(xt: Any, copy: Any, slices: int) -> None:
-    line = Elements(copy)
-    bends = (line.of_class(*BENDS) & ~line.of_class("Magnet")) | (line["hxl"] != 0)
-    bends &= (line.length != 0) & (to_lattice(copy).angle != 0)
-    cut = xt.Uniform(slices, mode="thick")
-    chosen = [xt.Strategy(cut, name=name, exact=True) for name in line.names[bends]]
-    copy.slice_thick_elements([xt.Strategy(None), *chosen], with_progress=False)
+    line, bends = Elements(copy), to_lattice(copy).angle != 0
+    thick = (line.of_class(*BENDS) & ~line.of_class("Magnet")) | (line["hxl"] != 0)
+    thick &= (line.length != 0) & bends
+    thin = (line.of_class("Multipole") | line.being(Part.THIN)) & (line.length == 0) & bends
+    known, names = copy._element_dict, []
+    for name, is_thin in zip(line.names, thin, strict=True):
+        names += [name] * (slices if is_thin else 1)
+        if is_thin and hasattr(known[name], "weight"):
+            known[name].weight /= slices
+        elif is_thin:
+            for key in ("knl", "ksl", "hxl", "length"):
+                setattr(known[name], key, getattr(known[name], key) / slices)
+    copy.element_names = names
+    if thick.any():
+        cut = xt.Uniform(slices, mode="thick")
+        chosen = [xt.Strategy(cut, name=name, exact=True) for name in line.names[thick]]
+        copy.slice_thick_elements([xt.Strategy(None), *chosen], with_progress=False)
+        parents = set(line.names[thick])
+        for element in copy._elements:
+            if getattr(element, "parent_name", None) in parents:
+                element.delta_taper = known[element.parent_name].delta_taper
+
+
+def design_fields(line: Any, lattice: Lattice) -> tuple[Array, Array, Array]:
+    """Of each element, as Xsuite tables it: length, design curvature in x + iy, gradient."""
+    with running("get_table"):
+        table = working_copy(line, lattice).get_table(attr=True)
+    length, angle, tilt, k1l = (table[n][:-1] for n in ("length", "angle", "rot_s_rad", "k1l"))
+    return length, ratio(angle, length) * np.exp(1j * tilt), ratio(k1l, length)
 
 
 def radiation_integrals(copy: Any, lattice: Lattice, delta: float) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from radint.engine.units import scale_for
-from radint.validation.checks import EXPORTED, Check, Row
+from radint.validation.checks import Check, Row
 from radint.validation.comparison import Comparison
 from radint.validation.locating import along
 from radint.validation.overview import HEADS
@@ -38,7 +38,7 @@ def draw_deviations(checks: Sequence[Check], ax: Any) -> None:
     names, bands = [name for name in MAIN if name in drawn], {}
     for number, (check, colour, marker) in enumerate(zip(checks, cycle(_COLOURS), cycle(_MARKERS))):
         style = {"color": colour, "marker": marker}
-        ax.plot([], [], linestyle="", label=check.code.removeprefix(EXPORTED), **style)
+        ax.plot([], [], linestyle="", label=check.name, **style)
         for row in filter(_is_drawn, check.rows):
             line = names.index(row.quantity)
             bands[line] = min(100 * row.tolerance / _scale(row), _WIDEST)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from functools import partial
 
 import numpy as np
 
@@ -12,12 +13,15 @@ from radint.engine.lattice.bend_models import with_curvature_terms, with_plain_b
 from radint.engine.table import Table
 
 from .. import rings
+from ..causes import STEPS
 from ..compare import compare_source
 from ..comparison import Comparison
+from ..convergence import refine
 from ..explanation import Progress
 from ..methods import Methods
 from ..pairing import Pairing
-from ..studies.pyat_envelope import OhmiEnvelope
+from ..quantities import RELATIVE
+from ..studies.pyat import OhmiEnvelope
 from . import sls2
 from .claims import Claim, Example
 
@@ -130,8 +134,9 @@ def _corrector_curve(bare: Equilibrium) -> Table:
         for index in (6, 12):
             source, methods = Source(rings_[index], "SLS 2.0"), Methods(rings_[index], found[index])
             study = OhmiEnvelope(Pairing.exported("pyAT", source, methods))
-            study.open = {"emittance_b": study.allowed["emittance_b"]}
-            envelope[index] = study.theirs(frozenset({"steps"})).get("emittance_b", np.nan)
+            allowed = {"emittance_b": RELATIVE["emittance_b"] * study.claimed["emittance_b"]}
+            limits = refine(partial(study.theirs, ()), study.levels(STEPS), allowed)
+            envelope[index] = limits["emittance_b"].value
     plain, curved = np.array([[ring.emittance_b for ring in found], with_terms], float)
     return Table({"kick": kicks, "radint": plain, "curved": curved, "envelope": envelope})
 

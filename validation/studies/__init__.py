@@ -1,19 +1,16 @@
-"""The experiments on each framework that explain how its figures differ from radint's."""
+"""For each function of each code: how it is run, and its table of known causes."""
 
-from ..explanation import Study
-from .madx_emit import Emit
-from .madx_twiss import TwissIntegrals
-from .pyat_envelope import OhmiEnvelope
-from .pyat_integrals import RadiationParameters
-from .xsuite_studies import RadiationAnalysis, RadiationIntegrals
+from ..study import Study
+from . import bmad, madx, pyat, xsuite
 
 #: By the name of an origin, the studies of its integrals and of its envelope. Any other origin
 #: gets the plain ``Study``.
 STUDIES: dict[str, tuple[type[Study], ...]] = {
-    "pyAT": (RadiationParameters, OhmiEnvelope),
-    "MAD-X": (TwissIntegrals, Emit),
-    "MAD-X table": (TwissIntegrals,),
-    "Xsuite": (RadiationIntegrals, RadiationAnalysis),
+    "pyAT": (pyat.RadiationParameters, pyat.OhmiEnvelope),
+    "MAD-X": (madx.Twiss, madx.Emit),
+    "MAD-X table": (madx.Twiss,),
+    "Xsuite": (xsuite.RadiationIntegrals, xsuite.RadiationAnalysis),
+    "Bmad": (bmad.RadInt, bmad.Emit6d),
 }
 #: The frameworks that a lattice is written out for if it has none of its own.
 STAND_INS = ("pyAT", "MAD-X")

@@ -1,7 +1,7 @@
 """The element model as a pyAT ring that tracks as it does.
 
 Each element gets the pass method that is nearest to its model. What that leaves over, up to the
-second order, is then put right: in R2 and T2, and where it matters in a thin MatrixTijkPass.
+second order, is then put right: in R2 and T2, and where it matters in thin MatrixTijkPass.
 """
 
 from typing import Any
@@ -15,10 +15,11 @@ from radint.engine.notices import Notice, about
 from radint.engine.particle import SPEED_OF_LIGHT
 from radint.engine.radiation.field import radiating
 
+from ...common.remainders import Remainders
 from ..quiet import import_at, quietly
 from ..ring import to_lattice
 from .elements import Builder
-from .remainders import Remainders, with_remainder
+from .remainders import with_remainder
 
 #: The columns that decide how an element moves a particle.
 _TRACKED = (

@@ -10,7 +10,7 @@ from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.models import CHORD, CROSSING, EXACT_FACES, PATH_OFFSET, EndFringe, Face
 from radint.engine.particle import SPEED_OF_LIGHT
-from radint.engine.radiation.field import radiating
+from radint.engine.radiation.field import per_radiating_length, radiating
 from radint.engine.tracking.body import Bodies
 
 from ...common.conventions import trimmed
@@ -22,6 +22,7 @@ _STEP_PHASE, _FEWEST_STEPS = 0.03, 10
 _SLIVER = 1e-5
 #: [m] below this, the length of a pole face is only there to state the field behind it.
 _NO_BODY = 1e-9
+_DARK = 1e-4
 _FRINGE_MODELS = {Face.WEAKENED: 2, Face.SLOPED: 3}
 _ENDS = ("Entrance", "Exit")
 
@@ -36,9 +37,26 @@ def frame_attributes(into: Array, out: Array) -> dict[str, Any]:
     return {name: np.array(value, order="F") for name, value in attributes.items()}
 
 
+def _bright(lattice: Lattice) -> Array:
+    """A mask of the straight dipole fields that radiate too much to be left dark.
+
+    All others together give less than ``_DARK`` of the loss in the bends.
+    """
+    inverse = per_radiating_length(lattice)
+    loss = (
+        np.abs(lattice.multipoles[:, 0]) ** 2
+        * inverse
+        * (lattice.angle == 0)
+        * (lattice.length > 0)
+    )
+    order, mask = np.argsort(loss), np.zeros(len(lattice), bool)
+    mask[order] = np.cumsum(loss[order]) > _DARK * (lattice.angle**2 @ inverse)
+    return mask
+
+
 def plain_steerers(lattice: Lattice) -> Array:
     """A mask of the rows that ``CorrectorPass`` tracks."""
-    finer = lattice.multipoles[:, 1:].any(axis=1) | lattice.column("exact")
+    finer = lattice.multipoles[:, 1:].any(axis=1) | lattice.column("exact") | _bright(lattice)
     mask: Array = (lattice.kind == "corrector") & ~finer
     return mask
 
@@ -54,7 +72,7 @@ class Builder:
         self._straight = np.where(bodiless[:, None], 0.0, lattice.column("straight"))
         self._in_straight_body = lattice.column("straight")[:, CHORD] != 0
         self._crab, self._steerers = lattice.column("crab_voltage"), plain_steerers(lattice)
-        self._radiating = radiating(lattice)
+        self._radiating, self._bright = radiating(lattice), _bright(lattice)
 
     @cached_property
     def _steps(self) -> Array:
@@ -153,11 +171,12 @@ class Builder:
         settings = self._thick_settings(row, length) | frames
         if self._exact[row]:
             settings["PassMethod"] = "ExactMultipolePass"
-        # These two are the classes whose radiation enable_6d switches on.
+        # Of the straight magnets, enable_6d lets only a Quadrupole radiate unless it is told more.
         focuses = lattice.multipoles[row, 1].real != 0 and lattice.kind[row] != "sextupole"
         # From a .mat file a Sextupole gets its fringe flags as floats, which tracking ignores.
         fringed_dipole = lattice.multipoles[row, 0] != 0 and self._fringes[row].any()
-        is_quadrupole = focuses or fringed_dipole or lattice.kind[row] == "quadrupole"
+        is_quadrupole = focuses or fringed_dipole or self._bright[row]
+        is_quadrupole |= lattice.kind[row] == "quadrupole"
         return (at.Quadrupole if is_quadrupole else at.Sextupole)(name, length, **settings)
 
     def _bend(self, row: int, length: float, angle: float, frames: dict[str, Any]) -> Any:

@@ -1,74 +1,69 @@
-"""What the nearest pyAT elements leave over of an element's map, up to the second order.
+"""A remainder as pyAT's elements: its linear part in R2 and T2, the rest in thin Taylor maps.
 
-All maps here are of pyAT's coordinates, ``(x, px, y, py, delta, path)``.
+A Taylor map that ends at the second order is not symplectic, and so damps a beam on an orbit. The
+exception is the kick of a potential that depends on two commuting coordinates. Six such kicks, in
+planes that are turned against each other, add up to any symplectic map of second order.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cache
+from itertools import combinations_with_replacement, permutations
+from typing import Any
 
 import numpy as np
 
-from radint.engine.arrays import Array, identities, ragged, times
-from radint.engine.lattice import Lattice
-from radint.engine.tracking.closed_orbit import line_and_orbit
-from radint.engine.tracking.stages import MOMENTUM, PATH
+from radint.engine.arrays import J4, Array
 
+from ...common.remainders import SECOND_ORDER_FLOOR, Remainders
 from ..pass_methods import PASS_METHODS, READS
 from .elements import frame_attributes
 
-#: The step [m, rad] at which the change of the exact first derivatives gives the second.
-_STEP = 1e-6
-#: A linear remainder below this is the engine's own error; one of second order below this moves a
-#: particle at 1 mm by 0.1 nm.
-_LINEAR_FLOOR, _SECOND_ORDER_FLOOR = 1e-9, 1e-4
-
-
-class _Expansion(NamedTuple):
-    """``constant + linear z + quadratic z z`` for each of some groups of elements."""
-
-    constant: Array
-    linear: Array
-    quadratic: Array
-
-
-@dataclass(frozen=True)
-class Remainders:
-    """For each element: an affine map, then terms of second order about the point ``centre``."""
-
-    affine: Array  #: (n, 7, 7)
-    quadratic: Array  #: (n, 6, 6, 6)
-    centre: Array  #: (n, 6)
-
-    @classmethod
-    def of(cls, wanted: Lattice, nearest: Lattice, sizes: Array) -> Remainders:
-        """What must follow each group of ``sizes`` rows of ``nearest`` to give a wanted row."""
-        ours, theirs = _expanded(wanted, np.ones(len(wanted), int)), _expanded(nearest, sizes)
-        linear = ours.linear @ np.linalg.inv(theirs.linear)
-        affine = identities(len(wanted), 7)
-        affine[:, :6, :6], affine[:, :6, 6] = linear, ours.constant - times(linear, theirs.constant)
-        missing = ours.quadratic - np.einsum("nil,nljk->nijk", linear, theirs.quadratic)
-        back = np.linalg.inv(ours.linear)
-        quadratic = np.einsum("nilm,nlj,nmk->nijk", missing, back, back, optimize=True)
-        return cls(affine, quadratic, ours.constant)
+#: By how much [rad] each kick is turned in the phase spaces of x and y, for a beta of 1 m.
+_TURNS = np.pi / 6 * np.array([[0, 0], [1, 3], [2, 1], [3, 5], [4, 2], [5, 4]])
+#: Hamilton's equations for (x, px, y, py, delta, path).
+_FLOW = np.block([[J4, np.zeros((4, 2))], [np.zeros((2, 4)), -J4[:2, :2]]])
 
 
 def with_remainder(at: Any, group: list[Any], remainders: Remainders, number: int) -> list[Any]:
     """The elements of a group, made to give the wanted map."""
     last, affine = group[-1], remainders.affine[number]
-    name = f"{last.FamName.removesuffix('_out')}_rest"
-    if np.abs(affine - np.eye(7)).max() > _LINEAR_FLOOR:
+    name, centre = f"{last.FamName.removesuffix('_out')}_rest", remainders.centre[number]
+    if (affine != np.eye(7)).any():
         if "R2" not in READS[PASS_METHODS[last.PassMethod]]:
             last = at.Marker(name)
             group = [*group, last]
         _follow_by(last, affine)
-    if np.abs(quadratic := remainders.quadratic[number]).max() > _SECOND_ORDER_FLOOR:
-        centre = remainders.centre[number]
-        given = {"M66": np.eye(6, order="F"), "Tijk": np.asfortranarray(quadratic)}
+    for terms in _as_kicks(remainders.quadratic[number]):
+        given = {"M66": np.eye(6, order="F"), "Tijk": np.asfortranarray(terms)}
         given |= {"T1": -centre, "T2": centre.copy()}
         group = [*group, at.Element(name, PassMethod="MatrixTijkPass", **given)]
     return group
+
+
+def _as_kicks(quadratic: Array) -> list[Array]:
+    """The terms of the kicks that add up to a map. Often the plain one alone will do."""
+    basis, inverse, plain_inverse = _kicks()
+    plain = np.tensordot(plain_inverse @ quadratic.ravel(), basis[0], 1)
+    if np.abs(plain - quadratic).max() < SECOND_ORDER_FLOOR:
+        return [plain] if plain.any() else []
+    strengths = (inverse @ quadratic.ravel()).reshape(basis.shape[:2])
+    kicks = np.einsum("kp,kpijl->kijl", strengths, basis)
+    kicks[0] += quadratic - kicks.sum(axis=0)  # this undoes what is not symplectic in pyAT's faces
+    return list(kicks)
+
+
+@cache
+def _kicks() -> tuple[Array, Array, Array]:
+    """The terms of each cubic potential of each kick; and what fits all kicks, or the first."""
+    terms = []
+    for x, y in _TURNS:
+        forms = np.zeros((3, 6))
+        forms[0, :2], forms[1, 2:4], forms[2, 4] = (np.cos(x), np.sin(x)), (np.cos(y), np.sin(y)), 1
+        for factors in combinations_with_replacement(forms, 3):
+            potential = sum(np.einsum("i,j,k->ijk", *order) for order in permutations(factors))
+            terms.append(np.tensordot(_FLOW, potential, 1))
+    basis = np.reshape(terms, (len(_TURNS), -1, 6, 6, 6))
+    columns = basis.reshape(len(terms), -1).T
+    return basis, np.linalg.pinv(columns, 1e-10), np.linalg.pinv(columns[:, : basis.shape[1]])
 
 
 def _follow_by(element: Any, affine: Array) -> None:
@@ -80,44 +75,3 @@ def _follow_by(element: Any, affine: Array) -> None:
     out = scaled @ affine @ np.linalg.inv(scaled) @ out
     out[4] = np.eye(7)[4]
     element.update(frame_attributes(np.eye(7), out))
-
-
-def _expanded(lattice: Lattice, sizes: Array) -> _Expansion:
-    constant, linear = _passages(lattice, sizes, np.zeros(6))
-    quadratic = np.zeros((len(sizes), 6, 6, 6))
-    for coordinate in range(5):
-        moved = _passages(lattice, sizes, _STEP * np.eye(6)[coordinate])[1]
-        quadratic[..., coordinate] = (moved - linear) / (2 * _STEP)
-    return _Expansion(constant, linear, quadratic)
-
-
-def _passages(lattice: Lattice, sizes: Array, start: Array) -> tuple[Array, Array]:
-    """Where a particle from ``start`` leaves each group of rows, and the map around its path."""
-    momentum, count = 1 + start[MOMENTUM], len(sizes)
-    # All groups stand in one line, each behind a map that puts any particle at the start.
-    reset = np.zeros((1, 7, 7))
-    reset[0, :, 6] = [*start[:4], 0, 0, 1]
-    first = Lattice.from_columns(["start"], np.zeros(1), matrix=reset, energy=lattice.energy)
-    group, place = ragged(sizes + 1)
-    rows = np.where(place == 0, len(lattice), np.arange(len(group)) - group - 1)
-    line, orbit, _ = line_and_orbit(lattice.joined([first])[rows], momentum - 1, np.full(4, _STEP))
-    passed = line.traverse(orbit[:-1])
-    begin = line.slices.last[place == 0] + 1
-    end = np.append(begin[1:] - 1, len(line))
-    maps, path = identities(count, 6), np.zeros(count)
-    for step in range(int((end - begin).max())):
-        going = np.flatnonzero(begin + step < end)
-        maps[going] = passed.maps[begin[going] + step] @ maps[going]
-        path[going] += passed.leaving[begin[going] + step, PATH]
-    leaving = orbit[end] * [1, momentum, 1, momentum, 0, 0]
-    leaving[:, MOMENTUM], leaving[:, PATH] = start[MOMENTUM], path
-    entering = np.linalg.inv(_canonical_by_state(start[None]))
-    return leaving, _canonical_by_state(leaving) @ maps @ entering
-
-
-def _canonical_by_state(points: Array) -> Array:
-    """The derivative of pyAT's coordinates by the engine's, at points in pyAT's."""
-    derivative = identities(len(points), 6)
-    derivative[:, [1, 3, 4], [1, 3, 4]] = 1 + points[:, MOMENTUM, None]
-    derivative[:, 1:4:2, MOMENTUM] = points[:, 1:4:2]
-    return derivative

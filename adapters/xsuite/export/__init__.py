@@ -10,6 +10,7 @@ from radint.engine.lattice.models import EndFringe, Face
 from radint.engine.notices import Notice, about
 from radint.engine.tracking.straight_bends import is_straight
 
+from ...common.remainders import with_maps_scaled
 from ..convert import to_lattice
 from ..opening import import_xtrack, running
 from .elements import ON_AXIS, Builder
@@ -56,7 +57,7 @@ def to_line(lattice: Lattice) -> Any:
     xt = import_xtrack()
     elements: dict[str, Any] = {}
     with running("building the line"):
-        rows = Builder(xt, lattice)
+        rows = Builder(xt, with_maps_scaled(lattice))
         for row, name in enumerate(lattice.name):
             for element in rows.elements(row):
                 unique = str(name)

@@ -6,32 +6,28 @@ follow them through an ideal magnet.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from radint.engine.arrays import Array
-from radint.engine.errors import RadintError
-from radint.engine.forward import initial_at, solve_forward
-from radint.engine.initial import Initial
-from radint.engine.lattice import Lattice
-from radint.engine.optics.tables import places
-from radint.engine.radiation.field import radiating
-from radint.engine.result import Result
+from .arrays import Array
+from .equilibrium import Equilibrium
+from .errors import RadintError
+from .following import with_modes_swapped
+from .forward import initial_at, solve_forward
+from .initial import Initial
+from .lattice import Lattice
+from .optics.tables import places
+from .radiation.field import radiating
+from .result import Result
 
-from ..explanation import Kind, Trial
-
-FLAT = Trial(
-    "flat",
-    Kind.IMITATES,
-    "radint again with the classical formulas: one plane, thick magnets, design fields and energy",
-    "the classical formulas know no coupling, no vertical or thin bend, and no field on an orbit",
-)
+#: Each element's share of the integrals of one period.
+Shares: TypeAlias = dict[str, Array]
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
 @dataclass(frozen=True)
-class FlatMagnets:
+class Magnets:
     """The magnets that a framework counts, and what it takes them for."""
 
     rows: Array
@@ -41,6 +37,19 @@ class FlatMagnets:
     edge_angle: Array  #: (n, 2)
     #: The optics are followed through a magnet with h^2 plus so many times its gradient.
     gradient_factor: int = 1
+
+    @classmethod
+    def of(
+        cls, lattice: Lattice, chosen: Array | None = None, angle: Array | None = None
+    ) -> "Magnets":
+        """The thick bends, or the magnets of a mask with the angles by which they bend."""
+        angle = lattice.angle if angle is None else angle
+        rows = np.flatnonzero((angle != 0) & (lattice.length > 0) if chosen is None else chosen)
+        gradient = (lattice.multipoles[:, 1].real * lattice.field_scale)[rows] / lattice.length[
+            rows
+        ]
+        faces = lattice.edge_angle * (lattice.edge_curvature != 0)
+        return cls(rows, lattice.length[rows], angle[rows], gradient, faces[rows])
 
 
 class Twiss(NamedTuple):
@@ -54,15 +63,15 @@ def _s_matrices(found: Result) -> Array:
     return places(found.solved).states.optics[:, :4, :4]
 
 
-def mode_twiss(found: Result, mode: str) -> Twiss:
-    """The Edwards-Teng functions of one mode."""
-    optics = found.optics()
+def mode_twiss(found: Result, swapped: bool = False) -> Twiss:
+    """The Edwards-Teng functions of mode a, or of mode b if the code has them ``swapped``."""
+    optics, mode = found.optics(), "ab"[swapped]
     return Twiss(optics[f"beta_{mode}"], optics[f"alpha_{mode}"])
 
 
-def projected_twiss(found: Result, mode: str) -> Twiss:
+def projected_twiss(found: Result, swapped: bool) -> Twiss:
     """One mode projected on the horizontal plane, as pyAT's ``linopt6`` has it."""
-    first = 2 * "ab".index(mode)
+    first = 2 * swapped
     position, slope = _s_matrices(found)[:, :2, first : first + 2].transpose(1, 0, 2)
     return Twiss((position**2).sum(axis=1), -(position * slope).sum(axis=1))
 
@@ -74,9 +83,9 @@ def horizontal_block(found: Result) -> Array:
     return block
 
 
-def block_twiss(found: Result, mode: str) -> Twiss:
+def block_twiss(found: Result, swapped: bool) -> Twiss:
     """From the horizontal blocks of the maps alone, as in MAD-X's chromatic pass."""
-    beta, alpha = (float(values[0]) for values in mode_twiss(found, mode))
+    beta, alpha = (float(values[0]) for values in mode_twiss(found, swapped))
     (m11, m12), (m21, m22) = horizontal_block(found).tolist()
     if abs(m11 + m22) < 2:
         squared = -m12 * m21 - (m11 - m22) ** 2 / 4
@@ -93,11 +102,11 @@ def block_twiss(found: Result, mode: str) -> Twiss:
 
 def shares(
     found: Result,
-    magnets: FlatMagnets,
+    magnets: Magnets,
     twiss: Twiss,
     momentum: float = 1.0,
     from_ends: bool = False,
-) -> dict[str, Array]:
+) -> Shares:
     """Each element's share of I1 to I5 of one period.
 
     The dispersion is that of x and px, by a momentum offset of which the orbit has ``momentum``
@@ -136,9 +145,11 @@ def shares(
     return {name: np.bincount(rows % count, values, count) for name, values in terms.items()}
 
 
-def summed(shares: dict[str, Array], periods: int) -> dict[str, float]:
-    """The integrals of the whole ring."""
-    return {name: float(share.sum()) * periods for name, share in shares.items()}
+def in_place_of_ours(found: Equilibrium, classical: Shares, swapped: bool) -> Shares:
+    """Classical shares as those of both modes, once radint's own have passed their check."""
+    check_flat_limit(found)
+    both = classical | dict.fromkeys(("i4b", "i5b"), np.zeros(len(found.lattice)))
+    return with_modes_swapped(both) if swapped else both
 
 
 def check_flat_limit(found: Result) -> None:
@@ -148,7 +159,7 @@ def check_flat_limit(found: Result) -> None:
     """
     lattice, start = found.lattice, initial_at(found)
     bends = (lattice.angle != 0) & (lattice.length > 0) & radiating(lattice)
-    flat = Lattice.from_columns(
+    ideal = Lattice.from_columns(
         lattice.name,
         lattice.length,
         angle=lattice.angle * bends,
@@ -158,12 +169,9 @@ def check_flat_limit(found: Result) -> None:
         energy=lattice.energy,
     )
     dispersion = (*start.dispersion[:2], 0.0, 0.0)
-    passed = solve_forward(flat, Initial(start.beta_a, 1.0, start.alpha_a, dispersion=dispersion))
-    rows = np.flatnonzero(bends)
-    length, angle = flat.length[rows], flat.angle[rows]
-    gradient = flat.multipoles[rows, 1].real / length
-    magnets = FlatMagnets(rows, length, angle, gradient, flat.edge_angle[rows])
-    for name, classical in summed(shares(passed, magnets, mode_twiss(passed, "a")), 1).items():
+    passed = solve_forward(ideal, Initial(start.beta_a, 1.0, start.alpha_a, dispersion=dispersion))
+    for name, share in shares(passed, Magnets.of(ideal), mode_twiss(passed)).items():
+        classical = share.sum()
         scale = np.abs(passed.integrals.shares[name]).sum()
         if name == "i4a":
             scale += passed.i2

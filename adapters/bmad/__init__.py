@@ -1,0 +1,1 @@
+"""Bmad: any lattice written out for it, and its results from Tao."""

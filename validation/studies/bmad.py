@@ -1,0 +1,107 @@
+"""radint beside Bmad's ``rad_int`` and ``emit_6d``."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from radint.adapters.bmad import results
+from radint.adapters.bmad.framework import InBmad
+from radint.adapters.common.copies import on_its_orbit
+from radint.engine.arrays import Array, dot
+from radint.engine.classical import Shares
+from radint.engine.equilibrium import Equilibrium
+from radint.engine.radiation.field import LocalField
+from radint.engine.units import format_quantity
+
+from .. import causes
+from ..causes import DAMPING, RADIATION, resampled, stretch
+from ..methods import Methods, stable_delay
+from ..pairing import Pairing
+from ..quantities import Values
+from ..study import Active, Cause, Study
+
+
+def _edge_term(found: Equilibrium, field: LocalField) -> Array:
+    """[1/m^2] tan(theta) h^2 of the pole faces that these samples stand for."""
+    faces = field.element, field.place.astype(int)
+    term: Array = np.tan(found.lattice.edge_angle[faces]) * found.lattice.edge_curvature[faces] ** 2
+    return term
+
+
+def _along_design_path(_: Study, found: Equilibrium, shares: Shares) -> Shares:
+    def change(field: LocalField) -> LocalField:
+        if field.is_edge:  # with the design field, and no wedge
+            design = -_edge_term(found, field) + 0j
+            return replace(field, path=0 * field.path, by_position=design)
+        longer, h = stretch(found, field), field.curvature
+        by_position = field.by_position + (longer**2 - 1) * dot(h, h) * h * field.path
+        return replace(
+            field, curvature=h * longer, path=field.path / longer, by_position=by_position
+        )
+
+    return resampled(found, shares, change, RADIATION)
+
+
+def _with_vertical_edge_term(_: Study, found: Equilibrium, shares: Shares) -> Shares:
+    def change(field: LocalField) -> LocalField:
+        more = 1j * _edge_term(found, field) if field.is_edge else 0.0
+        return replace(field, by_position=field.by_position + more)
+
+    return resampled(found, shares, change, DAMPING)
+
+
+def _counted(study: Study) -> Array:
+    lattice = study.found.lattice
+    mask: Array = (lattice.angle != 0) | lattice.edge_curvature.any(axis=1)
+    mask |= lattice.multipoles[:, :2].any(axis=1) & (lattice.solenoid == 0)
+    return mask | lattice.differs_in(["wiggler"])
+
+
+class RadInt(Study):
+    """Bmad's normal-mode integrals."""
+
+    function = "rad_int"
+    origin: InBmad
+    causes = (
+        causes.left_out(_counted),
+        causes.CANONICAL,
+        Cause(
+            "arc (Bmad)",
+            lambda study: not study.found.solved.on_axis,
+            lambda _, lattice: lattice.replace(slope_terms=False),
+            _along_design_path,
+        ),
+        causes.STEPS,
+    )
+
+    def run(self, active: Active, level: float, methods: Methods) -> Values:
+        return self.given() if level == 1 else self.origin.results(self.found, level)
+
+
+class Emit6d(Study):
+    """Bmad's 6D equilibrium."""
+
+    function, is_envelope = "emit_6d", True
+    origin: InBmad
+    causes = (
+        causes.SLICED,
+        Cause("edges (Bmad)", shares=_with_vertical_edge_term),
+        causes.SUM_RULE,
+    )
+
+    def __init__(self, pairing: Pairing) -> None:
+        super().__init__(pairing)
+        if {"emittance_a", "emittance_b"} <= self.claimed.keys():
+            mode = min("ab", key=lambda each: self.claimed[f"emittance_{each}"])
+            limit = self.claimed[f"emittance_limit_{mode}"]
+            self.claimed[f"emittance_{mode}"] += limit
+            self.notes.append(
+                "emit_6d includes the photons' opening angle, so radint's limit of "
+                f"{format_quantity(limit, 'm', 3)} is added to its emittance {mode} here"
+            )
+
+    def run(self, active: Active, level: float, methods: Methods) -> Values:
+        lattice = on_its_orbit(methods.bunched, self.found)
+        turn = 2 * np.pi * lattice.rf_frequency * stable_delay(lattice, self.found)
+        lattice = lattice.replace(rf_phase=lattice.rf_phase - turn)
+        return results.emit_6d(lattice, self.origin.timeout, int(level))
