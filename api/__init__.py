@@ -24,7 +24,7 @@ _MODULES = {
     "rankings": "ranking",
     "exports": "save load_json to_dataframe to_madx",
     "plots": "plot",
-    "converting": "to_pyat",
+    "converting": "to_pyat to_bmad",
     "engine.lattice": "Lattice",
     "engine.equilibrium": "Equilibrium",
     "engine.forward": "SinglePass initial_at",
@@ -74,7 +74,7 @@ if TYPE_CHECKING:
 
     from .budget import ErrorBudget, error_budget
     from .comparing import compare, write_report
-    from .converting import to_pyat
+    from .converting import to_bmad, to_pyat
     from .correction import Correction
     from .designing import Match, gradient, match
     from .ensembles import ErrorStudy, error_study
@@ -144,6 +144,7 @@ __all__ = [
     "scattering",
     "taper",
     "targets",
+    "to_bmad",
     "to_dataframe",
     "to_madx",
     "to_pyat",

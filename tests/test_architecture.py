@@ -39,7 +39,7 @@ SOURCE = ("api", "adapters", "engine", "validation")
 FRAMEWORKS = {path.parent.name for path in (ROOT / "adapters").glob("*/framework.py")}
 #: The public functions that serve one code: to_pyat, to_madx, observable and targets.
 OF_ONE_CODE = {
-    "api/converting.py": {"pyat"},
+    "api/converting.py": {"pyat", "bmad"},
     "api/exports/__init__.py": {"madx"},
     "api/matching.py": {"pyat"},
     "api/xsuite_targets.py": {"xsuite"},

@@ -47,9 +47,11 @@ def stretch(found: Equilibrium, field: LocalField) -> Array:
     return factor
 
 
-def canonical(field: LocalField) -> LocalField:
-    """A sample with the dispersion of px and py, in place of that of the slopes."""
-    return replace(field, dispersion=field.dispersion + as_state(0 * field.slope, field.slope))
+def canonical(field: LocalField, turn: Array | float = 0.0) -> LocalField:
+    """A sample with the dispersion of px and py, in a frame turned by ``turn`` if given."""
+    return replace(
+        field, dispersion=field.dispersion + as_state(0 * field.slope, field.slope - turn)
+    )
 
 
 def _as_read(study: Study, _: Lattice) -> Lattice:
@@ -65,14 +67,20 @@ def _with_sum_rule(sums: Values) -> Values:
     }
 
 
-def left_out(counted: Callable[[Any], Array]) -> Cause:
+def left_out(counted: Callable[[Any, Lattice], Array]) -> Cause:
     """The cause that only the elements of a mask radiate."""
 
     def dark(study: Study) -> Any:
-        share = np.where(counted(study), 0.0, study.found.integrals.shares["i2"])
+        share = np.where(
+            counted(study, study.found.lattice), 0.0, study.found.integrals.shares["i2"]
+        )
         return study.found.lattice.name[np.argsort(-share)[: np.count_nonzero(share > 0)]]
 
-    return Cause("left-out", dark, shares=lambda study, _, shares: scaled(shares, counted(study)))
+    return Cause(
+        "left-out",
+        dark,
+        shares=lambda study, found, shares: scaled(shares, counted(study, found.lattice)),
+    )
 
 
 #: The user's choice of a model for the bends is undone.

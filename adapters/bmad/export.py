@@ -19,7 +19,7 @@ from radint.engine.tracking.body import Bodies
 
 from ..common.conventions import TimedCoordinates
 from ..common.remainders import with_maps_scaled
-from .carried import is_bend
+from .bends import in_bmad_models, is_bend
 from .placing import alignments
 
 #: The class of an element, and its attributes.
@@ -34,7 +34,8 @@ _RESERVED = """beginning end beam particle_start parameter bmad_com ptc_com spac
 cell use call title print return end_file expand_lattice no_digested superimpose no_superimpose
 slice_lattice start_branch_at combine_consecutive_elements merge_elements remove_elements line list
 use_local_lat_file calc_reference_orbit write_digested parser_debug redef debug_marker drift marker
-monitor kicker sbend quadrupole sextupole ab_multipole solenoid rfcavity wiggler taylor""".split()
+monitor kicker sbend quadrupole sextupole ab_multipole solenoid
+sol_quad rfcavity wiggler taylor""".split()
 _HIGHEST_ORDER, _LONGEST_NAME = 21, 32
 #: The phase advance [rad] of a step: in any magnet, and of a gradient that Bmad applies in kicks.
 _STEP_PHASE, _KICK_PHASE, _FEWEST_STEPS = 0.05, 0.004, 10
@@ -47,22 +48,22 @@ _NO_TERM = 1e-8
 _AT = {(True, True): "both_ends", (True, False): "entrance_end", (False, True): "exit_end"}
 
 
-def to_text(lattice: Lattice, refine: float = 1, slices: int = 1) -> str:
-    """The whole ring, with ``refine`` times the steps and each magnet in so many ``slices``."""
-    return written(lattice, refine, slices)[0]
+def written(lattice: Lattice, refine: float = 1, slices: int = 0) -> tuple[str, Array]:
+    """The file of the whole ring, and how many of Bmad's elements each row has become.
 
-
-def written(lattice: Lattice, refine: float = 1, slices: int = 1) -> tuple[str, Array]:
-    """The same text, and how many of Bmad's elements each row has become."""
+    ``refine`` multiplies the steps. With ``slices``, each magnet is cut into so many, and each
+    wiggler into its periods: ``emit_6d`` samples an element at 17 points, whatever its field.
+    """
+    lattice, sizes = in_bmad_models(lattice)
     builder, names = _Builder(with_maps_scaled(lattice), refine, slices), _Names()
     rows = [
         [names.of(name, element) for element in builder.elements(row)]
         for row, name in enumerate(lattice.name)
     ]
     line = [name for row in rows for name in row]
-    if lattice.path_change:
+    if lattice.path_change is not None:
         longer = np.eye(7)
-        longer[5, 6] = -lattice.path_change / lattice.periodicity
+        longer[5, 6] = _wiggle_path(lattice) - lattice.path_change / lattice.periodicity
         line += [names.of("path_change", each) for each in _taylor(lattice, longer)]
     settings = {
         "parameter[geometry]": "closed",
@@ -78,7 +79,18 @@ def written(lattice: Lattice, refine: float = 1, slices: int = 1) -> tuple[str, 
         f"ring: line = ({lattice.periodicity}*cell)",
         "use, ring",
     ]
-    return "".join(map(_wrapped, statements)), np.array([len(row) for row in rows])
+    return "".join(map(_wrapped, statements)), np.add.reduceat(
+        [len(row) for row in rows], np.cumsum(sizes) - sizes
+    )
+
+
+def _wiggle_path(lattice: Lattice) -> float:
+    """[m] what the wiggles add to a period. Bmad counts that as a part of the design path."""
+    rigidity, extra = lattice.particle.rigidity(lattice.energy), 0.0
+    for row in np.flatnonzero(lattice.differs_in(["wiggler"])):
+        slope = lattice.column("wiggler")[row].wave.potential * lattice.field_scale[row] / rigidity
+        extra += lattice.length[row] * np.mean(np.abs(slope) ** 2) / 2
+    return extra
 
 
 def _wrapped(statement: str) -> str:
@@ -171,9 +183,8 @@ class _Builder:
         steps = np.maximum(
             phase / _STEP_PHASE, np.sqrt(kicked * np.abs(lattice.length)) / _KICK_PHASE
         )
-        is_cut = self.bends | lattice.differs_in(["wiggler"]) | (lattice.solenoid != 0)
-        is_cut = (is_cut | self.strengths.any(axis=1)) & self.radiates & (lattice.rf_voltage == 0)
-        self.slices = np.where(is_cut, slices, 1)
+        is_cut = self.bends | (lattice.solenoid != 0) | self.strengths.any(axis=1)
+        self.slices, self.by_period = np.where(is_cut & self.radiates, slices or 1, 1), slices > 0
         self.steps = np.ceil(np.maximum(steps, _FEWEST_STEPS) * refine / self.slices).astype(int)
         self.alignments = alignments(lattice)
 
@@ -200,6 +211,8 @@ class _Builder:
             lens = [("ab_multipole", _multipoles(strengths))] if strengths.any() else []
             return [*lens, ("rfcavity", {"l": length, **wave})]
         if lattice.column("wiggler")[row]:
+            periods = max(1, round(length / lattice.column("wiggler")[row].period))
+            count = periods if self.by_period else 1
             return [self._wiggler(row, length / count)] * count
         if (
             length > 0
@@ -251,6 +264,8 @@ class _Builder:
                 "k2": 2 * rest[2].real / length,
             }
             given |= self._faces(row, ends & (self.faces[row] != 0))
+            # Bmad's vertical kick grows with x. Made symplectic, that is a skew gradient; undo it.
+            rest.imag[1] -= h * rest[0].imag / 2
             error = rest[0].real - dg * length
             rest.real[:3] = error if abs(error) > 1e-14 * abs(h * length) else 0.0, 0.0, 0.0
         elif lattice.solenoid[row]:
@@ -258,6 +273,8 @@ class _Builder:
                 "solenoid",
                 lattice.solenoid[row] * lattice.field_scale[row] * share / length,
             )
+            if rest[1].real:
+                kind, given["k1"], rest.real[1] = "sol_quad", rest[1].real / length, 0.0
         elif rest[1]:
             kind, given["k1"], rest.real[1] = "quadrupole", rest[1].real / length, 0.0
             if at := _AT.get(tuple(ends & (lattice.column("end_fringe")[row] != 0))):
@@ -268,6 +285,10 @@ class _Builder:
             kind = "kicker"
         if kind in ("kicker", "sextupole") and not lattice.differs_in(["entry"])[row]:
             given["hkick"], given["vkick"], rest[0] = -rest[0].real, rest[0].imag, 0.0
+        if kind == "sbend" and (
+            given["k2"] or rest[1:].any()
+        ):  # Bmad's kick is not symplectic there
+            given["symplectify"] = "T"
         if rest.any():
             given |= _multipoles(rest) | {"scale_multipoles": "F"}
         return kind, given | {"num_steps": int(self.steps[row])}

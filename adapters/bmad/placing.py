@@ -5,7 +5,7 @@ import numpy as np
 from radint.engine import frames
 from radint.engine.lattice import Lattice
 
-from .carried import is_bend
+from .bends import is_bend
 
 #: By how much [m, rad] a frame change may differ from the rigid motion that stands for it.
 _RIGID = 1e-8

@@ -73,7 +73,7 @@ def _rows(output: str) -> list[list[float]]:
 
 def _one_period(lattice: Lattice, radiates: bool) -> Lattice:
     voltage = lattice.rf_voltage * radiates
-    return lattice.replace(periodicity=1, path_change=None, rf_voltage=voltage, radiates=radiates)
+    return lattice.replace(periodicity=1, path_change=0.0, rf_voltage=voltage, radiates=radiates)
 
 
 def _figures(output: str, single: dict[str, str], periods: int) -> dict[str, float]:

@@ -6,11 +6,12 @@ All maps here are of the coordinates of ``frames``, ``(x, px, y, py, delta, path
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from radint.engine.arrays import Array, identities, ragged, times
+from radint.engine.arrays import J4, Array, identities, ragged, times
 from radint.engine.lattice import Lattice
 from radint.engine.lattice.models import SecondOrder
 from radint.engine.tracking.closed_orbit import line_and_orbit
@@ -21,6 +22,8 @@ _STEP = 1e-6
 #: A linear remainder below this is the engine's own error; one of second order below this moves a
 #: particle at 1 mm by 0.1 nm.
 _LINEAR_FLOOR, SECOND_ORDER_FLOOR = 1e-9, 1e-4
+#: Hamilton's equations for these coordinates.
+FLOW = np.block([[J4, np.zeros((4, 2))], [np.zeros((2, 4)), -J4[:2, :2]]])
 
 
 class _Expansion(NamedTuple):
@@ -123,6 +126,14 @@ def with_maps_scaled(lattice: Lattice) -> Lattice:
             columns["matrix"][row, :6] += added
             columns["second_order"][row] = terms
     return lattice.replace(**{n: v for n, v in columns.items() if getattr(lattice, n) is not None})
+
+
+def symplectic_part(terms: Array) -> Array:
+    """Of (n, 6, 6, 6) terms of second order, those that come from a potential."""
+    potential = np.einsum("li,nljk->nijk", FLOW, terms)
+    mean = sum(potential.transpose(0, *order) for order in permutations((1, 2, 3))) / 6
+    part: Array = np.einsum("il,nljk->nijk", FLOW, mean)
+    return part
 
 
 def substituted(terms: Array, affine: Array) -> tuple[Array, SecondOrder]:

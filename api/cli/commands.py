@@ -1,6 +1,7 @@
 """What each command does. Each takes the parsed options and returns the exit status."""
 
 import json
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -13,6 +14,7 @@ from radint.engine.result import Result
 from radint.engine.table import Table
 
 from ..plots.canvas import save_picture
+from ..writing import write_text
 from . import values
 from .shared import check_outputs, notify, settings_of
 
@@ -77,8 +79,19 @@ def plot(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
-    """A table along the ring."""
-    radint.save(_equilibrium(options), options.out, options.table, options.step)
+    """A table along the ring, or the lattice for Bmad."""
+    if not options.out.lower().endswith(".bmad"):
+        radint.save(_equilibrium(options), options.out, options.table, options.step)
+        return 0
+    settings = settings_of(options)
+    offset = {key: settings.pop(key) for key in ("delta", "frequency_shift", "path_change")}
+    if any(value is not None for value in offset.values()) or options.step is not None:
+        raise InputError("a Bmad file holds the lattice as it is; give no offset and no --step")
+    del settings["method"]
+    with warnings.catch_warnings(record=True) as notices:
+        warnings.simplefilter("always", radint.RadintNotice)
+        write_text(options.out, radint.to_bmad(options.files, **settings))
+    notify(str(each.message) for each in notices if each.category is radint.RadintNotice)
     return 0
 
 

@@ -126,7 +126,11 @@ def _comparison_commands(command: Command) -> None:
     add = command("compare", purpose, module="comparisons").add_argument
     add("--json", action="store_true", help=JSON_HELP)
     add("--html", metavar="OUT", help="write a self-contained report")
-    add("--across", action="store_true", help="run the other frameworks too")
+    add(
+        "--across",
+        action="store_true",
+        help="run the other frameworks too, and Bmad if it is installed",
+    )
     add("--and", action="store_true", help="start a further lattice: its files and options")
 
     purpose = "run the paper's examples and write their report"
@@ -160,7 +164,8 @@ def _table_commands(command: Command) -> None:
     add("--range", nargs=2, type=float, metavar=("FROM", "TO"), help="of s, in m")
     add("--out", required=True, metavar="OUT", help=".png, .pdf or .svg")
 
-    add = command("export", "write the per-element table or the optics to a file").add_argument
-    add("--out", required=True, metavar="OUT", help=".csv, .tfs or .json")
+    purpose = "write the per-element table, the optics, or the lattice for Bmad to a file"
+    add = command("export", purpose).add_argument
+    add("--out", required=True, metavar="OUT", help=".csv, .tfs or .json; .bmad for the lattice")
     add("--table", choices=("elements", "contributions", "optics"), default="elements")
     add("--step", type=float, metavar="M", help="a finer grid for the optics")

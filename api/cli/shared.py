@@ -39,7 +39,7 @@ def check_outputs(options: Namespace, inputs: Sequence[str]) -> None:
         if key == "settings":
             check_output(name, (".str", ".madx", ".mat", ".json", ".opa"))
         elif key == "out" and command != "plot":
-            check_output(name, TABLE_ENDINGS)
+            check_output(name, TABLE_ENDINGS + (".bmad",) * (command == "export"))
         else:
             check_output(name, () if key == "html" else PICTURE_ENDINGS)
             require("matplotlib", "a picture or report")

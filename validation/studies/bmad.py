@@ -1,24 +1,30 @@
 """radint beside Bmad's ``rad_int`` and ``emit_6d``."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from radint.adapters.bmad import results
+from radint.adapters.bmad.bends import in_bmad_models
 from radint.adapters.bmad.framework import InBmad
+from radint.adapters.bmad.placing import alignments
 from radint.adapters.common.copies import on_its_orbit
 from radint.engine.arrays import Array, dot
 from radint.engine.classical import Shares
 from radint.engine.equilibrium import Equilibrium
+from radint.engine.lattice import Lattice
 from radint.engine.radiation.field import LocalField
 from radint.engine.units import format_quantity
 
 from .. import causes
-from ..causes import DAMPING, RADIATION, resampled, stretch
+from ..causes import DAMPING, EXCITATION, RADIATION, resampled, stretch
 from ..methods import Methods, stable_delay
 from ..pairing import Pairing
 from ..quantities import Values
 from ..study import Active, Cause, Study
+
+_MOST_SLICES = 100_000
 
 
 def _edge_term(found: Equilibrium, field: LocalField) -> Array:
@@ -50,10 +56,34 @@ def _with_vertical_edge_term(_: Study, found: Equilibrium, shares: Shares) -> Sh
     return resampled(found, shares, change, DAMPING)
 
 
-def _counted(study: Study) -> Array:
-    lattice = study.found.lattice
+def _canonical_in_ring_frame(_: Study, found: Equilibrium, shares: Shares) -> Shares:
+    """Bmad's px and py are those of the ring, also inside a magnet that is pitched or yawed."""
+    turn, placed = np.zeros(len(found.lattice), complex), [*alignments(found.lattice)]
+    turn[placed] = found.lattice.column("entry")[placed, 1:4:2, 6] @ [1, 1j]
+    changed = resampled(found, shares, lambda f: causes.canonical(f, turn[f.element]), EXCITATION)
+    wigglers = found.lattice.differs_in(["wiggler"])
+    return {name: np.where(wigglers, shares[name], share) for name, share in changed.items()}
+
+
+def _without_wiggle(_: Study, found: Equilibrium, shares: Shares) -> Shares:
+    def change(field: LocalField) -> LocalField:  # the optics are those of the guiding centre
+        centre = found.solved.inside(field.slice, field.place).dispersion
+        is_wiggler = found.lattice.differs_in(["wiggler"])[field.element, None]
+        return replace(field, dispersion=np.where(is_wiggler, centre, field.dispersion))
+
+    outside = ~found.lattice.differs_in(["wiggler"])
+    return resampled(found, shares, change, EXCITATION) | causes.scaled(shares, outside, DAMPING)
+
+
+_WIGGLE = Cause("wiggle", lambda study: study.found.lattice.waves, shares=_without_wiggle)
+_RESTS = Cause("rests", lattice=lambda _, lattice: in_bmad_models(lattice)[0])
+
+
+def _counted(_: Study, lattice: Lattice) -> Array:
     mask: Array = (lattice.angle != 0) | lattice.edge_curvature.any(axis=1)
-    mask |= lattice.multipoles[:, :2].any(axis=1) & (lattice.solenoid == 0)
+    mask |= (lattice.multipoles[:, 1] != 0) | (
+        (lattice.multipoles[:, 0] != 0) & (lattice.solenoid == 0)
+    )
     return mask | lattice.differs_in(["wiggler"])
 
 
@@ -64,7 +94,8 @@ class RadInt(Study):
     origin: InBmad
     causes = (
         causes.left_out(_counted),
-        causes.CANONICAL,
+        _WIGGLE,
+        replace(causes.CANONICAL, shares=_canonical_in_ring_frame),
         Cause(
             "arc (Bmad)",
             lambda study: not study.found.solved.on_axis,
@@ -72,6 +103,7 @@ class RadInt(Study):
             _along_design_path,
         ),
         causes.STEPS,
+        _RESTS,
     )
 
     def run(self, active: Active, level: float, methods: Methods) -> Values:
@@ -85,7 +117,9 @@ class Emit6d(Study):
     origin: InBmad
     causes = (
         causes.SLICED,
+        _WIGGLE,
         Cause("edges (Bmad)", shares=_with_vertical_edge_term),
+        _RESTS,
         causes.SUM_RULE,
     )
 
@@ -99,6 +133,16 @@ class Emit6d(Study):
                 "emit_6d includes the photons' opening angle, so radint's limit of "
                 f"{format_quantity(limit, 'm', 3)} is added to its emittance {mode} here"
             )
+
+    def theirs(self, active: Active, level: float = 1) -> dict[str, float]:
+        """Tao's tunes serve to pair the modes; they are not those of the 6D map."""
+        return {n: v for n, v in super().theirs(active, level).items() if not n.startswith("tune")}
+
+    def levels(self, cause: Cause) -> Sequence[float]:
+        """A rectangular bend has by chance the same error in two slices as in one."""
+        return [
+            n for n in (2, 4, 8, 16, 32) if n <= 8 or n * len(self.found.lattice) <= _MOST_SLICES
+        ]
 
     def run(self, active: Active, level: float, methods: Methods) -> Values:
         lattice = on_its_orbit(methods.bunched, self.found)

@@ -55,7 +55,7 @@ class RadiationParameters(_PyatStudy):
     def _copy(self, more_steps: float = 1) -> Any:
         return results.working_copy(self.still.ring, self.found.lattice, more_steps)
 
-    def _counted(self) -> Array:
+    def _counted(self, _: Lattice) -> Array:
         return results.of_class(self.origin.ring, "Dipole", "Quadrupole", "Wiggler", "EnergyLoss")
 
     def _one_cavity(self, lattice: Lattice) -> Lattice:
@@ -93,7 +93,7 @@ class RadiationParameters(_PyatStudy):
         return results.radiation_parameters(self._copy(level), self.found.delta)
 
     def shares(self) -> Shares:
-        rows = np.flatnonzero(self._counted())
+        rows = np.flatnonzero(self._counted(self.found.lattice))
         return results.element_integrals(self._copy(), self.found.delta, rows)
 
 
@@ -167,7 +167,7 @@ class OhmiEnvelope(_PyatStudy):
             proof=_field_in_thin_lenses,
         ),
         *causes.BEND_MODEL,
-        causes.left_out(lambda study: study._radiating),
+        causes.left_out(lambda study, _: study._radiating),
         causes.EDGES,
         Cause(
             "scaling",

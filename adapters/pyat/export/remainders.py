@@ -11,16 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from radint.engine.arrays import J4, Array
+from radint.engine.arrays import Array
 
-from ...common.remainders import SECOND_ORDER_FLOOR, Remainders
+from ...common.remainders import FLOW, SECOND_ORDER_FLOOR, Remainders
 from ..pass_methods import PASS_METHODS, READS
 from .elements import frame_attributes
 
 #: By how much [rad] each kick is turned in the phase spaces of x and y, for a beta of 1 m.
 _TURNS = np.pi / 6 * np.array([[0, 0], [1, 3], [2, 1], [3, 5], [4, 2], [5, 4]])
-#: Hamilton's equations for (x, px, y, py, delta, path).
-_FLOW = np.block([[J4, np.zeros((4, 2))], [np.zeros((2, 4)), -J4[:2, :2]]])
 
 
 def with_remainder(at: Any, group: list[Any], remainders: Remainders, number: int) -> list[Any]:
@@ -60,7 +58,7 @@ def _kicks() -> tuple[Array, Array, Array]:
         forms[0, :2], forms[1, 2:4], forms[2, 4] = (np.cos(x), np.sin(x)), (np.cos(y), np.sin(y)), 1
         for factors in combinations_with_replacement(forms, 3):
             potential = sum(np.einsum("i,j,k->ijk", *order) for order in permutations(factors))
-            terms.append(np.tensordot(_FLOW, potential, 1))
+            terms.append(np.tensordot(FLOW, potential, 1))
     basis = np.reshape(terms, (len(_TURNS), -1, 6, 6, 6))
     columns = basis.reshape(len(terms), -1).T
     return basis, np.linalg.pinv(columns, 1e-10), np.linalg.pinv(columns[:, : basis.shape[1]])
