@@ -69,8 +69,8 @@ def deviations_picture(comparison: Comparison | None) -> report.Picture | None:
     if not any(row.quantity in MAIN for check in checks for row in check.rows):
         return None
     return report.Picture(
-        "Difference from radint: filled as first given, hollow after the experiments. "
-        "The band is the tolerance.",
+        "Filled markers show each code's own result, and hollow ones what is left when the known "
+        "causes are taken out. The green band is the tolerance.",
         picture(partial(draw_deviations, checks)),
     )
 
@@ -85,5 +85,5 @@ def write_report(
     ``failures`` names lattices that could not be compared, each with its error.
     """
     chosen = [comparisons] if isinstance(comparisons, Comparison) else comparisons
-    title = "Equilibrium beam: radint beside the frameworks"
+    title = "Equilibrium beam: radint compared with other codes"
     write_text(path, report.render(title, [*map(comparison_section, chosen)], failures))

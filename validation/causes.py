@@ -100,8 +100,8 @@ CANONICAL = Cause(
     lambda study: not study.found.solved.on_axis,
     shares=lambda _, found, shares: resampled(found, shares, canonical, EXCITATION),
 )
-STEPS = Cause("steps", refines="times the steps")
-SLICED = Cause("sliced", refines="slices a magnet")
+STEPS = Cause("steps", refines="times the integration steps")
+SLICED = Cause("sliced", refines="slices per magnet")
 SUM_RULE = Cause("sum-rule", sums=_with_sum_rule)
 WEAK = Cause("weak", other_loss=lambda methods: methods.weak)
 STRONG = Cause(

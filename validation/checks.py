@@ -131,10 +131,10 @@ class Check:
             lines.append([row.label, *row.cells(), row.verdict])
             for step in row.steps:
                 number = self.experiments.index(step.experiment) + 1
-                lines.append([f"  without cause {number}", *row.cells(step), ""])
+                lines.append([f"  after test {number}", *row.cells(step), ""])
         return lines
 
     def explanations(self) -> list[str]:
         """The numbered causes, each with its test and its advice."""
         numbered = enumerate(self.experiments, 1)
-        return [f"Cause {n}: {e.cause}. Test: {e.what}. {e.trust}." for n, e in numbered]
+        return [f"Cause {n}: {e.cause}. Test {n}: {e.what}. {e.trust}." for n, e in numbered]

@@ -46,7 +46,8 @@ class Comparison:
         text = "Nothing was compared."
         if verdicts:
             counts = (verdicts.count(verdict) for verdict in (AGREES, EXPLAINED, UNEXPLAINED))
-            text = "Figures: {} agree, {} differ for a known cause, {} unexplained.".format(*counts)
+            text = "Of all figures, {} agree, {} differ for a known cause, {} for no known cause."
+            text = text.format(*counts)
         if failed:
             text += f" There is no result from {', '.join(failed)}."
         return " ".join([text, *self.absent])
@@ -59,6 +60,14 @@ class Comparison:
             warning = f"With its RF and energy loss this ring holds no beam: {self.no_envelope}."
             return f"{warning} At constant energy: {text}"
         return text
+
+    @property
+    def common_notes(self) -> list[str]:
+        """The notes that hold for every code, if there are several."""
+        notes = [check.notes for check in self.checks if not check.failure]
+        return (
+            [note for note in notes[0] if all(note in each for each in notes)] if notes[1:] else []
+        )
 
     @property
     def overview_note(self) -> str:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from radint.engine.errors import FrameworkError
+
 from .quantities import Values
 
 #: A figure has settled when it is uncertain by this share of its tolerance.
@@ -77,7 +79,10 @@ def plateau(run: Callable[[float], Values], allowed: Values) -> float:
     """
 
     def unrest(factor: float) -> float:
-        here, larger = run(factor), run(10 * factor)
+        try:
+            here, larger = run(factor), run(10 * factor)
+        except FrameworkError:  # so large a step makes the map unstable
+            return math.inf
         return max(abs(larger[name] - here[name]) / allowed[name] for name in allowed)
 
     if unrest(1.0) <= SETTLED:

@@ -1,5 +1,6 @@
 """Explaining a difference: the known causes are taken out of the sums until no gap is left."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeAlias
@@ -22,7 +23,7 @@ from .checks import (
     Step,
     in_words,
 )
-from .convergence import SETTLED, refine
+from .convergence import SETTLED, Limit, refine
 from .study import Active, Cause, Study
 from .sums import parts, sum_tolerances, to_figures, to_sums
 
@@ -123,20 +124,24 @@ class _Search:
             self.progress(f"{study.code}: {level:g} {cause.refines}")
             return self._sums(study.theirs(active, level))
 
+        def finest(limit: Limit) -> str:
+            return re.sub("^2 times", "twice", f"{levels[len(limit.values) - 1]:g} {cause.refines}")
+
         wanted = {p: self.allowed[p] for n in study.open for p in parts(n) if p in self.allowed}
         limits = refine(at_level, levels, wanted)
         settled = {n: each for n, each in limits.items() if each.uncertainty <= self.allowed[n]}
         study.notes = [note for note in study.notes if not note.endswith("does not converge")]
         for name in sorted(wanted.keys() & limits.keys() - settled.keys())[:1]:
-            finest = f"{levels[len(limits[name].values) - 1]:g} {cause.refines}"
-            study.notes.append(f"up to {finest}, the {in_words(name)} does not converge")
+            study.notes.append(
+                f"up to {finest(limits[name])}, the {in_words(name)} does not converge"
+            )
         moves = {
             n: abs(s.values[0] - s.value) / wanted[n] for n, s in settled.items() if n in wanted
         }
         evidence = ""
         if moves:
             most = settled[max(moves, key=moves.__getitem__)]
-            evidence = f"It converges by {levels[len(most.values) - 1]:g} {cause.refines}"
+            evidence = f"With {finest(most)} the result has converged"
             evidence += "" if most.order is None else f", at a measured order of {most.order:.1f}"
         return {name: each.value for name, each in settled.items()}, evidence
 

@@ -55,6 +55,11 @@ class OpticsCheck:
     def text(self) -> str:
         """The differences in a sentence."""
         found = self.departure
+        if (
+            found.orbit.max() < 1e-3 * _ORBITS_DIFFER
+            and max(*found.dispersion, found.coupling) < 5e-5
+        ):
+            return f"The orbit, dispersion and coupling of {self.code} agree with radint's."
         x, y = (format_quantity(miss if miss > 1e-12 else 0.0, "m", 3) for miss in found.orbit)
         return (
             f"The orbit of {self.code} differs from radint's by {x} in x and {y} in y (rms). Its "

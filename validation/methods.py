@@ -113,7 +113,7 @@ class Methods:
         if self.rf:
             cells = self.integrals.periods
             notes.append(
-                f"the ring has no usable RF; the copy got "
+                "the ring has no usable RF, so both codes were given a cavity of "
                 f"{format_quantity(self.rf.voltage * cells, 'V', 4)} at harmonic "
                 f"{self.rf.harmonic * cells}"
             )
@@ -122,7 +122,11 @@ class Methods:
             )
             own = {name: value for name, value in added.items() if value is not None} | own
         if self.doubt or isinstance(self.envelope, str):
-            return "integrals", own, [*notes, f"held against the integrals, as {self.doubt}"]
+            return (
+                "integrals",
+                own,
+                [*notes, f"it is compared with radint's integrals, because {self.doubt}"],
+            )
         return "envelope", existing(self.envelope), notes
 
     @cached_property

@@ -140,7 +140,8 @@ def _support(main: Sequence[tuple[Check, Row]]) -> str:
     if row.verdict == AGREES:
         return f"{text}, which is within the tolerance."
     cause, left = row.closing_steps[0].experiment.cause, row.difference(row.steps[-1])
-    return f"{text}, mostly because {cause}. Without its known causes, the difference is {left}."
+    cause = cause.replace(check.name, "it", 1)
+    return f"{text}, mostly because {cause}. With the known causes taken out, {left} is left."
 
 
 def _favours_radint(row: Row) -> bool:

@@ -53,10 +53,9 @@ class Pairing:
                 raise FrameworkError(f"{_OUR_FAULT}. Its copy has no solution: {error}") from None
             changes = differences(original, methods.integrals)
         if changes:
-            blame = "As a result" if copy.lost else f"{_OUR_FAULT}, and"
             notes.append(
-                f"{blame} the copy differs from the original: {', '.join(changes)}. {framework} is "
-                "compared with radint's result for that copy"
+                f"radint's copy for {framework} differs from the original: {', '.join(changes)}. "
+                f"This is no fault of that code, which is compared with radint on the same copy"
             )
         pairing = cls.own(Source(copy.lattice, source.label, copy.origin, asked=asked), methods)
         pairing.prefix, pairing.notes = EXPORTED, tuple(notes)

@@ -38,6 +38,8 @@ TUNE_TOLERANCE = 1e-4
 PARTITION_TOLERANCE = 1e-3
 #: The figures that a report opens with.
 MAIN = ("emittance_a", "emittance_b", "j_a", "j_b", "j_e", "energy_spread")
+#: Those that do not depend on the radiation.
+OPTICAL = {"tune_a", "tune_b", "momentum_compaction"}
 #: A mode's emittance or I5 is rounding below this share of the other's.
 ROUNDING = 1e-7
 #: I1 is a sum of terms of both signs, each known to this share.

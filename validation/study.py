@@ -15,7 +15,7 @@ from radint.engine.lattice import Lattice
 from .checks import NEITHER, Experiment
 from .methods import Methods
 from .pairing import Pairing
-from .quantities import Values, modes_swapped, moved, paired
+from .quantities import OPTICAL, Values, modes_swapped, moved, paired
 from .sums import sums_of, to_sums
 
 #: The causes that have been taken out so far, in order.
@@ -140,5 +140,5 @@ class Study:
         if not totals["i2"] > 0:
             raise FrameworkError("nothing in this ring radiates by that formula")
         delta = 0.0 if any(cause.at_design_energy for cause in active) else found.delta
-        optical = {n: getattr(found, n) for n in ("tune_a", "tune_b", "momentum_compaction")}
+        optical = {n: getattr(found, n) for n in OPTICAL}
         return sums_of(self.methods.with_rf(found.lattice), delta, totals) | to_sums(optical, {})

@@ -5,7 +5,6 @@ finite and linear in each cause, also where the damping passes through zero.
 """
 
 import math
-from collections.abc import Mapping
 
 from radint.engine.lattice import Lattice
 from radint.engine.radiation.figures import ring_figures
@@ -23,13 +22,13 @@ _POWERS: dict[str, dict[str, int]] = {
 }
 
 
-def parts(name: str) -> Mapping[str, int]:
-    """The figures whose sums give this one, with their powers in its own sum."""
-    return _POWERS.get(name, {name: 1})
+def parts(name: str) -> set[str]:
+    """The figures whose sums give this one."""
+    return {name}.union(*(parts(each) for each in _POWERS.get(name, ()) if each != name))
 
 
 def _product(name: str, figures: Values) -> float:
-    powers = parts(name).items()
+    powers = _POWERS.get(name, {name: 1}).items()
     product = math.prod((figures.get(n, 1.0) or 1e-100) ** power for n, power in powers)
     # An excitation is positive, whichever sign a code gives to the emittance of a growing mode.
     return abs(product) if name.startswith(("emittance", "energy_spread")) else product
@@ -44,8 +43,8 @@ def to_figures(sums: Values, others: Values) -> dict[str, float]:
     """The reverse. The damping time and the emittance of a growing mode are negative."""
     figures = {**others, **sums}
     for name in (name for name in _POWERS if name in sums):
-        rest = (figures.get(n, 1.0) ** power for n, power in parts(name).items() if n != name)
-        own, power = sums[name] / math.prod(rest) or 1e-100, parts(name)[name]
+        rest = (figures.get(n, 1.0) ** power for n, power in _POWERS[name].items() if n != name)
+        own, power = sums[name] / math.prod(rest) or 1e-100, _POWERS[name][name]
         figures[name] = math.sqrt(abs(own)) if power == 2 else own**power
     return {name: figures[name] for name in sums}
 

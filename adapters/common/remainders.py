@@ -23,7 +23,7 @@ _STEP = 1e-6
 #: particle at 1 mm by 0.1 nm.
 _LINEAR_FLOOR, SECOND_ORDER_FLOOR = 1e-9, 1e-4
 #: Hamilton's equations for these coordinates.
-FLOW = np.block([[J4, np.zeros((4, 2))], [np.zeros((2, 4)), -J4[:2, :2]]])
+FLOW = np.kron(np.eye(3), J4[:2, :2])
 
 
 class _Expansion(NamedTuple):

@@ -181,6 +181,12 @@ class Envelope:
     @classmethod
     def of(cls, copy: Any, guess: Array) -> "Envelope":
         """Run ``ohmi_envelope``. The search for the orbit starts at ``guess``."""
+        for each in copy:
+            if each.PassMethod == "GWigSymplecticRadPass" and vars(each).keys() & {"R1", "R2"}:
+                raise FrameworkError(
+                    f"{each.FamName} is a wiggler with R1 or R2, which crashes pyAT with radiation "
+                    "on. Put these matrices on markers around it"
+                )
         with running("ohmi_envelope"):
             orbit = copy.find_orbit6(guess=guess)[0]
             start = copy.ohmi_envelope(orbit=orbit if np.isfinite(orbit).all() else None)[0]

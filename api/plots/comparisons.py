@@ -17,8 +17,8 @@ from radint.validation.quantities import MAIN
 _LINEAR, _WIDEST = 0.1, 300.0
 #: [%] A difference of the optics far below this is drawn as none.
 _LEAST_REACH = 0.01
-_MARKERS = "osD^vP"
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MARKERS = "osD^vPXh"
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c8c8c")
 #: Each column that is drawn along the ring, its name, and the size [m] below which it is rounding.
 _PANELS = (
     ("beta_xa", r"$\beta_{x,a}$", 0.0),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import chain
 
 import numpy as np
@@ -28,21 +28,25 @@ from ..causes import DAMPING, EXCITATION, SLICED, resampled, stretch
 from ..locating import unlike
 from ..methods import Methods, stable_delay
 from ..pairing import Pairing
-from ..quantities import RELATIVE, TUNE_TOLERANCE, Values
+from ..quantities import OPTICAL, RELATIVE, TUNE_TOLERANCE, Values
 from ..study import Active, Cause, Study
 
 #: MAD-X is given no more slices than so many in all.
 _MOST_SLICES = 100_000
-_NO_SKEW = Cause(
-    "no-skew",
-    lambda study: (
-        study.sequence
-        and (
-            as_twiss_tracks(study.found.lattice).multipoles != study.found.lattice.multipoles
-        ).any()
-    ),
-    lambda _, lattice: lattice.replace(multipoles=as_twiss_tracks(lattice).multipoles),
-)
+
+
+def _without_skew(_: Study, lattice: Lattice) -> Lattice:
+    return lattice.replace(multipoles=as_twiss_tracks(lattice).multipoles)
+
+
+def _has_skew(study: "_MadxStudy") -> bool:
+    lattice = study.found.lattice
+    return bool(
+        study.sequence and (as_twiss_tracks(lattice).multipoles != lattice.multipoles).any()
+    )
+
+
+_NO_SKEW = Cause("no-skew", _has_skew, _without_skew)
 _UNMODELLED = Cause(
     "unmodelled", lambda study: study.has_own and [*chain(*remarks.left_out(study.sequence))]
 )
@@ -105,14 +109,18 @@ class Twiss(_MadxStudy):
     def __init__(self, pairing: Pairing) -> None:
         super().__init__(pairing)
         self.code, self._copy = "MAD-X TWISS", cache(self._copy_anew)
-        self._has_beta = abs(np.linalg.det(classical.horizontal_block(self.found))) > 1e-8
-        if not self._has_beta:
+        if isinstance(self.origin, TwissTable) and not self.origin.table.header.get("synch_2"):
+            self.notes.append("the header has no radiation integrals; TWISS, CHROM writes them")
+
+    @cached_property
+    def _has_beta(self) -> bool:
+        block = np.linalg.det(classical.horizontal_block(self.found))
+        if is_lost := abs(block) < 1e-8 or np.isnan(self.given().get("i5a", 0.0)):
             self.notes.append(
                 "there is no I5 and no emittance: TWISS takes their beta from the horizontal block "
                 "of the one-turn map, which is zero where the planes are exchanged"
             )
-        if isinstance(self.origin, TwissTable) and not self.origin.table.header.get("synch_2"):
-            self.notes.append("the header has no radiation integrals; TWISS, CHROM writes them")
+        return not is_lost
 
     def shares(self) -> Shares:
         """TWISS tables no shares; these are the classical ones on radint's optics."""
@@ -125,10 +133,8 @@ class Twiss(_MadxStudy):
         return classical.in_place_of_ours(found, shares, self.swapped)
 
     def _formula(self, found: Equilibrium, _: Shares) -> Shares:
-        lattice, of_mode = (
-            found.lattice,
-            classical.block_twiss if self._has_beta else classical.mode_twiss,
-        )
+        lattice = found.lattice
+        of_mode = classical.block_twiss if self._has_beta else classical.mode_twiss
         # The fault in the focusing vanishes with the length of a slice.
         choices = [
             replace(classical.Magnets.of(lattice), gradient_factor=2 - (SLICED in self.active))
@@ -177,13 +183,10 @@ class Twiss(_MadxStudy):
             if isinstance(self.origin, TwissTable):
                 raise FrameworkError("a table cannot be run again")
             self._check_stand_in(active)
-            lattice, optical = (
-                self.ring(active).lattice,
-                {"tune_a", "tune_b", "momentum_compaction"},
-            )
+            lattice = self.ring(active).lattice
             script = export.to_script(lattice, int(level), self.found.solved.on_axis)
             with results.exported(script, self._timeout) as process:
-                figures = results.twiss(process, lattice, 0.0, not self.open <= optical)
+                figures = results.twiss(process, lattice, 0.0, not self.open <= OPTICAL)
         lost = () if self._has_beta else ("i5a", "emittance_a")
         return {name: value for name, value in figures.items() if name not in lost}
 
@@ -195,11 +198,10 @@ def _thin_magnets(lattice: Lattice) -> Array:
 
 
 def _half_the_gradient_term(_: Study, found: Equilibrium, shares: Shares) -> Shares:
+    thin = _thin_magnets(found.lattice)
+
     def change(field: LocalField) -> LocalField:
-        h, chosen = (
-            field.curvature,
-            _thin_magnets(found.lattice)[field.element] & (not field.is_edge),
-        )
+        h, chosen = field.curvature, thin[field.element] & (not field.is_edge)
         halved = (field.by_position + h * dot(h, h) * field.path) / 2
         return replace(field, by_position=np.where(chosen, halved, field.by_position))
 
@@ -219,9 +221,8 @@ def _most_from_solenoids(study: Study, _: Active) -> tuple[str, bool]:
     ks = np.abs(ratio(lattice.solenoid, lattice.field_length))
     most = (ks * (np.abs(slope) + ks * np.abs(z) / 2)) ** 2 @ lattice.field_length
     share = most * lattice.periodicity / study.found.i2
-    return f"On this orbit they give at most {share:.1g} of the loss", share < RELATIVE[
-        "energy_loss"
-    ]
+    is_small = share < RELATIVE["energy_loss"]
+    return f"On this orbit they give at most {share:.1g} of the loss", is_small
 
 
 class Emit(_MadxStudy):

@@ -12,6 +12,7 @@ from radint.engine import classical
 from radint.engine.arrays import Array, dot, position_and_slope, ratio
 from radint.engine.classical import Shares
 from radint.engine.equilibrium import Equilibrium
+from radint.engine.lattice.models import CHORD, TURN
 from radint.engine.optics.mode_dispersion import ModeDispersion
 from radint.engine.optics.transport import States
 
@@ -29,6 +30,10 @@ _ANGLE_A_STEP = 0.01  # rad
 class _XsuiteStudy(Study):
     origin: XsuiteLine
     still: XsuiteLine
+
+    @cached_property
+    def _design(self) -> tuple[Array, Array, Array]:
+        return results.design_fields(self.still.line, self.found.lattice)
 
     def _steps(self, active: Active, level: float) -> int:
         """Steps a magnet that double with the level, from about Xsuite's own choice."""
@@ -58,10 +63,6 @@ class RadiationIntegrals(_XsuiteStudy):
     function = "radiation_integrals"
     whose_shares = "those of Xsuite's formulas"
 
-    @cached_property
-    def _design(self) -> tuple[Array, Array, Array]:
-        return results.design_fields(self.still.line, self.found.lattice)
-
     def _sampled(self, found: Equilibrium, _: Shares, planes: bool = False) -> Shares:
         """Xsuite's sums on radint's optics, with the orbit's mean curvature in each element."""
         classical.check_flat_limit(found)
@@ -69,6 +70,9 @@ class RadiationIntegrals(_XsuiteStudy):
         z, slope = position_and_slope(states.orbit)
         stretch = 1 + dot(design, z[:-1])
         h = design / stretch - np.diff(slope) * ratio(1.0, length) / stretch**2
+        # In the slices of a straight bend, Xsuite's orbit holds the deflection.
+        into, out = np.tan(found.lattice.column("straight")[:, TURN].T) * (design == 0)
+        h += ratio(into + out, length) / (1 + (into - out) ** 2 / 4) ** 1.5
         entering = states.at(np.arange(len(length)))
         dispersion = entering.dispersion / (1 + found.delta)
         by_position = (design * dot(h, h) + 2 * gradient * h.conj()) * length
@@ -105,6 +109,12 @@ class RadiationAnalysis(_XsuiteStudy):
     """``twiss(radiation_analysis=True)``."""
 
     function, is_envelope = "radiation_analysis", True
+
+    def _over_the_arc(self, found: Equilibrium, shares: Shares) -> Shares:
+        chord, arc = found.lattice.column("straight")[:, CHORD], self._design[0]
+        factor = ratio(chord**3, arc**2 * found.lattice.length)
+        return causes.scaled(shares, np.where(chord != 0, factor, 1.0), EXCITATION)
+
     causes = (
         *causes.BEND_MODEL,
         Cause(
@@ -117,6 +127,7 @@ class RadiationAnalysis(_XsuiteStudy):
         causes.STRONG,
         SLICED,
         causes.EDGES,
+        Cause("chord", lambda s: s.found.lattice.straight is not None, shares=_over_the_arc),
         STEPS,
         causes.SUM_RULE,
     )

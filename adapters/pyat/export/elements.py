@@ -54,7 +54,7 @@ def _bright(lattice: Lattice) -> Array:
     return mask
 
 
-def plain_steerers(lattice: Lattice) -> Array:
+def _plain_steerers(lattice: Lattice) -> Array:
     """A mask of the rows that ``CorrectorPass`` tracks."""
     finer = lattice.multipoles[:, 1:].any(axis=1) | lattice.column("exact") | _bright(lattice)
     mask: Array = (lattice.kind == "corrector") & ~finer
@@ -71,7 +71,7 @@ class Builder:
         self._exact, bodiless = lattice.column("exact"), np.abs(lattice.length) < _NO_BODY
         self._straight = np.where(bodiless[:, None], 0.0, lattice.column("straight"))
         self._in_straight_body = lattice.column("straight")[:, CHORD] != 0
-        self._crab, self._steerers = lattice.column("crab_voltage"), plain_steerers(lattice)
+        self._crab, self._steerers = lattice.column("crab_voltage"), _plain_steerers(lattice)
         self._radiating, self._bright = radiating(lattice), _bright(lattice)
 
     @cached_property
@@ -95,6 +95,12 @@ class Builder:
         frames = frame_attributes(into, out)
         if lattice.rf_voltage[row] or self._crab[row]:
             return [self._cavity(row)]
+        if lattice.wiggler is not None and lattice.wiggler[row]:
+            # A radiating wiggler with R1 or R2 crashes pyAT, so markers hold its frame changes.
+            wiggler = _wiggler(at, name, length, lattice.wiggler[row])
+            before = at.Marker(f"{name}_in", **frame_attributes(into, np.eye(7)))
+            after = at.Marker(f"{name}_out", **frame_attributes(np.eye(7), out))
+            return [before, wiggler, after] if frames else [wiggler]
         if not length and lattice.angle[row] and self._radiating[row]:
             return self._thin_bend(row, lattice.field_length[row], lattice.angle[row], frames)
         if self._is_lone_face(row):
@@ -125,8 +131,6 @@ class Builder:
     def _magnet(self, row: int, frames: dict[str, Any]) -> Any:
         at, lattice = self.at, self.lattice
         name, length, strengths = lattice.name[row], lattice.length[row], lattice.multipoles[row]
-        if lattice.wiggler is not None and lattice.wiggler[row]:
-            return _wiggler(at, name, length, lattice.wiggler[row], frames)
         if lattice.solenoid[row] and length:
             strength = lattice.solenoid[row] * lattice.field_scale[row] / length
             settings = {"Length": length, "K": strength, "PassMethod": "SolenoidLinearPass"}
@@ -241,7 +245,7 @@ class Builder:
         )
 
 
-def _wiggler(at: Any, name: str, length: float, device: Any, extra: dict[str, Any]) -> Any:
+def _wiggler(at: Any, name: str, length: float, device: Any) -> Any:
     waves: dict[str, list[list[float]]] = {"x": [], "y": []}
     for wave in device.harmonics:
         across = [wave.roll_off, np.hypot(wave.roll_off, wave.number)]
@@ -249,6 +253,6 @@ def _wiggler(at: Any, name: str, length: float, device: Any, extra: dict[str, An
         waves[wave.plane].append([1, wave.field, *numbers, wave.number, wave.phase])
     by, bx = (np.array(waves[plane], float).reshape(-1, 6).T for plane in "xy")
     try:
-        return at.Wiggler(name, length, device.period, 1.0, By=by, Bx=bx, **extra)
+        return at.Wiggler(name, length, device.period, 1.0, By=by, Bx=bx)
     except ValueError as error:
         raise FrameworkError(f"{name}: pyAT cannot hold this wiggler ({error})") from None

@@ -17,12 +17,11 @@ _NO_ORBIT = 1e-6
 
 def radiating_otherwise(lattice: Lattice, written: Lattice) -> list[Notice]:
     """Elements that track alike in the ring read back as ``written``, and radiate otherwise."""
-    notices = []
-    if effects := effect_notices(lattice, written, "pyAT"):
+    if notices := effect_notices(lattice, written, "pyAT"):
         thin_bends = (lattice.length == 0) & (lattice.angle != 0) & radiating(lattice)
         reason = "in pyAT these thin bends radiate along their lrad, not at one point"
-        notices += about("not-carried", lattice.name[thin_bends], reason)
-    return [*notices, *effects, *_false_damping(lattice, written)]
+        notices = about("not-carried", lattice.name[thin_bends], reason) + notices
+    return [*notices, *_false_damping(lattice, written)]
 
 
 def _false_damping(lattice: Lattice, written: Lattice) -> list[Notice]:
