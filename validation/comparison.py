@@ -46,8 +46,7 @@ class Comparison:
         text = "Nothing was compared."
         if verdicts:
             counts = (verdicts.count(verdict) for verdict in (AGREES, EXPLAINED, UNEXPLAINED))
-            text = "Of all figures, {} agree, {} differ for a known cause, {} for no known cause."
-            text = text.format(*counts)
+            text = "Figures: {} agree, {} differ for a known cause, {} unexplained.".format(*counts)
         if failed:
             text += f" There is no result from {', '.join(failed)}."
         return " ".join([text, *self.absent])

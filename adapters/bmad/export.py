@@ -29,13 +29,18 @@ _SPECIES = {
     MUON.mass: ("muon", "antimuon"),
     PROTON.mass: ("antiproton", "proton"),
 }
-#: Names that Bmad keeps for itself. It also takes the first letters of a class for that class.
+#: Names that Bmad keeps for its statements and its classes of elements.
 _RESERVED = """beginning end beam particle_start parameter bmad_com ptc_com space_charge_com ring
 cell use call title print return end_file expand_lattice no_digested superimpose no_superimpose
 slice_lattice start_branch_at combine_consecutive_elements merge_elements remove_elements line list
-use_local_lat_file calc_reference_orbit write_digested parser_debug redef debug_marker drift marker
-monitor kicker sbend quadrupole sextupole ab_multipole solenoid
-sol_quad rfcavity wiggler taylor""".split()
+use_local_lat_file calc_reference_orbit write_digested parser_debug redef debug_marker
+ab_multipole ac_kicker beambeam beginning_ele capillary converter crab_cavity crystal custom
+def_bmad_com def_line def_mad_beam def_parameter def_particle_start def_ptc_com def_space_charge_com
+detector diffraction_plate drift e_gun ecollimator elseparator em_field feedback fiducial fixer
+floor_shift foil fork girder gkicker group hkicker hybrid instrument kicker lcavity lens marker mask
+match mirror monitor multilayer_mirror multipole null_ele octupole overlay patch photon_fork
+photon_init pickup pipe quadrupole ramper rbend rcollimator rf_bend rfcavity sad_mult sample sbend
+sextupole sol_quad solenoid taylor thick_multipole undulator vkicker wiggler""".split()
 _HIGHEST_ORDER, _LONGEST_NAME = 21, 32
 #: The phase advance [rad] of a step: in any magnet, and of a gradient that Bmad applies in kicks.
 _STEP_PHASE, _KICK_PHASE, _FEWEST_STEPS = 0.05, 0.004, 10
@@ -48,14 +53,15 @@ _NO_TERM = 1e-8
 _AT = {(True, True): "both_ends", (True, False): "entrance_end", (False, True): "exit_end"}
 
 
-def written(lattice: Lattice, refine: float = 1, slices: int = 0) -> tuple[str, Array]:
+def written(lattice: Lattice, refine: float = 1, slices: Array | int = 0) -> tuple[str, Array]:
     """The file of the whole ring, and how many of Bmad's elements each row has become.
 
-    ``refine`` multiplies the steps. With ``slices``, each magnet is cut into so many, and each
-    wiggler into its periods: ``emit_6d`` samples an element at 17 points, whatever its field.
+    ``refine`` multiplies the steps. With ``slices`` for each row, a magnet is cut into so many, and
+    a wiggler into its periods: ``emit_6d`` samples an element at 17 points, whatever its field.
     """
     lattice, sizes = in_bmad_models(lattice)
-    builder, names = _Builder(with_maps_scaled(lattice), refine, slices), _Names()
+    cuts = np.repeat(np.broadcast_to(slices, len(sizes)), sizes)
+    builder, names = _Builder(with_maps_scaled(lattice), refine, cuts), _Names()
     rows = [
         [names.of(name, element) for element in builder.elements(row)]
         for row, name in enumerate(lattice.name)
@@ -173,7 +179,7 @@ def _multipoles(strengths: Array) -> dict[str, Any]:
 class _Builder:
     """Writes the rows of a lattice as Bmad's elements."""
 
-    def __init__(self, lattice: Lattice, refine: float, slices: int) -> None:
+    def __init__(self, lattice: Lattice, refine: float, slices: Array) -> None:
         self.lattice, self.bends, self.radiates = lattice, is_bend(lattice), radiating(lattice)
         self.strengths = lattice.multipoles_to(3) * lattice.field_scale[:, None]
         self.strengths[:, 0] += (lattice.field_scale - 1) * lattice.angle
@@ -184,9 +190,9 @@ class _Builder:
             phase / _STEP_PHASE, np.sqrt(kicked * np.abs(lattice.length)) / _KICK_PHASE
         )
         is_cut = self.bends | (lattice.solenoid != 0) | self.strengths.any(axis=1)
-        self.slices, self.by_period = np.where(is_cut & self.radiates, slices or 1, 1), slices > 0
+        self.slices, self.by_period = np.maximum(slices * (is_cut & self.radiates), 1), slices.any()
         self.steps = np.ceil(np.maximum(steps, _FEWEST_STEPS) * refine / self.slices).astype(int)
-        self.alignments = alignments(lattice)
+        self.alignments, self.framed = alignments(lattice), lattice.differs_in(["entry"])
 
     def elements(self, row: int) -> list[_Element]:
         """The elements of one row, in order."""
@@ -283,12 +289,11 @@ class _Builder:
             kind, given["k2"], rest.real[2] = "sextupole", 2 * rest[2].real / length, 0.0
         else:
             kind = "kicker"
-        if kind in ("kicker", "sextupole") and not lattice.differs_in(["entry"])[row]:
+        # Bmad's integrals count a kick, but not b0. Only a kicker's kick turns with its tilt.
+        if kind == "kicker" or (kind == "sextupole" and not self.framed[row]):
             given["hkick"], given["vkick"], rest[0] = -rest[0].real, rest[0].imag, 0.0
-        if kind == "sbend" and (
-            given["k2"] or rest[1:].any()
-        ):  # Bmad's kick is not symplectic there
-            given["symplectify"] = "T"
+        if kind == "sbend" and (given["k2"] or rest[1:].any()):
+            given["symplectify"] = "T"  # Bmad's multipole kick in a bend is not symplectic
         if rest.any():
             given |= _multipoles(rest) | {"scale_multipoles": "F"}
         return kind, given | {"num_steps": int(self.steps[row])}

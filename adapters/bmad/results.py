@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from radint.engine.arrays import Array
 from radint.engine.departure import FrameworkOptics
 from radint.engine.errors import FrameworkError
 from radint.engine.lattice import Lattice
@@ -100,7 +101,7 @@ def rad_int(lattice: Lattice, timeout: float, refine: float = 1) -> dict[str, fl
     return _figures(output, _SINGLE, lattice.periodicity)
 
 
-def emit_6d(lattice: Lattice, timeout: float, slices: int = 1) -> dict[str, float]:
+def emit_6d(lattice: Lattice, timeout: float, slices: Array | int = 1) -> dict[str, float]:
     """The 6D equilibrium, which includes the photons' opening angle."""
     text = written(_one_period(lattice, True), 1, slices)[0]
     output = run(text, ["show universe", _TUNES], timeout)

@@ -162,3 +162,13 @@ def test_the_false_damping_of_e2_bends_is_named_only_on_a_vertical_orbit(recwarn
     assert not any("E2 bends" in str(warning.message) for warning in recwarn)
     with pytest.warns(radint.RadintNotice, match="^b: with radiation on, pyAT's E2 bends"):
         radint.to_pyat(from_madx(mad.RING, mad.BEAM, mad.USE, mad.ERRORS))
+
+
+def test_the_rests_keep_a_flat_ring_with_an_orbit_symplectic():
+    line = xsuite.fodo_ring(xt.Multipole(knl=[1e-3]), voltage=2e5)
+    for name in (name for name in line.element_names if name.startswith("b")):
+        line.set(name, k1=-0.05, edge_entry_angle=0.1, edge_exit_angle=0.1, model="adaptive")
+    ring = radint.to_pyat(line).enable_6d(copy=True)
+    assert ring["*_rest"]
+    loss = ring.get_energy_loss(method=at.ELossMethod.TRACKING) / ring.energy
+    assert -np.log(np.linalg.det(ring.find_m66()[0][2:4, 2:4])) / loss == close(1, 1e-3)

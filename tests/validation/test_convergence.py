@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from radint.engine.errors import FrameworkError
 from radint.validation.convergence import limit, plateau, refine
 from support.checks import close
 
@@ -43,3 +44,12 @@ def test_the_step_of_a_difference_is_taken_where_it_matters_least(step, factors)
 def test_a_series_whose_moves_hardly_shrink_is_not_extrapolated():
     assert limit([1.0, 1.1, 1.21]).value == 1.21
     assert limit([1.0, 1.1, 1.18]).value == 1.18
+
+
+def test_a_step_at_which_the_code_fails_is_no_plateau():
+    def run(factor):
+        if factor > 50:
+            raise FrameworkError("unstable")
+        return {"tune": factor**2 + 1e-6 / factor}
+
+    assert plateau(run, {"tune": 1e-3}) == 0.001

@@ -85,7 +85,10 @@ def test_the_first_screen_has_each_rings_figures_picture_and_advice(page):
 
 def test_optics_and_causes_follow_and_the_full_tables_are_folded(page):
     section = page.locator("#lattice-1")
-    assert section.locator("h3").all_inner_texts()[:2] == ["Along the ring", "Causes"]
+    assert section.locator("h3").all_inner_texts()[:2] == [
+        "Optics along the ring",
+        "Why the codes differ",
+    ]
     table = section.locator("details table").last
     assert not table.is_visible()
     section.locator("summary").last.click()

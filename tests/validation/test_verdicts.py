@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import multiprocessing
+import re
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -11,12 +12,15 @@ import numpy as np
 import pytest
 
 import radint
+from radint import elements as el
 from radint.adapters.pyat import magnets
 from radint.adapters.sources import read_source
 from radint.adapters.xsuite.export import to_line
 from radint.engine.equilibrium import solve
 from radint.engine.radiation import integrals
+from radint.validation import study
 from radint.validation.compare import compare_source
+from radint.validation.studies import STUDIES
 from support import madx as mad
 from support import rings
 from support.checks import close
@@ -197,3 +201,32 @@ def test_a_comparison_comes_back_from_a_spawned_process(tmp_path):
     script = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert_settled(pool.submit(radint.compare, script).result(timeout=120))
+
+
+def test_a_mode_that_grows_only_in_the_other_code_is_explained():
+    """Without the edge term of I4, these rectangular bends have a negative J a."""
+    gap, bend = el.drift("d", 0.6), el.bend("b", 0.8, np.pi / 4, e1=np.pi / 8, e2=np.pi / 8)
+    lattice = el.build([[el.quadrupole("q", 0.2, 2.0), gap, bend, gap]] * 8, 4.5e8)
+    comparison = radint.compare(rings.with_rf(lattice, 4e4, 6))
+    assert_settled(comparison)
+    for check in comparison.checks[1::2]:
+        assert row(check, "j_a").framework < 0 < row(check, "j_a").radint
+        assert causes(check, "emittance_a")[-1] == "edges"
+    assert comparison.advice.startswith("Use radint's")
+
+
+def test_the_headline_names_the_figure_that_is_furthest_off():
+    comparison = radint.compare(rings.random_ring(1))
+    offs = [
+        (abs(r.framework / r.radint - 1), check.name, r.label.lower())
+        for check in comparison.checks
+        for r in check.rows
+        if r.is_main
+    ]
+    _, code, figure = max(offs)
+    assert re.search(f"The furthest off is {code}, by .* in {figure},", comparison.advice)
+
+
+def test_each_cause_has_its_row_in_the_table_and_each_row_a_cause():
+    used = {cause.name for kinds in STUDIES.values() for kind in kinds for cause in kind.causes}
+    assert used == study._table().keys() - {"key"}

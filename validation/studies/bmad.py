@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from ..pairing import Pairing
 from ..quantities import Values
 from ..study import Active, Cause, Study
 
-_MOST_SLICES = 100_000
+#: A magnet with less of the largest one's loss is not sliced.
+_FAINT = 1e-3
 
 
 def _edge_term(found: Equilibrium, field: LocalField) -> Array:
@@ -76,6 +78,7 @@ def _without_wiggle(_: Study, found: Equilibrium, shares: Shares) -> Shares:
 
 
 _WIGGLE = Cause("wiggle", lambda study: study.found.lattice.waves, shares=_without_wiggle)
+_FIRST_ORDER = Cause("first-order")
 _RESTS = Cause("rests", lattice=lambda _, lattice: in_bmad_models(lattice)[0])
 
 
@@ -116,6 +119,7 @@ class Emit6d(Study):
     function, is_envelope = "emit_6d", True
     origin: InBmad
     causes = (
+        _FIRST_ORDER,
         causes.SLICED,
         _WIGGLE,
         Cause("edges (Bmad)", shares=_with_vertical_edge_term),
@@ -125,6 +129,7 @@ class Emit6d(Study):
 
     def __init__(self, pairing: Pairing) -> None:
         super().__init__(pairing)
+        self._run = cache(self._run_anew)
         if {"emittance_a", "emittance_b"} <= self.claimed.keys():
             mode = min("ab", key=lambda each: self.claimed[f"emittance_{each}"])
             limit = self.claimed[f"emittance_limit_{mode}"]
@@ -140,12 +145,28 @@ class Emit6d(Study):
 
     def levels(self, cause: Cause) -> Sequence[float]:
         """A rectangular bend has by chance the same error in two slices as in one."""
-        return [
-            n for n in (2, 4, 8, 16, 32) if n <= 8 or n * len(self.found.lattice) <= _MOST_SLICES
-        ]
+        return (2, 4, 8, 16, 32)
 
     def run(self, active: Active, level: float, methods: Methods) -> Values:
-        lattice = on_its_orbit(methods.bunched, self.found)
+        figures = dict(self._run(int(level)))
+        loss = figures["energy_loss"] / (self.found.energy * self.found.periods)
+        # The energy is damped all the time, a transverse momentum half of it.
+        for mode, share in (
+            zip("abe", (0.5, 0.5, 1.0), strict=True) if _FIRST_ORDER in active else ()
+        ):
+            factor = np.exp(share * figures[f"j_{mode}"] * loss)
+            figures[f"j_{mode}"] *= factor
+            figures[f"tau_{mode}"] /= factor
+        return figures
+
+    def _run_anew(self, level: int) -> Values:
+        lattice, loss = (
+            on_its_orbit(self.methods.bunched, self.found),
+            self.found.integrals.shares["i2"],
+        )
         turn = 2 * np.pi * lattice.rf_frequency * stable_delay(lattice, self.found)
-        lattice = lattice.replace(rf_phase=lattice.rf_phase - turn)
-        return results.emit_6d(lattice, self.origin.timeout, int(level))
+        slices = np.ones(len(lattice), int)  # an added cavity stands before the other rows
+        slices[-len(loss) :][loss > _FAINT * loss.max()] = level
+        return results.emit_6d(
+            lattice.replace(rf_phase=lattice.rf_phase - turn), self.origin.timeout, slices
+        )

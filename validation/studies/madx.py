@@ -214,6 +214,12 @@ def _photons_on_design_path(_: Study, found: Equilibrium, shares: Shares) -> Sha
     )
 
 
+def _kickers(lattice: Lattice) -> Array:
+    mask: Array = (lattice.angle == 0) & (lattice.multipoles[:, 0] != 0) & radiating(lattice)
+    mask &= ~lattice.multipoles[:, 1:].any(axis=1) & ~lattice.edge_curvature.any(axis=1)
+    return mask
+
+
 def _most_from_solenoids(study: Study, _: Active) -> tuple[str, bool]:
     """EMIT is at fault if the solenoids cannot radiate much, whatever the model of that."""
     lattice, solved = study.found.lattice, study.found.solved
@@ -253,6 +259,13 @@ class Emit(_MadxStudy):
         SLICED,
         causes.EDGES,
         causes.CANONICAL,
+        Cause(
+            "undamped",
+            lambda study: study.found.lattice.name[_kickers(study.found.lattice)],
+            shares=lambda _, found, shares: causes.scaled(
+                shares, ~_kickers(found.lattice), ("i2", *DAMPING)
+            ),
+        ),
         Cause(
             "arc (EMIT)",
             lambda study: not study.found.solved.on_axis,

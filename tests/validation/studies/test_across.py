@@ -16,6 +16,12 @@ FUNCTIONS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def without_bmad(monkeypatch):
+    """It has tests of its own."""
+    monkeypatch.setenv("RADINT_TAO", "no-such-program")
+
+
 def codes(own, *others):
     exported = [f"exported to {name} {each}" for name in others for each in FUNCTIONS[name]]
     return [f"{own} {each}" for each in FUNCTIONS[own]] + exported
@@ -49,6 +55,7 @@ def test_a_random_xsuite_line_in_all_three_codes():
     assert_settled(comparison)
     assert causes(comparison.checks[0], "emittance_b")[-1] == "planes"
     assert "sliced" in causes(comparison.checks[1], "emittance_a")
+    assert comparison.headline.count("Bmad was not run. To add it: micromamba") == 1
     assert len(comparison.optics) == 3
     for optics in comparison.optics:
         assert optics.departure.dispersion.max() < 1e-3

@@ -90,3 +90,22 @@ def test_a_taper_stays_for_the_envelope_and_goes_for_the_integrals(written):
     assert comparison.checks[0].verdict == "agrees"
     assert comparison.optics[0].departure.orbit.max() < 1e-7
     assert np.abs(comparison.methods["envelope"].optics().x).max() < 1e-4
+
+
+def test_field_scaling_leaves_pyats_radiation_at_the_old_energy():
+    comparison = radint.compare(fodo(FieldScaling=1.01, NumIntSteps=40).enable_6d(copy=True))
+    assert_settled(comparison)
+    loss = row(comparison.checks[1], "energy_loss")
+    assert loss.framework == close(loss.radint / 1.01**3, 1e-3)
+    assert experiment(comparison.checks[1], "scaling").favours == "radint"
+
+
+def test_a_rolled_wiggler_does_not_crash_the_process():
+    wiggler = at.Wiggler("w", 0.5, 0.125, 1.0, Nstep=40)
+    at.tilt_elem(wiggler, 0.3)
+    ring = fodo(wiggler)
+    assert "w is a wiggler with R1 or R2" in radint.compare(ring).checks[1].failure
+    written = radint.to_pyat(ring).enable_6d(copy=True)
+    assert written.get_energy_loss(at.ELossMethod.TRACKING) == close(
+        ring.energy_loss, 0.003
+    )  # five steps a period
