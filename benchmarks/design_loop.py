@@ -72,7 +72,10 @@ def magnet(lattice, row, roll, offset):
 
 
 def for_bmad(lattice):
-    """A lattice file that holds what these rings have: shifts, rolls and kicks at the ends."""
+    """The plainest file that holds these rings: shifts, rolls and kicks at the ends.
+
+    ``radint.to_bmad`` also keeps the finer models of the magnets, which would slow Bmad down.
+    """
     elements, entry, leave = {}, lattice.column("entry"), lattice.column("exit")
 
     def add_if_any(name, kind, **given):

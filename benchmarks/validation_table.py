@@ -1,4 +1,4 @@
-"""Every real ring beside the three frameworks. Prints the table of docs/validation.md."""
+"""Every real ring beside the four codes. Prints the table of docs/validation.md."""
 
 import argparse
 import warnings
@@ -9,10 +9,8 @@ from measuring import MACHINE_DATA, machine, print_table, reference
 import radint
 
 COLUMNS = ("radiation_parameters", "ohmi_envelope", "TWISS", "EMIT")
-COLUMNS += ("radiation_integrals", "radiation_analysis")
+COLUMNS += ("radiation_integrals", "radiation_analysis", "rad_int", "emit_6d")
 PYAT_RINGS = "hmba.mat err.mat esrf.m dba.mat soleil.m thomx.m australian_synchrotron.m".split()
-#: These take minutes each in the other frameworks.
-LARGE = ("err.mat", "clic dr", "lep", "fcc-ee z")
 
 
 def emittances(values):
@@ -32,32 +30,30 @@ def cell(check):
     return f"{emittances(values)}<br>{verdict}"
 
 
-def row(name, *source, everywhere=False):
-    across = everywhere or name.strip("`") not in LARGE
-    found = radint.compare(*source, across=across)
+def row(name, *source):
+    found = radint.compare(*source, across=True, timeout=600)
     cells = {check.code.split()[-1]: cell(check) for check in found.checks}
     ours = emittances(found.equilibrium.to_dict())
-    return [name, ours, *(cells.get(column, "failed" if across else "") for column in COLUMNS)]
+    return [name, ours, *(cells.get(column, "not run") for column in COLUMNS)]
 
 
-def rows(folder, everywhere):
+def rows(folder):
     for name in PYAT_RINGS:
-        yield row(f"`{name}`", MACHINE_DATA / name, everywhere=everywhere)
+        yield row(f"`{name}`", MACHINE_DATA / name)
     for name, case in reference(folder).items():
         if "files" in case:
             files = [folder / file for file in case["files"]]
-            yield row(name, files, case["energy"], case["sequence"], everywhere=everywhere)
+            yield row(name, files, case["energy"], case["sequence"])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lattices", type=Path, help="the folder with reference.json and its files")
-    parser.add_argument("--all", action="store_true", help="the largest rings too in every code")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     print(machine())
     head = ["ring", "radint", *(f"`{column}`" for column in COLUMNS)]
-    print_table(head, rows(options.lattices, options.all))
+    print_table(head, rows(options.lattices))
 
 
 if __name__ == "__main__":
