@@ -10,10 +10,11 @@ import numpy as np
 
 from radint.adapters.sources import Options, read_source
 from radint.engine.arrays import Array
-from radint.engine.correction.bpms import NAMES
+from radint.engine.correction.bpms import NAMES, of_live
 from radint.engine.correction.ramp import corrected_strengths
-from radint.engine.correction.settings import GROUPS, Settings
+from radint.engine.correction.settings import Measurement, Settings
 from radint.engine.correction.system import System
+from radint.engine.design.raising import raised
 from radint.engine.equilibrium import solve
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice, Where
@@ -58,6 +59,13 @@ class Correction:
         limits: the largest strengths, by "steerers" [rad], "quadrupoles" and "skews" [1/m].
         weights: of the readings, by "dispersion", "phase", "coupling" (1) and "amplitude" (0.2).
         iterations: the most steps at the full errors.
+        rf: whether the correction of the orbit also changes the RF frequency.
+        chromaticity: two sextupole families, as ``("SF*", "SD*")``, that restore the design's.
+        emittance_b: [m] as a last step, the skews raise emittance b to this value.
+        rf_step: [Hz] between the two orbits that measure the dispersion. By default it is the step
+            that changes the momentum by 0.4 %. It matters only for BPMs with noise, as do the next.
+        kick_amplitude: [m] of the oscillation that measures phases and coupling, rms over the BPMs.
+        turns: for how many turns that oscillation is recorded.
     """
 
     def __init__(
@@ -73,17 +81,28 @@ class Correction:
         limits: Mapping[str, float] | None = None,
         weights: Mapping[str, float] | None = None,
         iterations: int = 20,
+        rf: bool = False,
+        chromaticity: Sequence[Where] | None = None,
+        emittance_b: float | None = None,
+        rf_step: float | None = None,
+        kick_amplitude: float = Measurement.kick_amplitude,
+        turns: int = Measurement.turns,
         energy: float | str | None = None,
         sequence: str | None = None,
         **options: Unpack[Options],
     ) -> None:
         settings = Settings.of(
             monitors, steerers, tunes, quadrupoles, skews, regularisation, limits, weights,
-            iterations,
+            iterations, rf, chromaticity, emittance_b, Measurement(rf_step, kick_amplitude, turns),
         )  # fmt: skip
         self._period = read_source(design, energy, sequence, **options).lattice
         self._token = uuid.uuid4().hex
         self.system = System(self.design, settings)
+
+    def _for_design(self, design: Lattice) -> "Correction":
+        other = object.__new__(Correction)
+        other.__setstate__((uuid.uuid4().hex, design, self.system.settings))
+        return other
 
     def __getstate__(self) -> tuple[str, Lattice, Settings]:
         return self._token, self._period, self.system.settings
@@ -111,7 +130,8 @@ class Correction:
         """A row for each corrector: its kind, its magnet's name and s, its strength's unit.
 
         The kinds are "steerer_x", "steerer_y" (kicks), "quadrupole", "skew" (integrated
-        gradients) and "tune" (the integrated gradient on the family's strongest magnet).
+        gradients), "tune" and "sextupole" (k1 L and k2 L on the family's strongest magnet), and
+        "rf" (the relative change of the frequency).
         """
         return self.system.corrector_table()
 
@@ -120,7 +140,7 @@ class Correction:
 
         ``reading`` is a column of ``readings``, or "tunes" for the shape (2, corrector).
         """
-        chosen = [family for family in self.system.families if family.kind == winding]
+        chosen = [n for n, family in enumerate(self.system.families) if family.kind == winding]
         if not chosen or reading not in (*NAMES, "tunes"):
             raise InputError(
                 f"no response of {reading!r} to {winding!r}; choose from {', '.join(NAMES)}, "
@@ -134,10 +154,12 @@ class Correction:
 
         The columns are the orbit ``x`` and ``y``; ``dispersion_x`` and ``_y``, over the root of
         the beta function; and for each mode the logarithm of its ``amplitude``, its ``phase``
-        advance to the next BPM and its complex ``coupling``.
+        advance to the next BPM and its complex ``coupling``. What a BPM does not read is NaN.
         """
         ring, bpms = self.matched(machine), self.system.bpms
         rows, (readings, _) = bpms.places.element, bpms.read(solve(ring).solved)
+        live = self.system.live & bpms.live(ring)
+        readings = np.where(live, of_live(readings, live), np.nan)
         columns = {"name": ring.name[rows], "s": ring.s[rows] + ring.length[rows] / 2}
         return Table(columns | dict(zip(NAMES, readings.T, strict=True)), _READING_UNITS)
 
@@ -164,9 +186,16 @@ class Correction:
 
     def run(self, machine: Any) -> Corrected:
         """The corrected machine, with the strengths that were added to its fields."""
-        ring, correctors = self.matched(machine), self.windings
-        progress = corrected_strengths(self.system, ring)
-        notices = self._limit_notices(progress.strengths)
+        return self._run(machine, self.system.settings.emittance_b is not None)
+
+    def _run(self, machine: Any, raising: bool) -> Corrected:
+        ring, correctors = self.system.held(self.matched(machine)), self.windings
+        progress = corrected_strengths(self.system.for_machine(ring), ring)
+        strengths, notices = progress.strengths, list[Notice]()
+        if raising:
+            strengths, notices = raised(self.system, ring, strengths)
+        if counts := self.system.limit_counts(strengths):
+            notices.append(Notice("correction-limit", f"correctors at their limit: {counts}"))
         if not progress.has_settled:
             text = (
                 f"the last of {self.system.settings.iterations} steps of the correction still "
@@ -174,17 +203,8 @@ class Correction:
                 "correct the optics too"
             )
             notices.append(Notice("correction-unsettled", text))
-        corrected = self.system.powered(ring, progress.strengths)
+        corrected = self.system.powered(ring, strengths)
         return Corrected(
             corrected.replace(notices=(*ring.notices, *notices)),
-            Table({**correctors, "strength": progress.strengths}, correctors.units),
+            Table({**correctors, "strength": strengths}, correctors.units),
         )
-
-    def _limit_notices(self, strengths: Array) -> list[Notice]:
-        counts = []
-        for kind, group in GROUPS.items():
-            own = np.abs(strengths[self.system.kinds == kind])
-            if held := np.count_nonzero(own >= self.system.settings.limits[group]):
-                counts.append(f"{held} of {len(own)} {kind}")
-        text = f"correctors at their limit: {', '.join(counts)}"
-        return [Notice("correction-limit", text)] if counts else []

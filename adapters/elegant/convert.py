@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -132,5 +133,7 @@ def _model(given: Definition, setting: Setting) -> list[Element]:
             given.skip_rest()
             given.remark(f"radint has no model of {given.type} and takes it as a drift")
         length = given.number("L")
-        columns = {"exact": True} if length else {}  # elegant's drifts keep the true slopes
+        columns: dict[str, Any] = {"exact": True} if length else {}  # its drifts keep true slopes
+        if given.type in ("HMON", "VMON"):
+            columns["monitor_gain"] = [given.type == "HMON", given.type == "VMON"]
         return [Element(given.name, PASSIVE.get(given.type, "other"), length, columns)]

@@ -53,6 +53,8 @@ def to_lattice(sequence: Sequence, energy: float | None = None) -> Lattice:
         **fields.solenoids(sequence),
         **fields.cavities(sequence, energy),
     )
+    if (blind := sequence.keyword[:, None] == ["vmonitor", "hmonitor"]).any():
+        lattice = lattice.replace(monitor_gain=1.0 - blind)
     lattice = _with_taper_marked(lattice, sequence["ktap"])
     if (lattice.rf_voltage * lattice.rf_frequency).any() and not sequence.delta:
         # MAD-X's cavities keep in step with the design path, however their FREQ is rounded.

@@ -10,8 +10,8 @@ from radint.adapters.sources import read_source
 from radint.engine.arrays import Array, ratio
 from radint.engine.budget.model import LinearModel
 from radint.engine.budget.validity import Distortion, budget_notices
-from radint.engine.error_model import Errors, as_families
-from radint.engine.error_model.family import UNITS
+from radint.engine.error_model import Errors, Family, as_families
+from radint.engine.error_model.family import NOISES, UNITS
 from radint.engine.errors import InputError
 from radint.engine.notices import RadintNotice
 from radint.engine.radiation.written_taper import without_taper
@@ -55,7 +55,9 @@ def error_budget(
             "your own, use error_study"
         )
     lattice = without_taper(read_source(source, energy, sequence, **options).lattice)
-    model = LinearModel(lattice, families, delta, correct.system if correct else None, correct)
+    system = correct.system if correct else None
+    unraised = (lambda ring: correct._run(ring, raising=False).lattice) if correct else None
+    model = LinearModel(lattice, families, delta, system, unraised)
     added, distortion = model.emittances(), Distortion.of(model)
     notices = (*model.ring.notices, *budget_notices(model, distortion, float(added.sum())))
     for notice in notices:
@@ -69,21 +71,27 @@ def error_budget(
         errors=families,
         lattice=model.ring.lattice,
         notices=notices,
+        emittance_limit_b=model.ring.emittance_limit_b or 0.0,
     )
 
 
 def _table(model: LinearModel, added: Array) -> Table:
-    ring = model.ring.lattice
+    """A BPM's noise has one row, for all its measurements."""
+    ring, sums = model.ring.lattice, dict[tuple[Family, str], Array]()
+    for (family, name), own in zip(model.groups, model.split(added), strict=True):
+        key = family, "noise" if name in NOISES else name
+        sums[key] = sums.get(key, 0.0) + own
+    counts, added = [len(own) for own in sums.values()], np.concatenate([*sums.values()])
     by_group: dict[str, list[Any]] = {
-        "family": [family.errors.label for family, _ in model.groups],
-        "quantity": [name for _, name in model.groups],
-        "sigma": [family.errors.given[name] for family, name in model.groups],
-        "unit": [UNITS.get(name, "") for _, name in model.groups],
+        "family": [family.errors.label for family, _ in sums],
+        "quantity": [name for _, name in sums],
+        "sigma": [family.errors.given[name] for family, name in sums],
+        "unit": [UNITS.get(name, "") for _, name in sums],
     }
-    columns = {name: np.repeat(values, model.counts) for name, values in by_group.items()}
-    rows = np.concatenate([family.bodies.first_rows for family, _ in model.groups])
+    columns = {name: np.repeat(values, counts) for name, values in by_group.items()}
+    rows = np.concatenate([family.bodies.first_rows for family, _ in sums])
     names = ring.name[rows]
-    is_girder = np.repeat([bool(family.errors.girder) for family, _ in model.groups], model.counts)
+    is_girder = np.repeat([bool(family.errors.girder) for family, _ in sums], counts)
     names[is_girder] = [f"girder at {name}" for name in names[is_girder]]
     columns |= {"element": rows, "name": names, "s": ring.s[rows]}
     columns |= {"emittance_b": added, "share": ratio(added, added.sum())}

@@ -14,6 +14,7 @@ from radint.engine.error_model import Errors
 from radint.engine.errors import InputError
 from radint.engine.lattice import Lattice
 from radint.engine.notices import Notice, RadintNotice
+from radint.engine.radiation.assumptions import below_opening_angle
 from radint.engine.table import Table, aligned, html_table
 from radint.engine.units import format_quantity
 
@@ -45,10 +46,12 @@ class ErrorBudget:
     errors: tuple[Errors, ...]
     lattice: Lattice  #: the whole ring
     notices: tuple[Notice, ...]
+    emittance_limit_b: float = 0.0  #: [m] what the photons' opening angle adds to any emittance b
 
     def to_dict(self) -> dict[str, float]:
         """The figures by name."""
-        return {"emittance_b": self.emittance_b, "design_emittance_b": self.design_emittance_b}
+        names = ("emittance_b", "design_emittance_b", "emittance_limit_b")
+        return {name: getattr(self, name) for name in names}
 
     def shares(self, by: str = "error") -> Table:
         """What each "family", "quantity", "error", "name" or "magnet" adds, the largest first.
@@ -88,15 +91,16 @@ class ErrorBudget:
         return Table({**shares, **columns}, COLUMN_UNITS)
 
     def tolerance_notices(self, emittance_b: float) -> list[Notice]:
-        """A notice if the ``scaled`` sigmas for this mean [m] are too large for a linear budget."""
+        """Notices if this mean [m] is below the opening angle's, or its sigmas are too large."""
         signs = self.distortion.excesses(self._factor(emittance_b))
+        notices = list(below_opening_angle(emittance_b, self.emittance_limit_b))
         if not signs:
-            return []
+            return notices
         text = (
             f"the sigmas for {format_quantity(emittance_b, 'm', 4)} are too large for a linear "
             f"budget: {', and '.join(signs)}; check them with error_study"
         )
-        return [Notice("tolerances-too-large", text)]
+        return [*notices, Notice("tolerances-too-large", text)]
 
     def scaled_errors(self, emittance_b: float) -> list[Errors]:
         """The errors, all scaled by the one factor that makes the mean this emittance [m]."""
@@ -118,7 +122,8 @@ class ErrorBudget:
         text = f"mean emittance b: {format_quantity(self.emittance_b, 'm', 4)}"
         if self.design_emittance_b > _NO_SHARE * self.emittance_b:
             text += f", of which {format_quantity(self.design_emittance_b, 'm', 4)} without errors"
-        return text
+        limit = format_quantity(self.emittance_limit_b, "m", 4)
+        return f"{text}\nthe photons' opening angle adds {limit}"
 
     def _cells(self, by: str, most: int | None = None) -> list[list[str]]:
         shares = self.shares(by).rows(slice(most))
@@ -146,8 +151,9 @@ class ErrorBudget:
         return self.summary() + "".join(f"\nnotice: {notice}" for notice in self.notices)
 
     def _repr_html_(self) -> str:
+        headline = self._headline().replace("\n", "<br>")
         notices = "".join(f"<p>Notice: {html.escape(n.text)}</p>" for n in self.notices)
-        return f"<p>{self._headline()}</p>{''.join(map(html_table, self._overview()))}{notices}"
+        return f"<p>{headline}</p>{''.join(map(html_table, self._overview()))}{notices}"
 
 
 def _labels(shares: Table) -> dict[str, list[str]]:

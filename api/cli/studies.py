@@ -16,15 +16,18 @@ from radint.engine.lattice import Lattice
 from radint.engine.units import format_quantity
 
 from ..correction import Correction
+from ..ensembles.measures import Measures
 from ..exports.formats import plain_columns
 from ..figure_table import check_figures
 from ..plots.canvas import save_picture
+from ..real_current import Current
 from . import values
 from .main import INTERRUPTED
 from .shared import notify, settings_of
 
-_OF_A_STUDY = ("seed", "workers", "delta", "method", "out", "resume")
-_READ_AS_GIVEN = ("monitors", "steerers", "tunes", "quadrupoles", "skews", "iterations")
+_OF_A_STUDY = ("seed", "workers", "delta", "method", "out", "resume", "sizes_at")
+_READ_AS_GIVEN = ["monitors", "steerers", "tunes", "quadrupoles", "skews", "iterations"]
+_READ_AS_GIVEN += ["rf", "chromaticity", "rf_step", "turns"]
 
 
 def errors(options: Namespace) -> int:
@@ -39,8 +42,10 @@ def errors(options: Namespace) -> int:
     if asked:
         correct = Correction(lattice, **asked)
     system = correct.system if isinstance(correct, Correction) else None
-    check_figures(options.histogram or (), record_units(system))
-    settings = {key: getattr(options, key) for key in _OF_A_STUDY}
+    bunch = values.bunch(options)
+    measures = Measures.of(lattice, Current.split(bunch)[0], options.sizes_at)
+    check_figures(options.histogram or (), record_units(system) | measures.units)
+    settings = {key: getattr(options, key) for key in _OF_A_STUDY} | bunch
     with _dask(options.dask, options.workers) as client:
         study = radint.error_study(
             lattice, families, options.seeds, correct=correct, executor=client, **settings
@@ -106,6 +111,8 @@ def _correction_arguments(options: Namespace) -> dict[str, Any]:
     given = {key: getattr(options, key) for key in _READ_AS_GIVEN}
     if options.steerers_x or options.steerers_y:
         given["steerers"] = {p: getattr(options, f"steerers_{p}") or options.steerers for p in "xy"}
+    given["emittance_b"] = options.raised and values.emittance(options.raised)
+    given["kick_amplitude"] = options.kick_amplitude and values.quantity(options.kick_amplitude)
     for key in ("regularisation", "limits", "weights"):
         if (text := getattr(options, key)) is not None:
             given[key] = values.number_or_assignments(text)

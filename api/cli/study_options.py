@@ -26,7 +26,7 @@ def output_options(add: Any, default: str, dest: str = "figure") -> None:
     add("--figure", action="append", dest=dest, metavar="NAME", help=drawn)
 
 
-def bunch_options(sub: Any, lifetime: bool = True) -> None:
+def bunch_options(sub: Any, lifetime: bool = True, flat: bool = True) -> None:
     """What the scattering needs to know."""
     add = sub.add_argument_group("the bunch").add_argument
     add("--population", type=float, metavar="N", help="the particles in one bunch, as 4e10")
@@ -39,7 +39,10 @@ def bunch_options(sub: Any, lifetime: bool = True) -> None:
             "columns s, negative and positive (default: the RF bucket)",
         )
     add("--coulomb-log", metavar="LOG", help="a number, or tail_cut (the default), no_cut or madx")
-    add("--emittance-b", metavar="EMITTANCE", help="at zero current, for a flat design, as 10pm")
+    if flat:
+        add(
+            "--emittance-b", metavar="EMITTANCE", help="at zero current, for a flat design, as 10pm"
+        )
     add("--bunch-length", metavar="LENGTH", help="a measured rms length, as 12mm")
 
 
@@ -64,7 +67,7 @@ def _error_model_options(sub: Any) -> None:
         default=[],
         metavar="'WHERE KEY=SIGMA ...'",
         help="a family, as 'kind:quadrupole dy=6e-5 roll=1e-4'; keys: dx dy ds pitch yaw roll "
-        "strength gain, normal2 skew2 normal3 ... with radius, cut, join_slices (0, 1 or names)",
+        "strength gain noise dead, normal2 skew2 ... with radius, cut, join_slices (0, 1 or names)",
     )
     add(
         "--girder",
@@ -97,6 +100,20 @@ def _correction_options(sub: Any) -> None:
         help="of the readings (default: 'dispersion=1 phase=1 coupling=1 amplitude=0.2')",
     )
     add("--iterations", type=int, metavar="N", help="the most steps (default: 20)")
+    add("--rf", action="store_true", default=None, help="correct the orbit with the RF too")
+    add("--chromaticity", nargs=2, metavar="WHERE", help="restore it with these two families")
+    add(
+        "--emittance-b",
+        dest="raised",
+        metavar="EMITTANCE",
+        help="at last, raise emittance b to this value with the skews, as 10pm",
+    )
+    add = sub.add_argument_group("the measurements, for BPMs with noise").add_argument
+    add(
+        "--rf-step", type=float, metavar="HZ", help="for the dispersion (default: 0.4 %% of energy)"
+    )
+    add("--kick-amplitude", metavar="LENGTH", help="for phases and coupling (default: 0.5mm)")
+    add("--turns", type=int, metavar="N", help="how many are recorded of that (default: 256)")
 
 
 def _errors_options(sub: Any) -> None:
@@ -106,10 +123,12 @@ def _errors_options(sub: Any) -> None:
     add("--seeds", type=int, default=100, metavar="N", help="how many (default: 100)")
     add("--seed", type=int, default=0, metavar="N", help="picks the random sequence")
     add("--correct", metavar="MODULE:FUNCTION", help="your correction, from Lattice to Lattice")
-    add("--workers", type=int, metavar="N", help="local processes (default: one a core)")
+    add("--workers", type=int, metavar="N", help="local processes (default: the allotted cores)")
     add("--dask", metavar="ADDRESS", help="run on this Dask scheduler, or on a 'local' one")
     add("--resume", action="store_true", help="keep the seeds that the file of --out already holds")
+    add("--sizes-at", metavar="WHERE", help="add columns with the beam sizes at these elements")
     output_options(add, "emittance_b", "histogram")
+    bunch_options(sub, flat=False)
 
 
 def _budget_options(sub: Any) -> None:

@@ -12,7 +12,7 @@ from radint.engine.error_model import QUANTITIES, Errors
 from radint.engine.errors import InputError
 
 _ASSIGNMENT = re.compile(r"([a-z_]\w*)\s*=\s*([^\s,]*)[\s,]*", re.IGNORECASE)
-_ERROR_KEYS = (*QUANTITIES, "gain", "radius", "cut", "join_slices")
+_ERROR_KEYS = (*QUANTITIES, "gain", "noise", "dead", "radius", "cut", "join_slices")
 _JOIN_BY_NAMES = re.compile(r"""join_slices\s*=\s*["']?names["']?[\s,]*""", re.IGNORECASE)
 _MULTIPOLE = re.compile(r"(normal|skew)([0-9]{1,3})")
 _LENGTHS = {"fm": 1e-15, "pm": 1e-12, "nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}

@@ -11,21 +11,24 @@ from typing import Any, Unpack
 import numpy as np
 
 from radint.adapters.common.extras import require
-from radint.adapters.sources import Options, read_source
+from radint.adapters.sources import read_source
 from radint.engine.equilibrium import check_method
 from radint.engine.error_model import Errors, as_families
 from radint.engine.errors import FrameworkError, InputError
-from radint.engine.lattice import Lattice
+from radint.engine.lattice import Lattice, Where
 from radint.engine.notices import Notice, RadintNotice
 
 from ..exports import save
 from ..figure_table import Outcome, figure_table, merged_notices
 from ..progress import bar
+from ..real_current import BunchOptions, Current
 from ..writing import TABLE_ENDINGS, PathLike, check_output
+from .cores import capacity
 from .job import Job
+from .measures import Measures
 from .result import PERCENTILES, ErrorStudy, check_count
 from .resuming import Stored, stored_seeds
-from .workers import capacity, check_executor, run_tasks
+from .workers import check_executor, run_tasks
 
 __all__ = ["PERCENTILES", "ErrorStudy", "error_study"]
 
@@ -51,7 +54,8 @@ def error_study(
     progress: bool | None = None,
     out: PathLike | None = None,
     resume: bool = False,
-    **options: Unpack[Options],
+    sizes_at: Where | None = None,
+    **options: Unpack[BunchOptions],
 ) -> ErrorStudy:
     """The equilibrium of ``seeds`` machines with random errors. The source is never changed.
 
@@ -61,11 +65,16 @@ def error_study(
         correct: a ``radint.Correction``, or any function from the ring with errors to the
             corrected one. For processes a function must be at the top level of a module.
         executor: any ``concurrent.futures`` executor, or a Dask ``Client``; it is left running.
-            Default: ``workers`` local processes, one a core unless given.
+            Default: ``workers`` local processes, one for each allotted core unless given. Inside
+            a worker of a pool or of Dask, the study runs in that worker.
         delta: the momentum offset of the result; a ``Correction`` works at the ring's own.
         method: that of ``equilibrium``, for the result; a ``Correction`` works at constant energy.
         out: a .json, .csv or .tfs file that takes the finished seeds every few seconds.
         resume: whether to keep the good seeds that ``out`` holds of this study, if it exists.
+        sizes_at: elements at whose ends the beam sizes become columns, as ``sigma_y_idmarker_3``.
+
+    With the ``population`` or ``current`` and the ``acceptance`` of ``scattering``, each seed has
+    the figures of its steady beam, and its ``touschek_lifetime``.
 
     Ctrl-C returns the seeds that have finished. A worker's death fails the one seed that caused it.
     """
@@ -79,14 +88,17 @@ def error_study(
     check_method(method)
     if resume and out is None:
         raise InputError("a study is resumed from its output file; name that too")
-    lattice = read_source(source, energy, sequence, **options).lattice
+    current, reading = Current.split(options)
+    lattice = read_source(source, energy, sequence, **reading).lattice
     if path := None if out is None else Path(out).expanduser():
         check_output(path, TABLE_ENDINGS)
         if path.suffix.lower() == ".tfs":
             require("tfs", "writing a TFS file")
-    job = Job(lattice, families, seed, delta, correct, method)
+    job = Job(
+        lattice, families, seed, delta, correct, method, Measures.of(lattice, current, sizes_at)
+    )
     job.check()
-    for notice in job.model.notices():
+    for notice in job.notices:
         warnings.warn(notice.text, RadintNotice, stacklevel=2)
 
     tally = _Tally(seeds, stored_seeds(path, job, seeds) if path and resume else Stored(job))
@@ -109,7 +121,7 @@ class _Tally:
     def __init__(self, seeds: int, stored: Stored) -> None:
         self.job, self.seeds, self._stored = stored.job, seeds, stored
         self.done: dict[int, Outcome] = dict(stored.outcomes)
-        self._notices = [*self.job.model.notices(), *stored.notices]
+        self._notices = [*self.job.notices, *stored.notices]
         self.ending = "stopped"  #: why seeds are missing, if any are
 
     def study(self) -> ErrorStudy:

@@ -18,8 +18,10 @@ from ..figure_table import OK
 from .job import Job
 
 PERCENTILES = (5, 25, 50, 75, 95)
-_SHOWN = ("emittance_a", "emittance_b", "tune_a", "tune_b", "j_a", "j_b", "energy_spread")
-_SHOWN_FAILURES = 10
+_SHOWN = "emittance_a emittance_b emittance_limit_b tune_a tune_b j_a j_b energy_spread".split()
+_AT_CURRENT = ("zero_current_emittance_a", "zero_current_emittance_b", "touschek_lifetime")
+_SHOWN_FAILURES, _SHOWN_SIZES = 10, 8
+_LIMIT = "The photons' opening angle adds emittance_limit_b to emittance_b."
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,7 +47,7 @@ class ErrorStudy:
 
     @property
     def records(self) -> tuple[str, ...]:
-        """The table's columns of residuals and strengths."""
+        """The table's columns beside the figures of an equilibrium."""
         return tuple(self._job.units)
 
     def machine(self, seed: int) -> Lattice:
@@ -78,8 +80,10 @@ class ErrorStudy:
 
     def _cells(self) -> list[list[str]]:
         spread, cells = self.percentiles(), [["percentile", *map(str, PERCENTILES)]]
-        recorded = [name for name in self.records if not name.endswith("_rms")]
-        for name in (*_SHOWN, *recorded):
+        measures = self._job.measures
+        recorded = [n for n in self.records if not (n.endswith("_rms") or n in measures.units)]
+        sizes = measures.size_columns if len(measures.size_columns) <= _SHOWN_SIZES else ()
+        for name in (*_SHOWN, *(_AT_CURRENT if measures.filling else ()), *sizes, *recorded):
             values = [None if np.isnan(value) else value for value in spread[name]]
             cells.append([name, *(format_quantity(value, spread.units[name]) for value in values)])
         return cells
@@ -91,7 +95,7 @@ class ErrorStudy:
     def summary(self) -> str:
         """The percentiles of the main figures and the failed seeds, as text."""
         failures = [f"seed {seed}: {why}" for seed, why in self.failed.items()]
-        lines = [self._count(), aligned(self._cells()), *failures[:_SHOWN_FAILURES]]
+        lines = [self._count(), aligned(self._cells()), _LIMIT, *failures[:_SHOWN_FAILURES]]
         if len(failures) > _SHOWN_FAILURES:
             lines.append(f"and {len(failures) - _SHOWN_FAILURES} more")
         return "\n".join(lines)
@@ -101,7 +105,7 @@ class ErrorStudy:
 
     def _repr_html_(self) -> str:
         notices = "".join(f"<p>Notice: {html.escape(n.text)}</p>" for n in self.notices)
-        return f"<p>{self._count()}</p>{html_table(self._cells())}{notices}"
+        return f"<p>{self._count()}</p>{html_table(self._cells())}<p>{_LIMIT}</p>{notices}"
 
 
 def check_count(name: str, value: Any, least: int) -> None:

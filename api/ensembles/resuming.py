@@ -16,6 +16,7 @@ from radint.engine.arrays import Array
 from radint.engine.errors import InputError
 from radint.engine.notices import Notice
 
+from ..correction import Correction
 from ..exports import load_json
 from ..figure_table import OK, Outcome
 from .job import Job
@@ -67,6 +68,12 @@ def stored_seeds(path: Path, job: Job, seeds: int) -> Stored:
     if rows:
         first = min(rows)
         again = job([first])[first]
+        if _difference(rows[first], again, _COMPARED) and (older := _reading_both_planes(job)):
+            job, again = older, older([first])[first]
+            text = (
+                f"in the study of {path.name} each BPM reads both planes; further seeds do so too"
+            )
+            notices.append(Notice("resumed-monitors", text))
         if difference := _difference(rows[first], again, _COMPARED):
             raise InputError(
                 f"{path}: its study is of another ring or correction, for seed {first} "
@@ -79,6 +86,14 @@ def stored_seeds(path: Path, job: Job, seeds: int) -> Stored:
             notices.append(Notice("resumed-figures", text))
     kept = tuple(notice for notice in notices if notice.code != "interrupted")
     return Stored(job, outcomes, kept)
+
+
+def _reading_both_planes(job: Job) -> Job | None:
+    """For a file in which BPMs of one plane read both: the job that made it, if there are any."""
+    if not isinstance(job.correct, Correction) or job.correct.system.live.all():
+        return None
+    correct = job.correct._for_design(job.correct.design.replace(monitor_gain=None))
+    return replace(job, lattice=job.lattice.replace(monitor_gain=None), correct=correct)
 
 
 def _difference(stored: dict[str, float], again: Outcome, names: Sequence[str]) -> str:

@@ -12,9 +12,12 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any, TypeAlias
 
+from threadpoolctl import threadpool_limits
+
 from radint.engine.errors import InputError
 
 from ..figure_table import Outcome
+from .cores import is_worker, one_blas_thread
 from .job import Job
 
 #: The seeds that one call of a worker solves, and their outcomes.
@@ -36,13 +39,6 @@ def check_executor(executor: Any) -> None:
         )
 
 
-def capacity(executor: Any) -> int:
-    """How many tasks run at once: a Dask cluster's threads, a pool's workers, or else the cores."""
-    if hasattr(executor, "nthreads"):
-        return max(int(sum(executor.nthreads().values())), 1)
-    return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
-
-
 def run_tasks(
     job: Job, tasks: Sequence[Task], executor: Any, workers: int
 ) -> Generator[Outcomes, None, None]:
@@ -54,8 +50,9 @@ def run_tasks(
     Raises:
         BrokenExecutor: if the workers cannot be replaced, or die without a seed to solve.
     """
-    if executor is None and workers == 1:
-        yield from map(job, tasks)
+    if executor is None and (workers == 1 or multiprocessing.current_process().daemon):
+        with one_blas_thread() if is_worker() else contextlib.nullcontext():
+            yield from map(job, tasks)  # a daemon may not start processes
         return
     with contextlib.closing(_Pool(job, executor, workers)) as pool:
         while tasks:
@@ -159,16 +156,18 @@ def _check_can_be_sent(job: Job) -> None:
 
 def _solve(job: Job, task: Task) -> Outcomes:
     outcomes: Outcomes = {}
-    for seed in task:
-        if _unwanted.value:
-            break
-        outcomes |= job([seed])
+    with one_blas_thread():
+        for seed in task:
+            if _unwanted.value:
+                break
+            outcomes |= job([seed])
     return outcomes
 
 
 def _start_worker(unwanted: ctypes.c_bool) -> None:
     global _unwanted
     _unwanted = unwanted
+    threadpool_limits(1)  # also for the response matrices, which are built as a task arrives
     # Ctrl-C reaches the whole process group; only the parent is to act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a fork would keep the parent's handler

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..correction.system import System
+from ..correction.system import System, idle_errors
 from ..equilibrium import Equilibrium, solve
 from ..error_model import Errors, Family
 from ..errors import InputError
@@ -18,6 +18,8 @@ from .excitation import Excitation, radiating_places
 
 #: Beside emittance a, an emittance this much smaller is rounding.
 _ROUNDING = 1e-20
+#: The budget is the mean over so many sets of dead BPMs.
+_DEAD_SETS = 8
 
 
 class LinearModel:
@@ -34,16 +36,18 @@ class LinearModel:
         system: System | None,
         correct: Callable[[Lattice], Lattice] | None,
     ) -> None:
-        self._lattice, self._delta = lattice.unrolled(), delta
+        lattice = lattice.unrolled() if system is None else system.held(lattice.unrolled())
+        self._lattice, self._delta = lattice, delta
         self.system, self._correct = system, correct
         families = [Family(self._lattice, family) for family in errors]
         self.notices = [notice for family in families for notice in family.notices(self._lattice)]
+        self.notices += idle_errors(families, system)
         #: Each family with each of its quantities.
-        self.groups = [(family, name) for family in families for name in family.errors.given]
+        self.groups = [(family, name) for family in families for name in family.sigmas]
         if not self.groups:
             raise InputError("all sigmas are zero, so there is nothing to share out")
         self.counts = [len(family.bodies) for family, _ in self.groups]
-        variances = [f.errors.given[name] ** 2 * f.errors.variance_kept for f, name in self.groups]
+        variances = [f.sigmas[name] ** 2 * f.errors.variance_kept for f, name in self.groups]
         self.variance = np.repeat(variances, self.counts)
         self._changes = [Change(f.bodies, partial(_applied, f, name)) for f, name in self.groups]
 
@@ -59,16 +63,19 @@ class LinearModel:
         self.errors = self.linear.response(self._changes)
 
         self.correctors: Response | None = None
-        #: (variable, corrector) the strengths that the correction sets for a unit of each variable.
-        self.strengths = np.zeros((len(self.variance), 0))
-        if system is not None:
+        #: (variable, corrector) the strengths that the correction sets for a unit of each variable,
+        #: for each set of dead BPMs.
+        self._strengths = [np.zeros((len(self.variance), 0))]
+        self._with_dead = _with_dead_bpms(lattice, families)
+        if system is not None and system.fits:
             self.correctors = self.linear.response(_corrector_changes(system))
-            self.strengths = self._corrections(system, self.correctors)
+            self._strengths = self._corrections(system, self.correctors)
+        self.strengths = self._strengths[0]
 
     def _solved(self, machine: Lattice) -> Equilibrium:
         return solve(machine if self._correct is None else self._correct(machine), self._delta)
 
-    def _corrections(self, system: System, correctors: Response) -> Array:
+    def _corrections(self, system: System, correctors: Response) -> list[Array]:
         """The strengths at which the correction settles, with the true response of the ring."""
         linear, errors = self.linear, self.errors
         if self._delta is not None:  # the correction works at the ring's own momentum
@@ -78,22 +85,26 @@ class LinearModel:
             correctors = linear.response(_corrector_changes(system))
         solved, carried = linear.ring.solved, linear.carried(system.bpms.places)
 
-        by_corrector = system.pull(
-            system.bpms.response(solved, correctors, carried), correctors.tunes
+        systems, bpms = [system.for_machine(ring) for ring in self._with_dead], system.bpms
+
+        def pulls(readings: Array, tunes: Array) -> Array:
+            """(variable, set of dead BPMs, corrector)"""
+            return np.stack([each.pull(readings, tunes) for each in systems], axis=1)
+
+        by_corrector = pulls(bpms.response(solved, correctors, carried), correctors.tunes)
+        by_error = np.concatenate(
+            [pulls(bpms.response(solved, part, carried), part.tunes) for part in errors.parts()]
         )
-        pulls = [
-            system.pull(system.bpms.response(solved, part, carried), part.tunes)
-            for part in errors.parts()
-        ]
-        by_error = np.concatenate(pulls)
         for (family, name), own_rows in zip(self.groups, self.split(by_error), strict=True):
-            if name.startswith("gain"):
+            if name.startswith(("gain", "noise")):
                 owner = family.bodies.owners(self._lattice)
-                chosen = np.arange(len(own_rows))[:, None] == owner[system.bpms.places.element]
-                readings = system.bpms.gain_response(solved, "xy".index(name[-1]), chosen)
-                own_rows += system.pull(readings, np.zeros((len(own_rows), 2)))
-        strengths: Array = -np.linalg.solve(by_corrector.T + np.diag(system.penalty), by_error.T).T
-        return strengths
+                chosen = np.arange(len(own_rows))[:, None] == owner[bpms.places.element]
+                readings = bpms.error_response(solved, name, chosen)
+                own_rows += pulls(readings, np.zeros((len(own_rows), 2)))
+        return [
+            -np.linalg.solve(by_corrector[:, n].T + np.diag(each.penalty), by_error[:, n].T).T
+            for n, each in enumerate(systems)
+        ]
 
     def split(self, values: Array) -> list[Array]:
         """Values with a row for each variable, as a view for each of ``groups``."""
@@ -103,9 +114,9 @@ class LinearModel:
         """[m] what each variable adds to the mean of emittance b."""
         added = self._form.of_each(self.errors.jumps)
         if self.correctors is not None:
-            jumps, strengths = self.correctors.jumps, self.strengths
-            mixed = 2 * self._form.of_pairs(self.errors.jumps, jumps)
-            added += ((mixed + strengths @ self._form.of_pairs(jumps, jumps)) * strengths).sum(1)
+            jumps = self.correctors.jumps
+            mixed, own = (self._form.of_pairs(first, jumps) for first in (self.errors.jumps, jumps))
+            added += np.mean([((2 * mixed + s @ own) * s).sum(1) for s in self._strengths], axis=0)
         mean = self.variance * added
         return np.where(mean > _ROUNDING * (self.ring.emittance_a or 0.0), mean, 0.0)
 
@@ -142,7 +153,7 @@ class LinearModel:
         """[m] the same from the two machines themselves, corrected and solved."""
         emittances = []
         for signed in (values, -values):
-            machine = self._lattice
+            machine = self._with_dead[0]
             for change, own in zip(self._changes, self.split(signed), strict=True):
                 machine = change.apply(machine, own)
             emittances.append(_emittance_b(self._solved(machine)))
@@ -159,7 +170,17 @@ def _applied(family: Family, name: str, ring: Lattice, values: Array) -> Lattice
 
 
 def _corrector_changes(system: System) -> list[Change]:
-    return [Change(family.magnets, family.powered) for family in system.families]
+    """To first order, the sextupoles that restore the chromaticity change no emittance."""
+    fitted = [family for family in system.families if family.kind != "sextupole"]
+    return [Change(family.magnets, family.powered, family.path) for family in fitted]
+
+
+def _with_dead_bpms(ring: Lattice, families: list[Family]) -> list[Lattice]:
+    """The ring with each of some sets of dead BPMs; if none can be dead, the ring alone."""
+    rings = [ring] * (_DEAD_SETS if any(family.errors.dead for family in families) else 1)
+    for index, family in enumerate(families):
+        rings = [family.applied(r, family.draw_dead([0, n, index])) for n, r in enumerate(rings)]
+    return rings
 
 
 def _emittance_b(ring: Equilibrium) -> float:

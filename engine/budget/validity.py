@@ -85,7 +85,17 @@ def budget_notices(model: LinearModel, distortion: Distortion, added: float) -> 
         *_size_notices(model, distortion),
         *_coupling_notices(model, distortion, added),
         *_limit_notices(model),
+        *_raising_notices(model),
     ]
+
+
+def _raising_notices(model: LinearModel) -> Iterator[Notice]:
+    if model.system and (wanted := model.system.settings.emittance_b):
+        yield Notice(
+            "before-raising",
+            "the budget is that of the corrected machine, before the skews raise its emittance b "
+            f"to {format_quantity(wanted, 'm', 3)}",
+        )
 
 
 def _size_notices(model: LinearModel, distortion: Distortion) -> Iterator[Notice]:
@@ -111,11 +121,12 @@ def _coupling_notices(model: LinearModel, distortion: Distortion, added: float) 
 
 
 def _limit_notices(model: LinearModel) -> Iterator[Notice]:
-    if model.system is None:
+    if model.system is None or model.correctors is None:
         return
     system, rms = model.system, np.sqrt(model.variance @ model.strengths**2)
+    kinds, limits = system.kinds[: len(rms)], system.limits[: len(rms)]
     for kind in GROUPS:
-        if (near := (system.kinds == kind) & (3 * rms > system.limits)).any():
+        if (near := (kinds == kind) & (3 * rms > limits)).any():
             yield Notice(
                 "correction-limit",
                 f"{near.sum()} {kind} correctors need more than a third of their limit, rms; the "

@@ -1,5 +1,6 @@
 """Correctors on magnets, and their effect on the design optics in closed form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,15 +24,18 @@ from ..response.places import (
 )
 
 #: For each kind of corrector: its multipole order, and ``(b + i a) L`` for a unit of its strength.
-#: A steerer's strength is its kick [rad]; the others' is the integrated gradient [1/m].
+#: A steerer's strength is its kick [rad]; the others' is k1 L or k2 L. That of "rf" is the
+#: relative change of the frequency.
 FIELDS = {
     "steerer_x": (0, -1.0),
     "steerer_y": (0, 1j),
     "quadrupole": (1, 1.0),
     "skew": (1, 1j),
     "tune": (1, 1.0),
+    "sextupole": (2, 0.5),
+    "rf": (0, 0.0),
 }
-UNITS = {kind: "1/m" if order else "rad" for kind, (order, _) in FIELDS.items()}
+UNITS = {kind: ("rad", "1/m", "1/m^2")[order] for kind, (order, _) in FIELDS.items()} | {"rf": ""}
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class CorrectorFamily:
     kind: str
     magnets: Magnets
     field: Array  #: each element's ``(b + i a) L`` in its own frame, for a unit of the strength
+    path: float = 0.0  #: [m] by which a unit of it shortens the orbit that the RF holds
 
     @classmethod
     def on(cls, ring: Lattice, where: Where, kind: str) -> "CorrectorFamily":
@@ -56,31 +61,30 @@ class CorrectorFamily:
         return cls(kind, magnets, unit * np.exp(1j * (order + 1) * tilt) * _shares(ring, magnets))
 
     @classmethod
-    def in_series(cls, ring: Lattice, where: Where) -> "CorrectorFamily":
+    def in_series(cls, ring: Lattice, where: Where, kind: str = "tune") -> "CorrectorFamily":
         """One supply for a family. Its strength is that of the family's strongest magnet.
 
         The others follow in proportion to their gradients, or alike if the family has none.
         """
-        each = cls.on(ring, where, "tune")
+        each, (order, unit) = cls.on(ring, where, kind), FIELDS[kind]
         rows, number = each.magnets.rows, each.magnets.number
-        gradient = ring.multipoles[rows, 1].real
-        whole = np.bincount(number, gradient)
-        field = gradient / whole[np.abs(whole).argmax()] if whole.any() else each.field
-        return cls("tune", Magnets(rows, np.zeros_like(number)), field)
+        own = ring.multipoles_to(order + 1)[rows, order].real
+        whole = np.bincount(number, own)
+        field = unit * own / whole[np.abs(whole).argmax()] if whole.any() else each.field
+        return cls(kind, Magnets(rows, np.zeros_like(number)), field)
+
+    @classmethod
+    def of_rf(cls, ring: Lattice) -> "CorrectorFamily":
+        """The RF frequency. It stands at the first cavity, or else at the start."""
+        row = np.argmax(ring.rf_voltage != 0, keepdims=True)
+        return cls("rf", Magnets(row, np.zeros(1, int)), np.zeros(1), ring.circumference)
 
     def __len__(self) -> int:
         return len(self.magnets)
 
-    def add_to(self, multipoles: Array, strengths: Array) -> None:
-        """Add the fields of these strengths to a lattice's multipoles, in place."""
-        order, _ = FIELDS[self.kind]
-        multipoles[self.magnets.rows, order] += self.field * strengths[self.magnets.number]
-
     def powered(self, ring: Lattice, strengths: Array) -> Lattice:
         """The ring with these strengths added."""
-        multipoles = ring.multipoles_to(2)
-        self.add_to(multipoles, strengths)
-        return ring.replace(multipoles=multipoles)
+        return powered(ring, [self], strengths)
 
     def response(self, design: Equilibrium) -> Response:
         """The design's answer to each corrector, taken as thin lenses at its Gauss nodes.
@@ -104,11 +108,24 @@ class CorrectorFamily:
         size = deviation(inverse_modes(states.optics), orbit_change, lens @ states.optics)
 
         jumps = Jumps(self.magnets.number[own], places.position, size)
-        path = jumps.by_variable(added_path(size, normalised_dispersion(states)))
+        path = jumps.by_variable(added_path(size, normalised_dispersion(states))) + self.path
         start, end = linear_transport(
             normalised_dispersion(design.solved.between.at(np.array([0, -1])))
         )
         return close_ring(design, jumps, path, start, end, ring.path_change is not None)
+
+
+def powered(ring: Lattice, families: Sequence[CorrectorFamily], strengths: Array) -> Lattice:
+    """The ring with the strengths of these families added, which come one after the other."""
+    multipoles = ring.multipoles_to(max(FIELDS[family.kind][0] for family in families) + 1)
+    path = ring.path_change
+    for family in families:
+        own, strengths = strengths[: len(family)], strengths[len(family) :]
+        rows, (order, _) = family.magnets.rows, FIELDS[family.kind]
+        multipoles[rows, order] += family.field * own[family.magnets.number]
+        if family.path:
+            path = (path or 0.0) - family.path * float(own[0])
+    return ring.replace(multipoles=multipoles, path_change=path)
 
 
 def linear_transport(dispersion: Array) -> Array:

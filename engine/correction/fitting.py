@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .bpms import of_live
 
 _MOST_PASSES = 2000
 #: So many passes without a gain may still exchange all their variables at once.
@@ -29,6 +30,7 @@ class Fit:
     Args:
         response: of the readings, shape (corrector, BPM, 12).
         weights: (12,) on the readings of each BPM.
+        live: (BPM, 12) a mask of the readings that there are.
         groups: (corrector,) numbers; the correctors of a group have one penalty.
         regularisation: (corrector,) the root of the penalty, over the group's rms response.
         limits: (corrector,) the largest strengths.
@@ -38,12 +40,13 @@ class Fit:
         self,
         response: Array,
         weights: Array,
+        live: Array,
         groups: Array,
         regularisation: Array,
         limits: Array,
         supplies: TuneSupplies | None = None,
     ) -> None:
-        self._weights, self._limits, self._supplies = weights, limits, supplies
+        self._weights, self._live, self._limits, self._supplies = weights, live, limits, supplies
         self._matrix = self._weighted(response)
         squares = (self._matrix**2).sum(axis=1)
         mean_square = np.bincount(groups, squares)[groups] / np.bincount(groups)[groups]
@@ -61,7 +64,7 @@ class Fit:
 
     def _weighted(self, readings: Array) -> Array:
         used = self._weights != 0
-        weighted: Array = readings[..., used] * self._weights[used]
+        weighted: Array = of_live(readings, self._live)[..., used] * self._weights[used]
         return weighted.reshape(*readings.shape[:-2], readings.shape[-2] * int(used.sum()))
 
     def pull(self, readings: Array, tunes: Array) -> Array:

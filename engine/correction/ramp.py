@@ -4,6 +4,7 @@ At a share ``f`` of the errors the correctors carry ``f`` times their strengths,
 are divided by ``f``. In a linear machine the strengths would so be the same all along the ramp.
 """
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +15,19 @@ from ..lattice import Lattice
 from ..lattice.columns import ALL_COLUMNS
 from ..optics.transport import Transport, transport
 from ..radiation.written_taper import without_taper
+from ..response.jumps import resonance_distances
 from ..tracking.energy_offset import chosen_offset
+from .failure import why_lost
 from .system import System
 
-#: At this share of its errors any machine is linear.
-_LINEAR_SHARE = 1e-3
-_STEPS_ON_THE_WAY = 3
-_SMALLEST_RISE = 1 / 32
+#: The shares of its errors at which a machine is tried, until it is linear.
+_STARTS = np.logspace(-3, -10, 8)
+#: It is if its one-turn map has changed by less than this share of the way to a resonance.
+_LINEAR = 0.01
+#: On the way, the correction takes so many steps at most, and needs to settle only this well.
+_STEPS_ON_THE_WAY, _SETTLED_ON_THE_WAY = 10, 0.01
+#: The ramp is given up when the share can no longer grow by this factor.
+_LEAST_GROWTH = 1.03
 #: So many steps are mixed into the next.
 _MEMORY = 6
 #: The strengths have settled when a step changes each kind by less than this share of its rms,
@@ -46,31 +53,59 @@ class Progress:
 def corrected_strengths(system: System, machine: Lattice) -> Progress:
     """Correct a machine that has the design's elements. It need not have a closed orbit."""
     machine = without_taper(machine)  # as the design is: a taper is no error to be ramped
-    progress = _linear_estimate(system, machine)
-    reached, rise = 0.0, 1.0
+    progress, reached = _linear_estimate(system, machine)
+    growth = np.inf
     while reached < 1:
-        share = min(reached + rise, 1.0)
+        share = min(reached * growth, 1.0)
         try:
-            progress, reached = _settled(system, machine, share, progress), share
+            progress = _settled(system, machine, share, progress)
         except (ClosedOrbitError, UnstableError) as error:
-            rise = (share - reached) / 2
-            if rise < _SMALLEST_RISE:
-                raise type(error)(
-                    f"the correction holds the beam up to {reached:.0%} of the errors; at "
-                    f"{share:.0%}, {error}"
+            # Half the errors will often do; otherwise the scale of the trouble is unknown.
+            growth = max((share / reached) ** 0.5, 0.5 / reached if np.isinf(growth) else 0.0)
+            if growth < _LEAST_GROWTH:
+                assert progress.solved is not None
+                raise why_lost(
+                    system, progress.solved, progress.strengths, reached, error
                 ) from None
+        else:
+            reached, growth = share, growth**1.5
     return progress
 
 
-def _linear_estimate(system: System, machine: Lattice) -> Progress:
-    """The strengths of a linear machine: the orbit's, then those of the optics on that orbit."""
-    ring = _part_way(system.design.lattice, machine, _LINEAR_SHARE)
-    strengths, solved = np.zeros(len(system.kinds)), None
-    for fit, own in system.fits:
-        solved = _solved(system.powered(ring, _LINEAR_SHARE * strengths), solved)
-        readings, tunes = system.bpms.read(solved)
-        strengths[own] = fit.step(strengths[own], readings / _LINEAR_SHARE, tunes / _LINEAR_SHARE)
-    return Progress(strengths, solved)
+def _linear_estimate(system: System, machine: Lattice) -> tuple[Progress, float]:
+    """The strengths of a linear machine, and the share of the errors at which it is one.
+
+    First come the strengths for the orbit, then those for the optics on that orbit.
+    """
+    for share in _STARTS.tolist():
+        ring, strengths = (
+            _part_way(system.design.lattice, machine, share),
+            np.zeros(len(system.kinds)),
+        )
+        with contextlib.suppress(ClosedOrbitError, UnstableError):
+            if not _is_linear(system, solved := _solved(ring, None)):
+                continue
+            for number, (fit, own) in enumerate(system.fits):
+                if number:
+                    solved = _solved(system.powered(ring, share * strengths), solved)
+                readings, tunes = system.bpms.read(solved)
+                strengths[own] = fit.step(strengths[own], readings / share, tunes / share)
+            estimate = Progress(strengths, solved)
+            # In a sensitive ring, even 1 % of the uncorrected orbit would lose the beam.
+            return _settled(system, machine, share, estimate) if share < _STARTS[0] else estimate, share
+    raise UnstableError(
+        f"the machine is far from its design even at {_STARTS[-1]:g} of its errors; check their "
+        "sizes, and move the design's tunes away from the resonances"
+    )
+
+
+def _is_linear(system: System, solved: Transport) -> bool:
+    design = system.design
+    optics = design.solved.between.optics[0, :4, :4]
+    change = np.linalg.solve(optics, (solved.turn - design.solved.turn)[:4, :4] @ optics)
+    distances = [abs(tune - round(tune)) for tune in (design.tune_a, design.tune_b)]
+    distances += resonance_distances(design).values() if system.corrects_optics else []
+    return bool(np.abs(change).max() < _LINEAR * 2 * np.pi * min(distances))
 
 
 def _settled(system: System, machine: Lattice, share: float, progress: Progress) -> Progress:
@@ -79,14 +114,11 @@ def _settled(system: System, machine: Lattice, share: float, progress: Progress)
     tried, proposed = [progress.strengths], []
     for _ in range(system.settings.iterations if share == 1 else _STEPS_ON_THE_WAY):
         solved = _solved(system.powered(ring, share * tried[-1]), progress.solved)
-        readings, tunes = system.bpms.read(solved)
-        new = np.concatenate(
-            [fit.step(tried[-1][own], readings / share, tunes / share) for fit, own in system.fits]
-        )
+        new = system.step(tried[-1], solved, share)
         step, size = _rms_by_kind(system.kinds, new - tried[-1]), _rms_by_kind(system.kinds, new)
         size = np.maximum(size, _ROUNDING / _SETTLED)
         progress = Progress(new, solved, float((step / size).max()))
-        if progress.has_settled:
+        if progress.change < (_SETTLED if share == 1 else _SETTLED_ON_THE_WAY):
             break
         proposed.append(new)
         mixed = _mixed(np.array(tried[-_MEMORY:]), np.array(proposed[-_MEMORY:]), size)

@@ -8,7 +8,6 @@ from ..optics.normal_modes import mode_vectors
 from ..optics.transport import States
 from ..response.places import Places, modes_are_swapped
 from ..table import Table
-from .bpms import READINGS
 from .correctors import UNITS
 from .system import System
 
@@ -63,8 +62,12 @@ def of_readings(system: System, found: Equilibrium, design: Equilibrium | None) 
     if design is None:
         return {}
     real, ideal = (system.bpms.read(ring.solved)[0] for ring in (found, design))
-    x, y = (real - ideal)[:, READINGS["orbit"]].T
-    return {"reading_x": _rms(x), "reading_y": _rms(y)}
+    live = system.live & system.bpms.live(found.lattice)
+    return {
+        f"reading_{plane}": _rms((real - ideal)[live[:, n], n])
+        for n, plane in enumerate("xy")
+        if live[:, n].any()
+    }
 
 
 def of_strengths(strengths: Table) -> dict[str, float]:

@@ -1,23 +1,35 @@
 """The BPMs, correctors and response matrices of a design: all that is worked out once."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
 from ..arrays import Array
 from ..equilibrium import solve
+from ..error_model import Family
 from ..errors import InputError
 from ..lattice import Lattice, Where
+from ..notices import Notice
+from ..optics.chromaticity import chromaticities
+from ..optics.transport import Transport, transport
 from ..response.jumps import DEGENERATE, resonance_distances
-from ..response.places import normalised_dispersion
+from ..response.places import modes_are_swapped, normalised_dispersion
 from ..table import Table
 from .bpms import NAMES, READINGS, BPMs
-from .correctors import UNITS, CorrectorFamily, linear_transport
+from .correctors import UNITS, CorrectorFamily, linear_transport, powered
 from .fitting import Fit, TuneSupplies
 from .settings import GROUPS, Settings
 
 #: Two families whose effects on the tunes differ by less than this angle [rad] are one.
 _PARALLEL = 1e-3
+#: The frequency is as good as free, so that the steerers need not make up for the circumference.
+_RF_REGULARISATION = 1e-6
+#: The chromaticity is left alone once it is this near to the design's.
+_CHROMATICITY = 1e-3
+#: The responses of the readings, (corrector, BPM, 12), and of the tunes, (corrector, mode).
+_Responses = tuple[Array, Array]
 
 
 def _bpm_rows(ring: Lattice, where: Where) -> Array:
@@ -31,6 +43,18 @@ def _bpm_rows(ring: Lattice, where: Where) -> Array:
     return rows
 
 
+def _check_apart(response: Array, families: Sequence[Where], what: str, remark: str) -> None:
+    if (
+        not abs(np.linalg.det(response))
+        > _PARALLEL * np.linalg.norm(response, axis=1).prod()
+        > 1e-6
+    ):
+        raise InputError(
+            f"{families[0]} and {families[1]} move the two {what} alike; choose one family"
+            f"{remark} where beta a is large and one where beta b is"
+        )
+
+
 class System:
     """A design's means of correction. Strengths are one vector, in the order of ``families``."""
 
@@ -38,37 +62,75 @@ class System:
         self.settings = settings
         rows = _bpm_rows(ring, settings.monitors)
         free = [CorrectorFamily.on(ring, where, kind) for kind, where in settings.windings.items()]
-        supplies = [CorrectorFamily.in_series(ring, where) for where in settings.tunes]
-        self.families = [*free, *supplies]
+        steerers = [family for family in free if GROUPS[family.kind] == "steerers"]
+        self._lenses = free[len(steerers) :]
+        self._steerers = steerers + [CorrectorFamily.of_rf(ring)] * settings.rf
+        self._supplies = [CorrectorFamily.in_series(ring, where) for where in settings.tunes]
+        sextupoles = [
+            CorrectorFamily.in_series(ring, w, "sextupole") for w in settings.chromaticity
+        ]
+        self.families = [*self._steerers, *self._lenses, *self._supplies, *sextupoles]
         self.kinds = np.repeat([w.kind for w in self.families], [len(w) for w in self.families])
         limits = {kind: settings.limits[group] for kind, group in GROUPS.items()}
         self.limits = np.array([limits.get(kind, np.inf) for kind in self.kinds])
         self.design = solve(ring)
-        self.bpms = BPMs(self.design, rows)
-
-        steerers = [family for family in free if GROUPS[family.kind] == "steerers"]
-        lenses = free[len(steerers) :]
-        count = sum(map(len, steerers))
-        #: The fit of the orbit and that of the optics, each with its part of the strengths.
-        self.fits: list[tuple[Fit, slice]] = []
-        if steerers:
-            orbit = self._fit(steerers, [], self._weights({"orbit": 1.0}))
-            self.fits.append((orbit, slice(0, count)))
-        if lenses or supplies:
+        if (held := self.held(ring)) is not ring:
+            self.design = solve(held)
+        self.bpms = BPMs(self.design, rows, settings.measurement)
+        self.live = self.bpms.live(ring)  #: a mask of the readings that are fitted
+        if self.corrects_optics:
             self._check_modes()
-            optics = self._fit(lenses, supplies, self._weights(settings.weights))
-            self.fits.append((optics, slice(count, None)))
+        #: The fit of the orbit and that of the optics, each with its part of the strengths.
+        self.fits = self._fits(self.response)
+        self._kept_response = cache(lambda *numbers: self.response(numbers))
+        self._sextupoles = self._per_chromaticity(sextupoles) if sextupoles else None
 
-    def response(self, families: Sequence[CorrectorFamily]) -> tuple[Array, Array]:
-        """The design's response of the readings, (corrector, BPM, 12), and of the tunes."""
+    @property
+    def corrects_optics(self) -> bool:
+        """Whether there is more than the orbit to fit."""
+        return bool(self._lenses or self._supplies)
+
+    def held(self, ring: Lattice) -> Lattice:
+        """If the frequency is a corrector, it holds the orbit's length, also with the RF off."""
+        if not self.settings.rf or ring.path_change is not None:
+            return ring
+        return ring.replace(path_change=self.design.integrals.path.excess)
+
+    def for_machine(self, machine: Lattice) -> "System":
+        """With the fits made anew without the BPMs that are dead in a machine."""
+        live = self.live & self.bpms.live(machine)
+        if (live == self.live).all():
+            return self
+        other = copy.copy(self)
+        other.live = live
+        other.fits = other._fits(lambda numbers: self._kept_response(*numbers))
+        return other
+
+    def response(self, numbers: Sequence[int]) -> _Responses:
+        """The design's response to these of the ``families``."""
         solved = self.design.solved
         carried = linear_transport(normalised_dispersion(self.bpms.places.states(solved)))
         readings, tunes = [np.empty((0, len(self.bpms), len(NAMES)))], [np.empty((0, 2))]
-        for each in families:
-            response = each.response(self.design)
+        for number in numbers:
+            response = self.families[number].response(self.design)
             readings.append(self.bpms.response(solved, response, carried))
             tunes.append(response.tunes)
         return np.concatenate(readings), np.concatenate(tunes)
+
+    def _fits(self, response: Callable[[range], _Responses]) -> list[tuple[Fit, slice]]:
+        fits, first = [], len(self._steerers)
+        last, count = first + len(self._lenses), sum(map(len, self._steerers))
+        if self._steerers:
+            orbit = self._fit(self._steerers, response(range(first))[0], {"orbit": 1.0})
+            fits.append((orbit, slice(count)))
+        if self.corrects_optics:
+            (readings, tunes), held = response(range(first, last)), None
+            if self._supplies:
+                held = TuneSupplies(*response(range(last, last + 2)), tunes)
+                _check_apart(held.tunes, self.settings.tunes, "tunes", "")
+            optics = self._fit(self._lenses, readings, self.settings.weights, held)
+            fits.append((optics, slice(count, count + len(optics.penalty))))
+        return fits
 
     def _weights(self, by_kind: dict[str, float]) -> Array:
         weights = np.zeros(len(NAMES))
@@ -80,28 +142,47 @@ class System:
         return weights
 
     def _fit(
-        self, free: list[CorrectorFamily], supplies: list[CorrectorFamily], weights: Array
+        self,
+        free: list[CorrectorFamily],
+        readings: Array,
+        by_kind: dict[str, float],
+        held: TuneSupplies | None = None,
     ) -> Fit:
-        readings, tunes = self.response(free)
+        weights, names = self._weights(by_kind), [GROUPS.get(each.kind, "rf") for each in free]
         groups = np.repeat(np.arange(len(free)), [len(family) for family in free])
         for number, family in enumerate(free):
-            if not np.abs(readings[groups == number] * weights).max() > 1e-9:
-                raise InputError(f"no weighted reading answers to the {GROUPS[family.kind]}")
-        names = [GROUPS[family.kind] for family in free]
-        regularisation = np.array([self.settings.regularisation[name] for name in names])
-        limits = np.array([self.settings.limits[name] for name in names])
-        held = self._supplies(supplies, tunes) if supplies else None
-        return Fit(readings, weights, groups, regularisation[groups], limits[groups], held)
+            largest = np.abs(readings[groups == number]).max(axis=0)
+            if not (largest * weights * self.live).max() > 1e-9:
+                raise InputError(
+                    f"no weighted reading answers to the {names[number]} ({family.kind}); check "
+                    "that the BPMs read their plane"
+                )
+        penalties = self.settings.regularisation | {"rf": _RF_REGULARISATION}
+        regularisation = np.array([penalties[name] for name in names])[groups]
+        limits = np.array([self.settings.limits.get(name, np.inf) for name in names])[groups]
+        return Fit(readings, weights, self.live, groups, regularisation, limits, held)
 
-    def _supplies(self, supplies: list[CorrectorFamily], others: Array) -> TuneSupplies:
-        readings, tunes = self.response(supplies)
-        if not abs(np.linalg.det(tunes)) > _PARALLEL * np.linalg.norm(tunes, axis=1).prod():
-            first, second = self.settings.tunes
-            raise InputError(
-                f"{first} and {second} move the two tunes alike; for the tunes, choose one family "
-                "where beta a is large and one where beta b is"
-            )
-        return TuneSupplies(readings, tunes, others)
+    def _per_chromaticity(self, families: list[CorrectorFamily]) -> tuple[Array, Array]:
+        """The design's chromaticities, and the strengths that change each by a unit."""
+        design, step = self.design, 1e-3
+        wanted = chromaticities(design.solved)
+        rings = (family.powered(design.lattice, np.full(1, step)) for family in families)
+        found = [chromaticities(transport(r, design.delta, guess=design.solved)) for r in rings]
+        response = (np.array(found) - wanted) / step
+        _check_apart(response, self.settings.chromaticity, "chromaticities", ", with dispersion,")
+        return wanted, np.linalg.inv(response)
+
+    def step(self, strengths: Array, solved: Transport, share: float) -> Array:
+        """Better strengths, from a machine that has this share of them and of its errors."""
+        (readings, tunes), new = self.bpms.read(solved), strengths.copy()
+        for fit, own in self.fits:
+            new[own] = fit.step(strengths[own], readings / share, tunes / share)
+        if self._sextupoles is not None and share == 1:
+            found = chromaticities(solved)
+            found = found[::-1] if modes_are_swapped(solved, self.design.solved) else found
+            if np.abs(miss := found - self._sextupoles[0]).max() > _CHROMATICITY:
+                new[-2:] -= miss @ self._sextupoles[1]
+        return new
 
     def _check_modes(self) -> None:
         for resonance, distance in resonance_distances(self.design).items():
@@ -112,21 +193,23 @@ class System:
                 )
 
     def pull(self, readings: Array, tunes: Array) -> Array:
-        """``Fit.pull`` of all correctors: with ``penalty``, it says where a correction settles."""
+        """``Fit.pull`` of all fits: with ``penalty``, it says where a correction settles."""
         return np.concatenate([fit.pull(readings, tunes) for fit, _ in self.fits], axis=-1)
 
     @property
     def penalty(self) -> Array:
-        """``Fit.penalty`` of all correctors."""
+        """``Fit.penalty`` of all fits."""
         return np.concatenate([fit.penalty for fit, _ in self.fits])
 
     def powered(self, machine: Lattice, strengths: Array) -> Lattice:
         """The machine with these strengths added to its fields."""
-        multipoles, start = machine.multipoles_to(2), 0
-        for family in self.families:
-            family.add_to(multipoles, strengths[start : start + len(family)])
-            start += len(family)
-        return machine.replace(multipoles=multipoles)
+        return powered(machine, self.families, strengths)
+
+    def limit_counts(self, strengths: Array) -> str:
+        """In words, how many correctors of each kind are at their limit; empty if none is."""
+        held = self.kinds[np.abs(strengths) >= self.limits].tolist()
+        counts = (f"{held.count(k)} of {np.sum(self.kinds == k)} {k}" for k in dict.fromkeys(held))
+        return ", ".join(counts)
 
     def corrector_table(self) -> Table:
         """A row for each corrector: its kind, where it starts, and the unit of its strength."""
@@ -134,6 +217,22 @@ class System:
         rows = np.concatenate([family.magnets.first_rows for family in self.families])
         names = ring.name[rows]
         names[self.kinds == "tune"] = [str(where) for where in self.settings.tunes]
+        names[self.kinds == "sextupole"] = [str(where) for where in self.settings.chromaticity]
         units = [UNITS[kind] for kind in self.kinds]
         columns = {"winding": self.kinds, "name": names, "s": ring.s[rows], "unit": units}
         return Table(columns, {"s": "m"})
+
+
+def idle_errors(families: Sequence[Family], system: System | None) -> list[Notice]:
+    """A notice for each family of BPM errors that none of the correction's BPMs has."""
+    used = np.zeros(0, int) if system is None else system.bpms.places.element
+    return [
+        Notice(
+            "idle-errors",
+            f"the noise or dead share of {family.errors.where} changes nothing, as no "
+            "correction reads these elements",
+        )
+        for family in families
+        if family.errors.noise or family.errors.dead
+        if not np.isin(family.bodies.rows, used).any()
+    ]

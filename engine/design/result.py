@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..equilibrium import Equilibrium
 from ..lattice import Lattice
 from ..notices import Notice, name_list
+from ..radiation.assumptions import below_opening_angle
 from ..table import Table, aligned, html_table
 from ..units import format_quantity
 from .design import NO_SOLUTION, Design
@@ -148,9 +149,11 @@ def match(
             before = source.figures(goals.figures)
     table = variable_table(knobs, best.point.values)
     results = _target_table(goals, knobs.base, before, best)
+    wanted = np.nan_to_num(results.at_most[results.name == "emittance_b"], nan=np.inf)
     notices = (
         *best.point.ring.notices,
         *_side_effects(source.ring, best.point.ring, results),
+        *below_opening_angle(wanted.min(initial=np.inf), best.point.ring.emittance_limit_b),
         *_notices(best, results, table, search.steps >= most_steps),
     )
     return Matched(

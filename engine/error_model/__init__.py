@@ -12,11 +12,11 @@ from ..lattice import Lattice
 from ..notices import Notice, about
 from ..radiation.written_taper import with_taper_marked
 from .bodies import Girders, Magnets
-from .family import MOVES, QUANTITIES, Errors, as_families
+from .family import MOVES, NOISES, QUANTITIES, Errors, as_families
 
 __all__ = ["QUANTITIES", "Drawn", "ErrorModel", "Errors", "Family", "as_families"]
 
-#: The errors of one family: for each quantity of ``Errors.given``, a value for each body.
+#: The errors of one family: for each of its ``sigmas``, and for "dead", a value for each body.
 Drawn: TypeAlias = Mapping[str, Array]
 
 
@@ -46,6 +46,12 @@ class Family:
                     "field, and these elements have none"
                 )
 
+    @property
+    def sigmas(self) -> dict[str, float]:
+        """Those of ``Errors.given``, with the noise once for each measurement."""
+        given = self.errors.given
+        return given | dict.fromkeys(NOISES, noise) if (noise := given.pop("noise", 0.0)) else given
+
     def notices(self, ring: Lattice) -> list[Notice]:
         """Where the thin slices of one magnet do not get its errors together."""
         if self.errors.girder is not None or not self.errors.join_slices:
@@ -68,14 +74,20 @@ class Family:
         count, cut = len(self.bodies), self.errors.cut
         together = truncated_normal(np.random.default_rng(key), (count, len(QUANTITIES)), cut)
         drawn = {}
-        for name, sigma in self.errors.given.items():
+        for name, sigma in self.sigmas.items():
             if name in QUANTITIES:
                 drawn[name] = together[:, QUANTITIES.index(name)] * sigma
             else:
                 # A sequence of its own: adding this quantity leaves the others as they were.
-                random = np.random.default_rng([*key, zlib.crc32(name.encode())])
-                drawn[name] = truncated_normal(random, (count,), cut) * sigma
-        return drawn
+                drawn[name] = truncated_normal(_random(key, name), (count,), cut) * sigma
+        return {**drawn, **self.draw_dead(key)}
+
+    def draw_dead(self, key: Sequence[int]) -> Drawn:
+        """A mask of the dead BPMs. Their number is rounded up or down, to be right on average."""
+        if not self.errors.dead:
+            return {}
+        random, count = _random(key, "dead"), len(self.bodies)
+        return {"dead": random.permutation(count) + random.random() < self.errors.dead * count}
 
     def applied(self, ring: Lattice, drawn: Drawn) -> Lattice:
         """The ring with these errors added."""
@@ -89,6 +101,14 @@ class Family:
                 gain = ring.column("monitor_gain").copy()
                 gain[rows, "xy".index(name[-1])] *= 1 + values[number]
                 ring = ring.replace(monitor_gain=gain)
+            elif name == "dead":
+                gain = ring.column("monitor_gain").copy()
+                gain[rows[values[number]]] = 0.0
+                ring = ring.replace(monitor_gain=gain)
+            elif name in NOISES:
+                noise = ring.column("monitor_noise").copy()
+                noise[rows, NOISES.index(name)] += values[number]
+                ring = ring.replace(monitor_noise=noise)
             elif name not in MOVES:
                 ring = self._with_multipole(ring, name, values[number])
         if drawn.keys() & set(MOVES):
@@ -104,6 +124,10 @@ class Family:
         multipoles = ring.multipoles_to(order + 1)
         multipoles[self.bodies.rows, order] += 1j * strength if "skew" in name else strength
         return ring.replace(multipoles=multipoles)
+
+
+def _random(key: Sequence[int], name: str) -> np.random.Generator:
+    return np.random.default_rng([*key, zlib.crc32(name.encode())])
 
 
 def _main_field(ring: Lattice, magnets: Magnets, radius: float) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..lattice.columns import OPTIONAL_COLUMNS
 
 #: How a rigid body can be out of place.
 MOVES = ("dx", "dy", "ds", "pitch", "yaw", "roll")
@@ -17,7 +18,10 @@ MOVES = ("dx", "dy", "ds", "pitch", "yaw", "roll")
 QUANTITIES = (*MOVES, "strength")
 #: The highest order of a random multipole.
 HIGHEST_ORDER = 20
-UNITS = {"dx": "m", "dy": "m", "ds": "m", "pitch": "rad", "yaw": "rad", "roll": "rad"}
+UNITS = dict.fromkeys(("dx", "dy", "ds", "noise"), "m") | dict.fromkeys(MOVES[3:], "rad")
+#: A BPM's noise is drawn anew for each number that a correction measures with it.
+NOISES = tuple(f"noise{number}" for number in range(len(OPTIONAL_COLUMNS["monitor_noise"])))
+_SIGMAS = (*QUANTITIES, "gain", "noise")
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +44,9 @@ class Errors:
         girder: ``(first, last)``, two choices of elements. A girder runs from each ``first`` to
             the next ``last``, and moves those of the elements ``where`` that it carries as one
             rigid body.
+        noise: [m] of one orbit reading of a BPM. A ``Correction`` works out what that does to its
+            measurements of the dispersion, the phases and the coupling.
+        dead: the share of these BPMs that read nothing; other ones in each seed.
     """
 
     where: str
@@ -57,14 +64,18 @@ class Errors:
     skew: Mapping[int, float] | None = None
     radius: float | None = None
     girder: tuple[str, str] | None = None
+    noise: float = 0.0
+    dead: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("normal", "skew"):
             object.__setattr__(self, name, self._checked_orders(name))
-        sigmas = [getattr(self, name) for name in (*QUANTITIES, "gain")]
+        sigmas = [getattr(self, name) for name in _SIGMAS]
         sigmas += [*(self.normal or {}).values(), *(self.skew or {}).values()]
         if not (all(map(_is_size, sigmas)) and isinstance(self.cut, Real) and self.cut >= 0.1):
             raise self._refusal("sigmas must be 0 or more, and the cut 0.1 or more")
+        if not (_is_size(self.dead) and self.dead < 1):
+            raise self._refusal(f"dead is {self.dead!r}; give a share below 1, as 0.02 for 2 %")
         if self.join_slices not in (True, False, "names"):
             raise self._refusal(f'join_slices is {self.join_slices!r}; give True, False or "names"')
         if (self.normal or self.skew) and not (_is_size(self.radius) and self.radius):
@@ -72,8 +83,8 @@ class Errors:
         if self.girder is not None:
             if not isinstance(self.girder, tuple | list) or len(self.girder) != 2:
                 raise self._refusal('give a girder as its first and last element, ("GS*", "GE*")')
-            if not self.given.keys() <= set(MOVES):
-                raise self._refusal("a girder only moves; give field and gain errors on their own")
+            if self.dead or not self.given.keys() <= set(MOVES):
+                raise self._refusal("a girder only moves; give field and BPM errors on their own")
             object.__setattr__(self, "girder", tuple(self.girder))
 
     def _refusal(self, reason: str) -> InputError:
@@ -111,7 +122,7 @@ class Errors:
     def given(self) -> dict[str, float]:
         """Each sigma that is not zero, by the name of what is drawn: "dy", "gain_x", "skew2"."""
         sigmas = {name: getattr(self, name) for name in QUANTITIES}
-        sigmas |= {"gain_x": self.gain, "gain_y": self.gain}
+        sigmas |= {"gain_x": self.gain, "gain_y": self.gain, "noise": self.noise}
         sigmas |= {f"normal{order}": sigma for order, sigma in (self.normal or {}).items()}
         sigmas |= {f"skew{order}": sigma for order, sigma in (self.skew or {}).items()}
         return {name: float(sigma) for name, sigma in sigmas.items() if sigma}
@@ -133,7 +144,7 @@ class Errors:
 
     def scaled(self, factor: float) -> "Errors":
         """The same errors with every sigma multiplied by ``factor``."""
-        changes = {name: getattr(self, name) * factor for name in (*QUANTITIES, "gain")}
+        changes = {name: getattr(self, name) * factor for name in _SIGMAS}
         for name in ("normal", "skew"):
             if orders := getattr(self, name):
                 changes[name] = {order: sigma * factor for order, sigma in orders.items()}

@@ -79,7 +79,8 @@ class Lattice:
     crab_voltage: Array | None = None
     #: [1/m^2] the rise of a solenoid's ``B_s / (B rho)`` along it. Its radial field radiates.
     solenoid_slope: Array | None = None
-    monitor_gain: Array | None = None  #: (n, 2) what a monitor reads in x and y, over the truth
+    #: (n, 2) what a BPM reads in x and y, over the truth; zero in a plane that it does not read.
+    monitor_gain: Array | None = None
     #: (n, 2) the relative field that a taper adds: in ``field_scale``, and as a dipole error.
     taper: Array | None = None
     taper_removed: bool = False  #: whether that has been taken out of the fields
@@ -93,6 +94,8 @@ class Lattice:
     linearised: bool = False
     #: (n, 7, 7) how those maps change with the momentum. Only the chromaticity needs it.
     matrix_slope: Array | None = None
+    #: (n, 12) [m] for each kind of measurement of a BPM, the noise drawn for one orbit reading.
+    monitor_noise: Array | None = None
 
     def __post_init__(self) -> None:
         self._adopt(ALL_COLUMNS)

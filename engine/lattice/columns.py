@@ -41,6 +41,7 @@ OPTIONAL_COLUMNS: dict[str, Array] = {
     "crab_voltage": np.array(0j),
     "solenoid_slope": np.array(0.0),
     "monitor_gain": np.ones(2),
+    "monitor_noise": np.zeros(12),
     "taper": np.zeros(2),
 }
 #: Those of them that refine the plain model of an element.

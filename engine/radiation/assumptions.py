@@ -14,6 +14,7 @@ from ..optics.transport import Transport
 from ..tracking.given_maps import energy_steps, timed_maps, unbalanced_maps
 from ..tracking.orbit import design_orbit, is_stable
 from ..tracking.straight_bends import is_straight
+from ..units import format_quantity
 from .bunch import Bunch
 from .envelope.normal_form import area_gain
 from .field import THIN_LENS_LENGTH, radiating
@@ -157,6 +158,16 @@ def _false_damping_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterat
             lattice.name[rows],
             "the model of the pole faces is not symplectic on this orbit, which in tracking shifts "
             f"a partition number by {shift:.2g}; that is no radiation, and is left out here",
+        )
+
+
+def below_opening_angle(wanted: float, limit: float | None) -> Iterator[Notice]:
+    """A notice if an emittance b [m] is wanted that the photons' opening angle alone exceeds."""
+    if limit is not None and 0 < wanted < limit:
+        yield Notice(
+            "below-opening-angle",
+            f"no ring reaches an emittance b of {format_quantity(wanted, 'm', 3)}: the opening "
+            f"angle of the photons adds {format_quantity(limit, 'm', 3)} to radint's figure",
         )
 
 

@@ -42,6 +42,7 @@ class Change:
 
     bodies: Magnets
     apply: Callable[[Lattice, Array], Lattice]  #: adds a value of each variable to a lattice
+    path: float = 0.0  #: [m] by which a unit of each shortens the orbit that the RF holds
 
 
 class Linearised:
@@ -96,7 +97,8 @@ class Linearised:
             parts |= {number: self._jumps(changes[number].bodies, gained) for number in batch}
         jumps, paths = zip(*(parts[number] for number in range(len(changes))), strict=True)
         [at_end] = self.carried(Places.ends(np.array([len(self.ring.lattice) - 1])))
-        joined, path = Jumps.joined(jumps), np.concatenate(paths)
+        joined = Jumps.joined(jumps)
+        path = np.concatenate([own + each.path for own, each in zip(paths, changes, strict=True)])
         return close_ring(self.ring, joined, path, self._at_start, at_end, self._fixed_path)
 
     def _jumps(self, bodies: Magnets, gained: Array) -> tuple[Jumps, Array]:

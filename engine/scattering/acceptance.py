@@ -64,6 +64,12 @@ class Acceptance:
         order = np.argsort(s, kind="stable")
         return cls(np.clip(s[order], 0.0, cells * period), np.abs(sides[:, order]), period, cells)
 
+    def unrolled(self, periods: int) -> Acceptance:
+        """For the same ring with its periods written out."""
+        starts = self.period * np.arange(0, periods, self.cells)[:, None]
+        sides = np.tile(self.sides, len(starts))
+        return Acceptance((self.s + starts).ravel(), sides, self.period * periods, 1)
+
     @cached_property
     def breaks(self) -> Array:
         """[m] the places in a period at which a limit has a kink."""
