@@ -1,5 +1,6 @@
 """Any source as a pyAT ring, or as a Bmad file."""
 
+import contextlib
 import textwrap
 import warnings
 from typing import Any, Unpack
@@ -12,6 +13,8 @@ from radint.adapters.pyat import export, ring
 from radint.adapters.pyat.export.radiation import radiating_otherwise
 from radint.adapters.pyat.quiet import quietly
 from radint.adapters.sources import Options, read_source
+from radint.engine.equilibrium import solve
+from radint.engine.errors import RadintError
 from radint.engine.notices import RadintNotice
 
 
@@ -61,7 +64,13 @@ def to_bmad(
     """
     lattice = read_source(source, energy, sequence, **options).lattice
     held, lost = carried(lattice)
+    if held.rf and held.path_change is None:  # Bmad's cavities set the momentum
+        with contextlib.suppress(RadintError):
+            if path := solve(held).integrals.path.excess * held.periodicity:
+                held = held.replace(path_change=path)
     text = written(held)[0]
+    if held.rf and not held.radiates:
+        text = f"! Set radiation_damping_on = T for the RF to make up for the energy loss.\n{text}"
     notices = (*lattice.notices, *lost, *effect_notices(lattice, in_bmad_models(held)[0], "Bmad"))
     for notice in notices:
         warnings.warn(notice.text, RadintNotice, stacklevel=2)

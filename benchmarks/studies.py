@@ -1,6 +1,6 @@
-"""Error studies and budgets of ESRF-EBS: the figures of docs/studies.md.
+"""Error studies and budgets: the figures of docs/studies.md.
 
-    python benchmarks/studies.py [--only corrected|pyat|pysc|budget|corrected-budget]
+    python benchmarks/studies.py LATTICES [--only corrected|sls|fcc|pyat|pysc|budget|corrected-budget]
 
 The part "pysc" needs the package accelerator-commissioning.
 """
@@ -19,15 +19,16 @@ from pathlib import Path
 
 import at
 import numpy as np
-from measuring import MACHINE_DATA, machine, print_table, side_by_side
+from measuring import MACHINE_DATA, machine, print_table, reference, side_by_side
 
 import radint
 
 CELL = MACHINE_DATA / "hmba.mat"
-ERRORS = [
+MAGNETS = [
     radint.Errors("kind:quadrupole,kind:sextupole", dx=60e-6, dy=60e-6, roll=1e-4),
     radint.Errors("kind:bend", roll=1e-4),
 ]
+ERRORS = [*MAGNETS, radint.Errors("kind:monitor", noise=0.5e-6, dead=0.01)]
 SMALL_ERRORS = [radint.Errors("kind:quadrupole,kind:sextupole", dx=2e-6, dy=2e-6, roll=1e-4)]
 ORBIT_AND_TUNES = {"steerers": "kind:sextupole", "tunes": ("QF1*", "QD2*")}
 ALL = ORBIT_AND_TUNES | {"quadrupoles": "kind:quadrupole", "skews": "kind:sextupole"}
@@ -56,6 +57,56 @@ def corrected_rows():
         lambda: radint.equilibrium(found.corrected(next(seeds))), ring.ohmi_envelope, least=11
     )
     yield [f"{ours:.3f}", f"{theirs:.3f}", f"{theirs / ours:.1f}"]
+
+
+def from_madx(folder, name):
+    case = reference(folder)[name]
+    files = [folder / file for file in case["files"]]
+    return radint.read_lattice(files, case["energy"], case["sequence"])
+
+
+def survival_rows(design, errors, **settings):
+    correct, setting_up = timed(partial(radint.Correction, design, **settings))
+    found, seconds = study(errors, 20, correct, design)
+    middle = found.percentiles(50)
+    emittances = _pm([*middle.emittance_a, *middle.emittance_b, *middle.emittance_limit_b])
+    print(*found.notices, sep="\n")
+    yield [
+        f"{20 - len(found.failed)} of 20",
+        *emittances,
+        f"{setting_up:.0f}",
+        f"{seconds / 20:.2f}",
+    ]
+
+
+def sls_rows(folder):
+    yield from survival_rows(
+        from_madx(folder, "sls2"),
+        ERRORS,
+        steerers={"x": "*mcox*", "y": "*mcoy*"},
+        tunes=("*mqua_1260", "*mqua_1370"),
+        quadrupoles="*mqco*",
+        skews="*mqsk*",
+    )
+
+
+def fcc_rows(folder):
+    """The lattice has no BPMs or correctors, so its magnets carry them."""
+    magnets = "kind:quadrupole,kind:sextupole"
+    errors = [
+        radint.Errors(magnets, dx=30e-6, dy=30e-6, roll=30e-6, noise=1e-6),
+        radint.Errors("kind:bend", roll=30e-6),
+    ]
+    yield from survival_rows(
+        from_madx(folder, "fcc-ee z"),
+        errors,
+        monitors=magnets,
+        steerers="kind:quadrupole",
+        tunes=("qf2*,qf4*", "qd1*,qd3*"),
+        quadrupoles="kind:sextupole,qc1*,qc2*",
+        skews="kind:sextupole,qc1*",
+        regularisation={"steerers": 1e-5, "quadrupoles": 0.01, "skews": 0.01},
+    )
 
 
 def pyat_rows():
@@ -156,7 +207,7 @@ def pysc_rows(seeds=5):
         *_pm(emittances),
     ]
     for job, windings in (("orbit, tunes", ORBIT_AND_TUNES), ("all", ALL)):
-        found, seconds = study(ERRORS, 20, radint.Correction(cell, **windings), cell)
+        found, seconds = study(MAGNETS, 20, radint.Correction(cell, **windings), cell)
         middle, each = found.percentiles(50), seconds / 20
         counts = [f"{20 - len(found.failed)} of 20", f"{each:.2f}", f"{theirs / each:.0f}"]
         yield ["radint", job, *counts, *_pm([*middle.emittance_a, *middle.emittance_b])]
@@ -179,24 +230,30 @@ def budget_rows(label, errors, windings):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("lattices", type=Path, help="the folder with reference.json and its files")
+    parser.add_argument("--only", metavar="TABLE")
+    options = parser.parse_args()
+    survival_head = ["survive", "a [pm]", "b [pm]", "limit [pm]", "matrices [s]", "a seed [s]"]
     budget_head = ["errors", "budget [pm]", "1,000 seeds [pm]", "failed"]
     budget_head += ["budget [s]", "seeds [s]", "budget [seeds]"]
     emittances = [f"{code} {mode} [pm]" for mode in "ab" for code in ("radint", "pyAT")]
     pysc_head = ["code", "corrects", "survive", "a seed [s]", "ratio", "a [pm]", "b [pm]"]
     tables = {
         "corrected": (["a corrected seed [s]", "`ohmi_envelope` [s]", "ratio"], corrected_rows()),
+        "sls": (survival_head, sls_rows(options.lattices)),
+        "fcc": (survival_head, fcc_rows(options.lattices)),
         "pyat": (["seed", *emittances], pyat_rows()),
         "pysc": (pysc_head, pysc_rows()),
         "budget": (budget_head, budget_rows("2 µm, uncorrected", SMALL_ERRORS, None)),
         "corrected-budget": (budget_head, budget_rows("60 µm, corrected", ERRORS, ALL)),
     }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=tables)
-    only = parser.parse_args().only
+    if options.only not in (None, *tables):
+        parser.error(f"choose a table from {', '.join(tables)}")
     warnings.simplefilter("ignore")
     print(machine())
     for name, (head, rows) in tables.items():
-        if only in (None, name):
+        if options.only in (None, name):
             print_table(head, list(rows))
 
 

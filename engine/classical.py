@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, position_and_slope
 from .equilibrium import Equilibrium
 from .errors import RadintError
 from .following import with_modes_swapped
@@ -159,13 +159,14 @@ def check_flat_limit(found: Result) -> None:
     """
     lattice, start = found.lattice, initial_at(found)
     bends = (lattice.angle != 0) & (lattice.length > 0) & radiating(lattice)
+    lone_faces = lattice.edge_curvature * (lattice.length == 0)[:, None]
     ideal = Lattice.from_columns(
         lattice.name,
         lattice.length,
         angle=lattice.angle * bends,
         multipoles=lattice.multipoles[:, :2].real * [0, 1],
-        edge_angle=lattice.edge_angle * bends[:, None],
-        edge_curvature=np.column_stack([lattice.curvature * bends] * 2),
+        edge_angle=lattice.edge_angle,
+        edge_curvature=(lattice.curvature * bends)[:, None] + lone_faces,
         energy=lattice.energy,
     )
     dispersion = (*start.dispersion[:2], 0.0, 0.0)
@@ -175,8 +176,25 @@ def check_flat_limit(found: Result) -> None:
         scale = np.abs(passed.integrals.shares[name]).sum()
         if name == "i4a":
             scale += passed.i2
+            classical -= (lone_faces**2 * np.tan(ideal.edge_angle)).sum(1) @ passed.optics().dx[1:]
         if not abs(getattr(passed, name) - classical) <= 1e-5 * scale:
             raise RadintError(
                 f"without coupling or orbit, radint's {name} is {getattr(passed, name):.6g} and "
                 f"the classical one {classical:.6g}; they must agree"
             )
+
+
+def check_straight_magnets(found: Result, chosen: Array) -> None:
+    """Raise unless the straight magnets of a mask radiate as the orbit's kicks in them say."""
+    lattice, orbit = found.lattice, found.solved.at_elements().orbit
+    chosen = chosen & (lattice.angle == 0) & (lattice.solenoid == 0) & radiating(lattice)
+    chosen &= ~lattice.differs_in(["wiggler"]) & ~lattice.edge_curvature.any(axis=1)
+    across, kick = (np.abs(np.diff(part))[chosen] for part in position_and_slope(orbit))
+    # The mean field, and its change along the orbit.
+    squares = kick**2 + (np.abs(lattice.multipoles[chosen, 1]) * across) ** 2 / 12
+    expected, own = (squares / lattice.field_length[chosen]).sum(), found.integrals.shares["i2"]
+    if not abs(own[chosen].sum() - expected) <= 0.05 * expected + 1e-6 * own.sum():
+        raise RadintError(
+            f"radint has an I2 of {own[chosen].sum():.4g} in these magnets, and their kicks give "
+            f"{expected:.4g}; they must agree"
+        )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from radint.engine.arrays import Array, as_state
-from radint.engine.classical import Shares
+from radint.engine.classical import Shares, check_flat_limit, check_straight_magnets
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.lattice import Lattice
 from radint.engine.radiation.field import LocalField, sample_fields
@@ -76,11 +76,19 @@ def left_out(counted: Callable[[Any, Lattice], Array]) -> Cause:
         )
         return study.found.lattice.name[np.argsort(-share)[: np.count_nonzero(share > 0)]]
 
-    return Cause(
-        "left-out",
-        dark,
-        shares=lambda study, found, shares: scaled(shares, counted(study, found.lattice)),
-    )
+    def without(study: Study, found: Equilibrium, shares: Shares) -> Shares:
+        check_straight_magnets(found, ~(lit := counted(study, found.lattice)))
+        return scaled(shares, lit)
+
+    return Cause("left-out", dark, shares=without)
+
+
+def _without_wedges(_: Study, found: Equilibrium, shares: Shares) -> Shares:
+    def change(f: LocalField) -> LocalField:
+        return replace(f, path=0 * f.path, by_position=0 * f.by_position) if f.is_edge else f
+
+    check_flat_limit(found)
+    return resampled(found, shares, change, RADIATION)
 
 
 #: The user's choice of a model for the bends is undone.
@@ -91,10 +99,7 @@ BEND_MODEL = (
 TAPER = Cause(
     "taper", lambda study: study.pairing.keeps_taper, lambda study, _: study.pairing.tracked.lattice
 )
-EDGES = Cause(
-    "edges",
-    shares=lambda _, found, shares: {n: shares[n] - found.integrals.edge_terms[n] for n in DAMPING},
-)
+EDGES = Cause("edges", lambda s: s.found.lattice.edge_curvature.any(), shares=_without_wedges)
 CANONICAL = Cause(
     "canonical",
     lambda study: not study.found.solved.on_axis,

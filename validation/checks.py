@@ -110,6 +110,7 @@ class Check:
     experiments: tuple[Experiment, ...] = ()
     method: str = "integrals"  #: which of radint's methods the rows hold
     origin: tuple[str, ...] = ()  #: where an unexplained difference arises
+    altered: tuple[str, ...] = ()  #: the figures in which radint's copy is not the original
 
     @property
     def name(self) -> str:

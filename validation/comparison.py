@@ -9,7 +9,7 @@ from radint.engine.equilibrium import Equilibrium
 from radint.engine.table import aligned, html_table
 
 from . import overview
-from .checks import AGREES, EXPLAINED, EXPORTED, FAILED, UNEXPLAINED, Check, Experiment, Row, Step
+from .checks import AGREES, EXPLAINED, FAILED, UNEXPLAINED, Check, Experiment, Row, Step
 from .locating import OpticsCheck
 
 __all__ = ["Check", "Comparison", "Experiment", "Row", "Step"]
@@ -71,10 +71,7 @@ class Comparison:
     @property
     def overview_note(self) -> str:
         """The footnote of ``overview_cells``."""
-        is_marked = any(check.code.startswith(EXPORTED) for check in self.checks)
-        return (
-            "* Run on a copy of the lattice that radint wrote for this code." if is_marked else ""
-        )
+        return overview.footnote(self.checks)
 
     def overview_cells(self) -> list[list[str]]:
         """Every code's emittances, partition numbers and energy spread, side by side."""

@@ -24,6 +24,7 @@ from .checks import (
     in_words,
 )
 from .convergence import SETTLED, Limit, refine
+from .quantities import MAIN
 from .study import Active, Cause, Study
 from .sums import parts, sum_tolerances, to_figures, to_sums
 
@@ -46,12 +47,22 @@ def run_study(study: Study, progress: Progress) -> Check:
             raise FrameworkError("like radint's envelope, it finds a mode that grows")
     except RadintError as error:
         return Check(code, notes=tuple(study.notes), failure=str(error), method=study.method)
+    if not first.keys() & MAIN:
+        study.notes.append("it gives no emittance or damping here, so only its optics are compared")
     search = _Search(study, first, progress)
     for cause in study.causes:
         if study.open:
             search.take_out(cause)
     rows, experiments = search.outcome()
-    return Check(code, rows, tuple(study.notes), None, experiments, study.method)
+    return Check(
+        code,
+        rows,
+        (*study.notes, *search.unconverged),
+        None,
+        experiments,
+        study.method,
+        altered=study.pairing.altered,
+    )
 
 
 class _Search:
@@ -68,6 +79,7 @@ class _Search:
         plain = study.ours(()) if study.open else {}
         self.offset = {name: self.ours[name] - plain[name] for name in self.ours.keys() & plain}
         self.made: dict[Experiment, str] = {}  #: with what was measured on the way
+        self.unconverged: list[str] = []  #: a note on the last refinement
 
     def _sums(self, figures: dict[str, float]) -> dict[str, float]:
         return to_sums({n: figures[n] for n in self.rows if n in figures}, self.study.claimed)
@@ -108,8 +120,10 @@ class _Search:
         near = {n: abs(self.theirs[n] - self.ours[n]) <= a for n, a in self.allowed.items()}
         for name in list(study.open):
             row, gap = self.rows[name], theirs[name] - ours[name]
-            closed = abs(gap) <= row.tolerance or all(near.get(part, True) for part in parts(name))
-            if closed or abs(gap - row.gaps[-1]) > SETTLED * row.tolerance:
+            move = abs(gap - row.gaps[-1]) / row.tolerance
+            # Sums that each agree may add up to a little more than a figure's own tolerance.
+            is_near = move > 0.1 * SETTLED and all(near.get(part, True) for part in parts(name))
+            if (closed := abs(gap) <= row.tolerance or is_near) or move > SETTLED:
                 step, recorded = Step(experiment, ours[name], theirs[name]), True
                 self.rows[name] = replace(row, steps=(*row.steps, step), verdict=EXPLAINED)
             if closed:
@@ -130,11 +144,10 @@ class _Search:
         wanted = {p: self.allowed[p] for n in study.open for p in parts(n) if p in self.allowed}
         limits = refine(at_level, levels, wanted)
         settled = {n: each for n, each in limits.items() if each.uncertainty <= self.allowed[n]}
-        study.notes = [note for note in study.notes if not note.endswith("does not converge")]
-        for name in sorted(wanted.keys() & limits.keys() - settled.keys())[:1]:
-            study.notes.append(
-                f"up to {finest(limits[name])}, the {in_words(name)} does not converge"
-            )
+        self.unconverged = [
+            f"up to {finest(limits[name])}, the {in_words(name)} does not converge"
+            for name in sorted(wanted.keys() & limits.keys() - settled.keys())[:1]
+        ]
         moves = {
             n: abs(s.values[0] - s.value) / wanted[n] for n, s in settled.items() if n in wanted
         }
@@ -165,7 +178,9 @@ class _Search:
                     change = (
                         f"{in_words(row.quantity)} goes from {before} to {row.difference(step)}"
                     )
-                    effects.append((row.is_main, size, f"The difference in {change}"))
+                    if abs(row.gaps[n + 1]) > abs(row.gaps[n]):
+                        change += ", as this cause had been hiding another"
+                    effects.append((row.is_main and size > 1, size, f"The difference in {change}"))
         favours, advice = bare.favours, _ADVICE[bare.favours]
         if self.study.open and favours == RADINT:
             favours, advice = NEITHER, "This explains only a part of the difference"

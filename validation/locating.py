@@ -56,7 +56,7 @@ class OpticsCheck:
         """The differences in a sentence."""
         found = self.departure
         if (
-            found.orbit.max() < 1e-3 * _ORBITS_DIFFER
+            found.orbit.max() < 1e-2 * _ORBITS_DIFFER
             and max(*found.dispersion, found.coupling) < 5e-5
         ):
             return f"The orbit, dispersion and coupling of {self.code} agree with radint's."

@@ -143,9 +143,11 @@ class Methods:
 
     def apart(self) -> list[str]:
         """The figures in which the two methods differ."""
-        ours = self.result("integrals")
-        other = paired(self.result("envelope"), ours, self.integrals.periods)
-        allowed = self.tolerances(ours)
+        return self.differing(self.result("integrals"), self.result("envelope"))
+
+    def differing(self, ours: Values, other: Values) -> list[str]:
+        """The figures in which two results differ by more than their tolerance."""
+        other, allowed = paired(other, ours, self.integrals.periods), self.tolerances(ours)
         return [n for n in allowed if n in other and abs(other[n] - ours[n]) > allowed[n]]
 
 

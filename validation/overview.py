@@ -20,6 +20,11 @@ from .checks import (
 from .quantities import MAIN, RELATIVE, ROUNDING
 
 HEADS = ("emittance a", "emittance b", "J a", "J b", "J e", "energy spread")
+_MARKS = {
+    "*": "Run on a copy of the lattice that radint wrote for this code.",
+    "**": "This code cannot hold the ring exactly, so radint's copy for it has other figures. The "
+    "verdict is for that copy; the notes say how it differs.",
+}
 _SIZES = ("emittance_a", "emittance_b", "energy_spread")
 #: The envelope is the better number once the integrals miss it by so many tolerances.
 _NOTABLE = 2
@@ -32,9 +37,17 @@ def cells(methods: Mapping[str, Equilibrium], checks: Sequence[Check]) -> list[l
         lines.append([f"radint {method}", *_shown(found.to_dict()), ""])
     for check in checks:
         values = {row.quantity: row.framework for row in check.rows}
-        name = f"{check.name} *" if check.code.startswith(EXPORTED) else check.code
-        lines.append([name, *_shown(values), check.verdict])
+        lines.append([f"{check.name} {_mark(check)}".strip(), *_shown(values), check.verdict])
     return lines
+
+
+def _mark(check: Check) -> str:
+    return "**" if set(check.altered) & set(MAIN) else "*" * check.code.startswith(EXPORTED)
+
+
+def footnote(checks: Sequence[Check]) -> str:
+    """What the marks in ``cells`` mean."""
+    return " ".join(f"{m} {text}" for m, text in _MARKS.items() if m in map(_mark, checks))
 
 
 def _shown(values: Mapping[str, float | None]) -> list[str]:
@@ -55,8 +68,10 @@ def advice(found: Equilibrium, methods: Mapping[str, Equilibrium], checks: Seque
     rows = [(check, row) for check in checks for row in check.rows]
     if not rows:
         return "No other code gave a result, so nothing confirms radint's figures."
+    no_beam = "" if found.beam else "A mode is anti-damped, so this ring holds no beam. "
     if doubted := [check for check in checks if check.verdict == UNEXPLAINED]:
-        return _doubt(doubted[0], rows)
+        return no_beam + _doubt(doubted[0], rows)
+    rows = [(check, row) for check, row in rows if row.quantity not in check.altered] or rows
     main = [(check, row) for check, row in rows if row.is_main] or rows
     main.sort(key=lambda pair: -_distance(pair[1]))
     for check, row in main:
@@ -67,41 +82,47 @@ def advice(found: Equilibrium, methods: Mapping[str, Equilibrium], checks: Seque
                     f"{step.experiment.cause}. It gives {row.text(row.framework, 4)} where radint "
                     f"gives {row.text(row.radint, 4)}."
                 )
-    return f"{_choice(found, methods)} {_support(main)}"
+    return f"{no_beam}{_choice(methods)} {_support(main)}"
 
 
-def _distance(row: Row) -> float:
+def _distance(row: Row, step: int = 0) -> float:
     """The relative difference of a row; none if its figure is zero in both codes."""
     is_zero = max(abs(row.radint), abs(row.framework)) <= row.tolerance
-    return 0.0 if is_zero else abs(row.gaps[0]) / max(abs(row.radint), row.tolerance)
+    return 0.0 if is_zero else abs(row.gaps[step]) / max(abs(row.radint), row.tolerance)
 
 
 def _doubt(doubted: Check, rows: Sequence[tuple[Check, Row]]) -> str:
-    """An unexplained difference, and what the other codes say of the same figures."""
-    unexplained = sorted(
-        (r for r in doubted.rows if r.verdict == UNEXPLAINED),
-        key=lambda r: (not r.is_main, -_distance(r)),
-    )
-    worst = unexplained[0]
-    text = (
-        f"the {name_list([in_words(row.quantity) for row in unexplained], 3)}. The "
-        f"{in_words(worst.quantity)} differs by {worst.difference()}, for no known cause."
-    )
+    """An unexplained difference, and what the other codes say of the same figure."""
+    unexplained = [row for row in doubted.rows if row.verdict == UNEXPLAINED]
+    worst = max(unexplained, key=lambda row: (row.is_main, _distance(row, -1)))
+    same = [(check, row) for check, row in rows if row.quantity == worst.quantity]
+    against = {check.name.split()[0] for check, row in same if row.verdict == UNEXPLAINED}
     # A code that ran on radint's own copy cannot tell whether radint has read the ring rightly.
     is_copy = doubted.code.startswith(EXPORTED)
     witnesses = [
         check.name
-        for check, row in rows
-        if row.quantity == worst.quantity and check.verdict != UNEXPLAINED and _favours_radint(row)
-        if check.method == doubted.method and (is_copy or not check.code.startswith(EXPORTED))
+        for check, row in same
+        if check.verdict != UNEXPLAINED and _confirms(check, row) and len(against) == 1
+        if is_copy or not check.code.startswith(EXPORTED)
     ]
-    opening = f"Trust neither radint nor {doubted.name}"
+    figure, left = in_words(worst.quantity), worst.difference([None, *worst.steps][-1])
+    opening = f"Trust neither radint nor {doubted.name} for the {figure}."
     if witnesses:
-        opening = f"Use radint's figures, which {witnesses[0]} confirms. Do not use {doubted.name}"
-    return " ".join([opening, "for", text, *doubted.origin[:1]])
+        opening = f"Use radint's {figure}, which {witnesses[0]} confirms."
+    text = f"{doubted.name} differs by {left} with the known causes taken out"
+    text += "; the fault may be in radint's copy for it." if is_copy else "."
+    others = [in_words(row.quantity) for row in unexplained if row is not worst]
+    more = [f"Also unexplained: {name_list(others, 3)}."] if others else []
+    return " ".join([opening, text, *more, *doubted.origin[:1]])
 
 
-def _choice(found: Equilibrium, methods: Mapping[str, Equilibrium]) -> str:
+def _confirms(check: Check, row: Row) -> bool:
+    """Whether a code has radint's figure for this very ring, with nothing taken out of radint's."""
+    is_whole = all(abs(step.radint - row.radint) < row.tolerance for step in row.steps)
+    return is_whole and _favours_radint(row) and row.quantity not in check.altered
+
+
+def _choice(methods: Mapping[str, Equilibrium]) -> str:
     """Which of radint's methods to use."""
     if methods.keys() >= {"integrals", "envelope"}:
         integrals, envelope = (methods[name].to_dict() for name in ("integrals", "envelope"))
@@ -119,7 +140,7 @@ def _choice(found: Equilibrium, methods: Mapping[str, Equilibrium]) -> str:
                 f"{format_quantity(integrals[name], unit, 4)}, since they leave out the energy "
                 "sawtooth and synchro-betatron coupling."
             )
-    return "Use radint's figures." if found.beam else "A mode is anti-damped: there is no beam."
+    return "Use radint's figures."
 
 
 def _support(main: Sequence[tuple[Check, Row]]) -> str:
@@ -135,13 +156,11 @@ def _support(main: Sequence[tuple[Check, Row]]) -> str:
             )
     if all(row.verdict == AGREES for _, row in main):
         return f"Within the tolerances, they agree with {name_list([c.name for c, _ in main], 8)}."
-    check, row = main[0]
+    check, row = next((check, row) for check, row in main if row.verdict != AGREES)
     text = f"The furthest off is {check.name}, by {row.difference()} in {in_words(row.quantity)}"
-    if row.verdict == AGREES:
-        return f"{text}, which is within the tolerance."
     cause, left = row.closing_steps[0].experiment.cause, row.difference(row.steps[-1])
     cause = cause.replace(check.name, "it", 1)
-    return f"{text}, mostly because {cause}. With the known causes taken out, {left} is left."
+    return f"{text}, mostly because {cause}. Without the known causes, the difference is {left}."
 
 
 def _favours_radint(row: Row) -> bool:

@@ -27,6 +27,7 @@ class Pairing:
     methods: Methods
     prefix: str = ""
     notes: tuple[str, ...] = ()
+    altered: tuple[str, ...] = ()  #: the figures in which a copy is not the original
     _optics: FrameworkOptics | None = None
     _turn: threading.Lock = field(default_factory=threading.Lock)
 
@@ -46,6 +47,7 @@ class Pairing:
         assert export is not None
         copy, original = export(source.lattice, asked), methods.integrals
         notes, changes = [f"not carried over: {notice}" for notice in copy.lost], []
+        before = methods.result("integrals")
         if copy.lattice is not source.lattice:
             try:
                 methods = Methods(copy.lattice, solve(copy.lattice, original.delta))
@@ -59,6 +61,7 @@ class Pairing:
             )
         pairing = cls.own(Source(copy.lattice, source.label, copy.origin, asked=asked), methods)
         pairing.prefix, pairing.notes = EXPORTED, tuple(notes)
+        pairing.altered = tuple(methods.differing(before, methods.result("integrals")))
         return pairing
 
     def fault_of_export(self) -> str | None:

@@ -66,8 +66,10 @@ def tolerances(ours: Values, i1_terms: float) -> dict[str, float]:
         for name in (f"tau_{mode}", "energy_spread" if mode == "e" else f"emittance_{mode}"):
             floors[name] = ours.get(name, 0.0) * damping
     emittances = ("emittance_a", "emittance_b")
+    # A growing mode has no emittance; it counts with the one that J = 1 would give it.
+    per_i5 = ours.get("energy_spread", 0.0) ** 2 * ours["j_e"] / ours["i3"]
     for name in emittances:
-        floors[name] += ROUNDING * max(ours.get(each, 0.0) for each in emittances)
+        floors[name] += ROUNDING * max(ours.get(n, per_i5 * ours[f"i5{n[-1]}"]) for n in emittances)
     return {name: max(value, floors.get(name, 0.0)) for name, value in allowed.items()}
 
 

@@ -5,14 +5,10 @@ import math
 import multiprocessing
 import os
 import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
-
-#: How many tasks in this process hold BLAS to one thread, and what undoes that.
-_holders, _limits, _holding = 0, contextlib.ExitStack(), threading.Lock()
 
 
 def capacity(executor: Any) -> int:
@@ -42,18 +38,7 @@ def allotted_cores() -> int:
     return max(min(counts), 1)
 
 
-@contextlib.contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The limit is one for the whole process, so the last task to end lifts it."""
-    global _holders
-    with _holding:
-        if not _holders:
-            _limits.enter_context(threadpool_limits(1))
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _holding:
-            _holders -= 1
-            if not _holders:
-                _limits.close()
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """The limit holds for the whole process, so its main thread alone may set and lift it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    return threadpool_limits(1) if is_main else contextlib.nullcontext()

@@ -54,7 +54,7 @@ def run_tasks(
         with one_blas_thread() if is_worker() else contextlib.nullcontext():
             yield from map(job, tasks)  # a daemon may not start processes
         return
-    with contextlib.closing(_Pool(job, executor, workers)) as pool:
+    with one_blas_thread(), contextlib.closing(_Pool(job, executor, workers)) as pool:
         while tasks:
             lost = yield from pool.run(tasks)
             suspects = lost[: pool.running_at_once]

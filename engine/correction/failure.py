@@ -42,9 +42,10 @@ def why_lost(
             "the correction leaves too much of the errors; give more BPMs and correctors near the "
             "sextupoles and the large beta functions, or less regularisation"
         )
+    share = f"{int(100 * reached)}%" if reached >= 0.01 else f"{reached:.1g}"
     lost = "there is no closed orbit" if isinstance(error, ClosedOrbitError) else "it is unstable"
     return type(error)(
-        f"the correction holds the beam up to {100 * reached:.2g}% of the errors, and beyond that "
+        f"the correction holds the beam up to {share} of the errors, and beyond that "
         f"{lost}: {cause}. At that point the rms orbit is {format_quantity(true_orbit, 'm', 2)}, "
         f"the beta beating {2 * rms['amplitude']:.0%} and the coupling {rms['coupling']:.0%}, and "
         f"the tunes are off by {a:+.2g} and {b:+.2g}"

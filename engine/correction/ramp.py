@@ -92,7 +92,9 @@ def _linear_estimate(system: System, machine: Lattice) -> tuple[Progress, float]
                 strengths[own] = fit.step(strengths[own], readings / share, tunes / share)
             estimate = Progress(strengths, solved)
             # In a sensitive ring, even 1 % of the uncorrected orbit would lose the beam.
-            return _settled(system, machine, share, estimate) if share < _STARTS[0] else estimate, share
+            return _settled(system, machine, share, estimate) if share < _STARTS[
+                0
+            ] else estimate, share
     raise UnstableError(
         f"the machine is far from its design even at {_STARTS[-1]:g} of its errors; check their "
         "sizes, and move the design's tunes away from the resonances"

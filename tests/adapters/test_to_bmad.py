@@ -194,3 +194,10 @@ def test_emit_6d_damps_too_little_where_a_turn_loses_much():
     check = run_study(Emit6d(pairing), lambda _: None)
     assert check.verdict == "explained"
     assert "first-order" in causes(check, "tau_e")
+
+
+def test_the_cavities_hold_the_momentum_offset_of_the_source():
+    need_bmad()
+    text = radint.to_bmad(rings.with_rf(rings.ring(), 3e5, 8).replace(delta=0.004))
+    command = "pipe lat_list 1@0>>end|model orbit.vec.5,orbit.vec.6"
+    assert results._rows(results.run(text, [command], 60))[0][1] == close(0.004, 1e-3)

@@ -1,11 +1,11 @@
 """A verdict is earned: faults of radint's stay unexplained, and the advice follows the evidence."""
 
-import dataclasses
 import json
 import multiprocessing
 import re
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 
 import at
 import numpy as np
@@ -16,8 +16,9 @@ from radint import elements as el
 from radint.adapters.pyat import magnets
 from radint.adapters.sources import read_source
 from radint.adapters.xsuite.export import to_line
+from radint.engine import kernel
 from radint.engine.equilibrium import solve
-from radint.engine.radiation import integrals
+from radint.engine.radiation import field, integrals
 from radint.validation import study
 from radint.validation.compare import compare_source
 from radint.validation.studies import STUDIES
@@ -48,7 +49,7 @@ def test_a_wrong_gradient_is_unexplained_and_its_element_is_named(path):
     source = read_source(path)
     place = source.lattice.select("qf*")[2]
     wrong = source.lattice.with_multipole(place, 1, normal=0.55)
-    comparison = compare_source(dataclasses.replace(source, lattice=wrong), solve(wrong))
+    comparison = compare_source(replace(source, lattice=wrong), solve(wrong))
     assert verdicts(comparison, "tune_a") == {"unexplained"}
     name = wrong.name[place]
     for check in comparison.checks:
@@ -93,7 +94,7 @@ def test_a_kick_that_radint_drops_is_not_explained_by_dropping_it_from_the_copy(
     with mad.session(mad.RING, mad.BEAM, mad.USE, "cv->kick = 2e-4;") as madx:
         source = read_source(madx)
         blind = source.lattice.with_multipole("cv", 0, skew=0.0)
-        comparison = compare_source(dataclasses.replace(source, lattice=blind), solve(blind))
+        comparison = compare_source(replace(source, lattice=blind), solve(blind))
     emit = comparison.checks[1]
     assert emit.verdict == "unexplained"
     assert "does not have the ring's orbit" in emit.notes[-1]
@@ -221,7 +222,7 @@ def test_the_headline_names_the_figure_that_is_furthest_off():
         (abs(r.framework / r.radint - 1), check.name, r.label.lower())
         for check in comparison.checks
         for r in check.rows
-        if r.is_main
+        if r.is_main and r.quantity not in check.altered
     ]
     _, code, figure = max(offs)
     assert re.search(f"The furthest off is {code}, by .* in {figure},", comparison.advice)
@@ -230,3 +231,55 @@ def test_the_headline_names_the_figure_that_is_furthest_off():
 def test_each_cause_has_its_row_in_the_table_and_each_row_a_cause():
     used = {cause.name for kinds in STUDIES.values() for kind in kinds for cause in kind.causes}
     assert used == study._table().keys() - {"key"}
+
+
+def plant(monkeypatch, sampler, change):
+    """A fault in the samples of the field, on the NumPy path."""
+    right = getattr(field, sampler)
+    monkeypatch.setattr(kernel, "runs", lambda: False)
+    monkeypatch.setattr(field, sampler, lambda solved, *a: change(solved, right(solved, *a)))
+
+
+def test_a_fault_in_a_term_that_the_code_lacks_is_not_taken_out_with_it(monkeypatch, tmp_path):
+    """TWISS has no integrals for a thin ring, and EMIT has no edge term."""
+    thin = "b->e1 = 0.1; use, period=ring; select, flag=makethin, slice=4; makethin, sequence=ring;"
+    script = mad.write(tmp_path / "ring.madx", mad.RING, mad.BEAM, thin, mad.USE)
+    assert_settled(radint.compare(script))
+    plant(monkeypatch, "_at_edges", lambda _, f: replace(f, by_position=1.5 * f.by_position))
+    assert radint.compare(script).advice.startswith("Trust neither")
+
+
+def test_a_fault_in_magnets_that_the_code_leaves_dark_is_not_left_out(monkeypatch):
+    ring = rings.pyat_ring(*(at.Corrector("c", 0.05, [0, kick]) for kick in (0.01, -0.02, 0.01)))
+    assert_settled(radint.compare(ring))
+
+    def doubled(solved, found):
+        factor = 1 + (solved.line.lattice.kind[found.element] == "corrector")
+        return replace(found, path=factor * found.path)
+
+    plant(monkeypatch, "_in_magnets", doubled)
+    assert radint.compare(ring).advice.startswith("Trust neither")
+
+
+def test_a_copy_that_lacks_the_faulty_term_is_no_witness(monkeypatch):
+    right = field._loss_by_position
+    monkeypatch.setattr(kernel, "runs", lambda: False)
+    monkeypatch.setattr(field, "_loss_by_position", lambda h, k, path: right(h, k.real + 0j, path))
+    comparison = radint.compare(rings.with_rf(rings.random_ring(0, False), 3e5, 8))
+    assert comparison.checks[3].verdict == "explained"  # MAD-X's bends have no skew gradient
+    assert comparison.advice.startswith("Trust neither")
+
+
+def test_a_copy_that_is_another_ring_is_marked():
+    comparison = radint.compare(rings.ring(el.wiggler("w", 1.0, 0.1, 1.5)))
+    assert [line[0] for line in comparison.overview_cells()[-2:]] == [
+        "MAD-X TWISS **",
+        "MAD-X EMIT **",
+    ]
+    assert "** This code cannot hold the ring exactly" in comparison.overview_note
+
+
+def test_a_flat_ring_that_holds_no_beam_says_so():
+    comparison = radint.compare(rings.with_rf(rings.ring(k1=0.1, kf=1.4, kd=-2.0), 3e5, 8))
+    assert_settled(comparison)
+    assert comparison.advice.startswith("A mode is anti-damped, so this ring holds no beam.")

@@ -52,10 +52,12 @@ def _along_design_path(_: Study, found: Equilibrium, shares: Shares) -> Shares:
 
 def _with_vertical_edge_term(_: Study, found: Equilibrium, shares: Shares) -> Shares:
     def change(field: LocalField) -> LocalField:
-        more = 1j * _edge_term(found, field) if field.is_edge else 0.0
-        return replace(field, by_position=field.by_position + more)
+        if not field.is_edge:
+            return field
+        more = 1j * _edge_term(found, field)
+        return replace(field, path=0 * field.path, by_position=field.by_position + more)
 
-    return resampled(found, shares, change, DAMPING)
+    return resampled(found, shares, change, RADIATION)
 
 
 def _canonical_in_ring_frame(_: Study, found: Equilibrium, shares: Shares) -> Shares:

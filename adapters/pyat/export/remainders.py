@@ -26,7 +26,7 @@ def with_remainder(at: Any, group: list[Any], remainders: Remainders, number: in
     last, affine = group[-1], remainders.affine[number]
     name, centre = f"{last.FamName.removesuffix('_out')}_rest", remainders.centre[number]
     if (affine != np.eye(7)).any():
-        if "R2" not in READS[PASS_METHODS[last.PassMethod]]:
+        if "R2" not in READS[PASS_METHODS[last.PassMethod]] or isinstance(last, at.Wiggler):
             last = at.Marker(name)
             group = [*group, last]
         _follow_by(last, affine)

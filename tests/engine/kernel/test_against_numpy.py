@@ -56,7 +56,7 @@ def test_those_rings_do_hold_every_model():
         )
     optional = {f.name for f in dataclasses.fields(radint.Lattice) if f.default is None}
     unused = {name for name in optional if all(getattr(each, name) is None for each in lattices)}
-    assert unused == {"path_change", "matrix_slope", "monitor_gain", "taper"}
+    assert unused == {"path_change", "matrix_slope", "monitor_gain", "monitor_noise", "taper"}
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -109,3 +109,9 @@ def test_a_rolled_wiggler_does_not_crash_the_process():
     assert written.get_energy_loss(at.ELossMethod.TRACKING) == close(
         ring.energy_loss, 0.003
     )  # five steps a period
+
+
+def test_off_energy_the_edge_angles_change_the_loss_too():
+    comparison = radint.compare(fodo(EntranceAngle=0.1, ExitAngle=0.1), delta=0.01)
+    assert_settled(comparison)
+    assert causes(comparison.checks[1], "energy_loss") == ["edges"]
