@@ -39,6 +39,9 @@ class Corrected:
     lattice: Lattice
     strengths: Table  #: ``Correction.windings``, with the ``strength`` added to each
 
+    def _repr_html_(self) -> str:
+        return self.strengths._repr_html_()
+
 
 class Correction:
     """Corrects machines toward a design; call it with a machine to get the corrected ``Lattice``.
@@ -119,6 +122,9 @@ class Correction:
         kinds = self.system.kinds.tolist()
         counts = [f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds)]
         return f"<Correction: {len(self.system.bpms)} BPMs; correctors: {', '.join(counts)}>"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{repr(self)[1:-1]}</p>{self.windings._repr_html_()}"
 
     @property
     def design(self) -> Lattice:

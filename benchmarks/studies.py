@@ -1,6 +1,6 @@
 """Error studies and budgets: the figures of docs/studies.md.
 
-    python benchmarks/studies.py LATTICES [--only corrected|sls|fcc|pyat|pysc|budget|corrected-budget]
+    python benchmarks/studies.py LATTICES [--only TABLE]
 
 The part "pysc" needs the package accelerator-commissioning.
 """
@@ -28,7 +28,7 @@ MAGNETS = [
     radint.Errors("kind:quadrupole,kind:sextupole", dx=60e-6, dy=60e-6, roll=1e-4),
     radint.Errors("kind:bend", roll=1e-4),
 ]
-ERRORS = [*MAGNETS, radint.Errors("kind:monitor", noise=0.5e-6, dead=0.01)]
+ERRORS = [*MAGNETS, radint.Errors("kind:monitor", noise=1e-6)]
 SMALL_ERRORS = [radint.Errors("kind:quadrupole,kind:sextupole", dx=2e-6, dy=2e-6, roll=1e-4)]
 ORBIT_AND_TUNES = {"steerers": "kind:sextupole", "tunes": ("QF1*", "QD2*")}
 ALL = ORBIT_AND_TUNES | {"quadrupoles": "kind:quadrupole", "skews": "kind:sextupole"}

@@ -12,6 +12,7 @@ import pytest
 from radint.adapters.madx.tables.twiss_table import SELECT_LINE
 from support.cli import cli
 from support.lattices import MACHINE_DATA
+from support.manual import TUTORIAL
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,7 +39,9 @@ def folder(tmp_path, monkeypatch):
         del at.Lattice.radint
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") and p != TUTORIAL], ids=lambda p: p.name
+)
 def test_python_examples(page, folder, capsys):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
     printed = capsys.readouterr().out

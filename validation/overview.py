@@ -138,7 +138,7 @@ def _choice(methods: Mapping[str, Equilibrium]) -> str:
                 f"Use radint's envelope (--method envelope): {label.lower()} is "
                 f"{format_quantity(envelope[name], unit, 4)}. The integrals give "
                 f"{format_quantity(integrals[name], unit, 4)}, since they leave out the energy "
-                "sawtooth and synchro-betatron coupling."
+                "sawtooth, synchro-betatron coupling, and the damping's effect near a resonance."
             )
     return "Use radint's figures."
 

@@ -7,17 +7,18 @@ from radint.engine.errors import InputError
 from radint.engine.result import Result
 from radint.engine.scattering.result import Scattering
 from radint.engine.table import Table
+from radint.validation.comparison import Comparison
 
 from ..budget import ErrorBudget
 from ..designing import Gradient, Match
 from ..ensembles import ErrorStudy
 from ..scans import Scan
-from . import designs, lattice, studies
+from . import comparisons, designs, lattice, studies
 from .canvas import new_axes
 
 
 def plot(
-    what: Result | Scan | ErrorStudy | ErrorBudget | Table | Match,
+    what: Result | Scan | ErrorStudy | ErrorBudget | Table | Match | Comparison,
     kind: str | Sequence[str] | None = None,
     *,
     s_range: tuple[float, float] | None = None,
@@ -32,12 +33,12 @@ def plot(
     it names the figure of the histogram, by default "emittance_b". A budget is drawn along the
     ring, with a colour for each "error" (the default), "family", "quantity" or "name".
     A gradient is drawn at its magnets, for the columns named, and a match as the "change" or the
-    "value" of its variables.
+    "value" of its variables. A comparison is drawn as each code's difference from radint.
     """
     names = [kind] if isinstance(kind, str) else list(kind or ())
     is_evolution = isinstance(what, Table) and "time" in what
     if not (
-        isinstance(what, Result | Scan | ErrorStudy | ErrorBudget | Gradient | Match)
+        isinstance(what, Result | Scan | ErrorStudy | ErrorBudget | Gradient | Match | Comparison)
         or is_evolution
     ):
         raise InputError(
@@ -51,6 +52,8 @@ def plot(
     if isinstance(what, Result):
         default = "heating" if isinstance(what, Scattering) else "optics"
         lattice.draw(ax, what, names[0] if names else default, s_range)
+    elif isinstance(what, Comparison):
+        comparisons.draw_deviations(what.checks, ax)
     elif isinstance(what, Gradient):
         designs.draw_gradient(ax, what, names, s_range)
     elif isinstance(what, Match):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -14,6 +15,7 @@ from ..arrays import Array, identities, ratio, read_only
 from ..errors import InputError, OutOfMemoryError
 from ..notices import Notice, name_list
 from ..particle import ELECTRON, Particle
+from ..table import Table
 from .checks import MAX_ELEMENTS, check_lattice
 from .columns import ALL_COLUMNS, COLUMNS, OPTIONAL_COLUMNS
 from .rf import RFSystem
@@ -140,6 +142,22 @@ class Lattice:
         return (
             f"<Lattice: {len(self)} elements x {self.periodicity}, "
             f"{self.circumference:g} m, {self.energy / 1e9:g} GeV {self.particle.name}>"
+        )
+
+    def _repr_html_(self) -> str:
+        fields = {"angle": self.angle, "k1l": self.multipoles[:, 1].real}
+        fields |= {"k1sl": self.multipoles[:, 1].imag, "k2l": 2 * self.multipoles_to(3)[:, 2].real}
+        columns = {"name": self.name, "kind": self.kind, "s": self.s[1:], "length": self.length}
+        units = {
+            "s": "m",
+            "length": "m",
+            "angle": "rad",
+            "k1l": "1/m",
+            "k1sl": "1/m",
+            "k2l": "1/m^2",
+        }
+        return (
+            f"<p>{html.escape(repr(self)[1:-1])}</p>{Table(columns | fields, units)._repr_html_()}"
         )
 
     @cached_property

@@ -1,9 +1,10 @@
 """The outcome of an example: expected figures, each beside radint's."""
 
+import html
 from dataclasses import dataclass
 
 from radint.engine.equilibrium import Equilibrium
-from radint.engine.table import Table, aligned
+from radint.engine.table import Table, aligned, html_table
 from radint.engine.units import format_quantity
 
 from ..checks import UNEXPLAINED
@@ -65,3 +66,6 @@ class Example:
             lines.append(f"Beside the frameworks: {self.comparison.headline}")
             lines += [f"{c.code}: {c.failure}" for c in self.comparison.checks if c.failure]
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self.title)}</p>{html_table(self.cells())}"
