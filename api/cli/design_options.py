@@ -7,9 +7,9 @@ from .study_options import Command, bunch_options, output_options
 
 def design_commands(command: Command) -> None:
     """Add the two commands."""
-    purpose = "the derivatives of figures by magnets or variables"
+    purpose = "differentiate results with respect to magnet strengths or variables"
     _gradient_options(command("gradient", purpose, offsets=False, module="designs"))
-    purpose = "find the least change of strengths that meets some targets"
+    purpose = "find the smallest change of strengths that meets your targets"
     _match_options(command("match", purpose, offsets=False, module="designs"))
 
 
@@ -19,8 +19,9 @@ def _vary_option(sub: Any) -> None:
         action="append",
         required=True,
         metavar="'KNOB [each] [min=V] [max=V]'",
-        help="NAME:ATTRIBUTE, as 'kind:sextupole:k1sl each' for one variable a magnet; or a "
-        "variable of MAD-X, Xsuite or OPA, with wildcards for several",
+        help="what to vary: NAME:ATTRIBUTE, such as 'QF*:k1', or a MAD-X, Xsuite or OPA "
+        "variable, with wildcards for several; 'each' varies every magnet separately, as "
+        "in 'kind:sextupole:k1sl each', and min and max set bounds; may be repeated",
     )
 
 
@@ -30,10 +31,11 @@ def _gradient_options(sub: Any) -> None:
         action="append",
         required=True,
         metavar="'FIGURE [at=WHERE]'",
-        help="a figure, as emittance_b or 'sigma_y at=IDMarker'",
+        help="the quantity to differentiate, such as emittance_b or 'sigma_y at=IDMarker'; may "
+        "be repeated",
     )
     _vary_option(sub)
-    output_options(sub.add_argument, "the first figure")
+    output_options(sub.add_argument, "the first one given with --of")
     bunch_options(sub)
 
 
@@ -45,14 +47,16 @@ def _match_options(sub: Any) -> None:
         action="append",
         required=True,
         metavar="'FIGURE=V [at=WHERE] [tolerance=T]'",
-        help="as 'emittance_b=10pm', 'dy=0 at=IDMarker tolerance=1e-5', 'touschek_lifetime>=10h', "
-        "'beta_b<=20 at=kind:bend' or 'emittance_b minimise'",
+        help="a value or limit to reach, such as 'emittance_b=10pm', 'dy=0 at=IDMarker "
+        "tolerance=1e-5', 'touschek_lifetime>=10h', 'beta_b<=20 at=kind:bend' or "
+        "'emittance_b minimise'; may be repeated",
     )
     add(
         "--settings",
         metavar="OUT",
-        help="write the strengths: .str for MAD-X, .mat, .opa, or .json for Xsuite",
+        help="write the matched strengths for the lattice's own code: .str for MAD-X, .mat for "
+        "pyAT, .json for Xsuite or .opa for OPA",
     )
-    add("--out", metavar="OUT", help="write the table of the variables: .csv, .tfs or .json")
-    add("--plot", metavar="OUT", help="draw their changes: .png, .pdf or .svg")
+    add("--out", metavar="OUT", help="write the table of the variables (.csv, .tfs or .json)")
+    add("--plot", metavar="OUT", help="plot the change of each variable (.png, .pdf or .svg)")
     bunch_options(sub)

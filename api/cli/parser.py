@@ -11,11 +11,13 @@ from .design_options import design_commands
 from .study_options import JSON_HELP, Command, study_commands
 
 _EPILOG = """\
-FILE is a file of pyAT or Matlab AT (.mat, .m, .json, .repr), Xsuite (.json), elegant (.lte, .ele),
-OPA (.opa) or Tracy (.lat); one or more MAD-X scripts; or a TFS twiss table with its ESAVE table.
-MAD-X scripts are programs: they run with your rights.
+FILE is a lattice file of pyAT or Matlab AT (.mat, .m, .json, .repr), Xsuite
+(.json), elegant (.lte, .ele), OPA (.opa) or Tracy (.lat). It may also be one or
+more MAD-X scripts, or a TFS twiss table with its ESAVE error table.
+MAD-X scripts are programs, and they run with your user's permissions.
 
-Exit status: 0 done, 1 a difference is unexplained or a match has failed, 2 bad input."""
+The exit status is 0 on success, 1 if a comparison leaves a difference
+unexplained or a match or a validation fails, and 2 for bad input."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,14 +43,15 @@ def build() -> argparse.ArgumentParser:
     """The parser of all commands."""
     parser = _Parser(
         prog="radint",
-        description="The equilibrium beam of a coupled ring, from normal-mode radiation integrals.",
+        description="Compute the equilibrium beam of a coupled electron ring\n"
+        "from normal-mode radiation integrals.",
         epilog=_EPILOG,
     )
     parser.add_argument(
         "--version",
         action=_Version,
         nargs=0,
-        help="show the version, and whether the compiled kernel runs",
+        help="show the version, and whether the compiled kernel is in use",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -75,22 +78,54 @@ def build() -> argparse.ArgumentParser:
 
 
 def _source_options(sub: Any, offsets: bool) -> None:
-    sub.add_argument("files", nargs="+", metavar="FILE")
+    sub.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="the lattice file or files; the formats are listed below",
+    )
     add = sub.add_argument_group("the lattice").add_argument
-    add("--energy", help="the design energy, as 2.7GeV, '2700 MeV' or 2.7e9")
-    add("--sequence", metavar="NAME", help="the sequence or line, or the variable in a .mat file")
-    add("--periodicity", type=int, metavar="N", help="how often the lattice repeats in the ring")
-    add("--delta", type=float, metavar="D", help="the relative momentum offset")
+    add(
+        "--energy",
+        help="the design energy, such as 2.7GeV, '2700 MeV' or 2.7e9 (default: that of the file)",
+    )
+    add(
+        "--sequence",
+        metavar="NAME",
+        help="the sequence or line to use, or the variable that holds the ring in a .mat file",
+    )
+    add(
+        "--periodicity",
+        type=int,
+        metavar="N",
+        help="the number of times that the lattice repeats in the ring",
+    )
+    add("--delta", type=float, metavar="D", help="the relative momentum offset dp/p")
     if offsets:
-        sets = "set the offset by"
-        add("--frequency-shift", type=float, metavar="HZ", help=f"{sets} the RF frequency")
-        add("--path-change", type=float, metavar="M", help=f"{sets} the path of a turn")
+        add(
+            "--frequency-shift",
+            type=float,
+            metavar="HZ",
+            help="set the momentum offset by this change of the RF frequency, in Hz",
+        )
+        add(
+            "--path-change",
+            type=float,
+            metavar="M",
+            help="set the momentum offset by this change of the path length per turn, in m",
+        )
     add(
         "--curvature-terms",
         action=argparse.BooleanOptionalAction,
-        help="give all bends the terms of a small radius, or none (default: as the framework)",
+        help="include or omit, in all bends, the second-order terms that matter at a small "
+        "bending radius (default: model each bend as the lattice's own code does)",
     )
-    add("--timeout", type=float, metavar="S", help="how long MAD-X may run (default: 60)")
+    add(
+        "--timeout",
+        type=float,
+        metavar="S",
+        help="the time limit for each run of MAD-X or Bmad, in s (default: 60)",
+    )
 
 
 def _method_options(sub: Any) -> None:
@@ -99,73 +134,141 @@ def _method_options(sub: Any) -> None:
         "--method",
         choices=("auto", "integrals", "envelope"),
         default="auto",
-        help="auto, the default, takes the integrals where they hold and else the envelope; "
-        "envelope is always 6D, with the energy sawtooth, and needs RF",
+        help="'integrals' uses the radiation integrals at constant energy; 'envelope' solves "
+        "for the 6D beam matrix with the energy sawtooth, and needs RF; 'auto', the "
+        "default, uses the integrals where they are valid and the envelope otherwise",
     )
-    add("--taper", action="store_true", help="first scale the magnets to the energy sawtooth")
+    add(
+        "--taper",
+        action="store_true",
+        help="scale each magnet to the local beam energy (the energy sawtooth) before solving",
+    )
 
 
 def _figure_commands(command: Command) -> None:
-    purpose = "the equilibrium of a small coupled ring; needs no framework"
+    purpose = "print the equilibrium of a small built-in coupled ring"
     add = command("demo", purpose, reads=False).add_argument
     add("--json", action="store_true", help=JSON_HELP)
 
-    add = command("summary", "emittances, damping times, energy spread and integrals").add_argument
+    purpose = "print the emittances, damping times, energy spread and radiation integrals"
+    add = command("summary", purpose).add_argument
     add("--json", action="store_true", help=JSON_HELP)
-    add("--no-rf", action="store_true", help="go on if the RF voltage is too low")
+    add(
+        "--no-rf",
+        action="store_true",
+        help="if the RF voltage is below the energy loss, print the results that need no RF "
+        "instead of stopping",
+    )
     add(
         "--check",
         action=argparse.BooleanOptionalAction,
         default=True,
-        help="hold the optics against the framework's own, and try complete bends",
+        help="compare the optics with those of the lattice's own code, and test whether "
+        "emittance b depends on the model of the bends (on by default)",
     )
 
 
 def _comparison_commands(command: Command) -> None:
-    purpose = "radint beside the framework, with the differences explained"
+    purpose = "compare radint with the lattice's own code, and explain the differences"
     add = command("compare", purpose, module="comparisons").add_argument
     add("--json", action="store_true", help=JSON_HELP)
-    add("--html", metavar="OUT", help="write a self-contained report")
+    add("--html", metavar="OUT", help="write the report as one self-contained HTML file")
     add(
         "--across",
         action="store_true",
-        help="run the other frameworks too, and Bmad if it is installed",
+        help="also convert the lattice for the other codes and run them, including Bmad if it "
+        "is installed",
     )
-    add("--and", action="store_true", help="start a further lattice: its files and options")
+    add(
+        "--and",
+        action="store_true",
+        help="compare a further lattice, whose files and options follow this flag",
+    )
 
     purpose = "run the paper's examples and write their report"
     add = command("validate", purpose, reads=False, module="comparisons").add_argument
-    add("sls2", nargs="?", metavar="SLS2_FILE", help="SLS 2.0 for MAD-X, for examples 2 and 4")
-    add("--html", metavar="OUT", default="radint-validation.html", help="default: %(default)s")
+    add(
+        "sls2",
+        nargs="?",
+        metavar="SLS2_FILE",
+        help="the MAD-X file of SLS 2.0, which examples 2 and 4 need",
+    )
+    add(
+        "--html",
+        metavar="OUT",
+        default="radint-validation.html",
+        help="the file for the report (default: %(default)s)",
+    )
 
 
 def _table_commands(command: Command) -> None:
-    purpose = "the integrals along an open line or a range"
+    purpose = "compute the radiation integrals along a transfer line or a part of a ring"
     add = command("forward", purpose, offsets=False).add_argument
     add("--json", action="store_true", help=JSON_HELP)
     add(
         "--initial",
         metavar="VALUES",
-        help="'betx=10,bety=4,dx=0.1' with MAD-X's names, a twiss table, or a BETA0 of the script "
-        "(default: a table's first row, or else the periodic solution)",
+        help="the optics at the entrance: values with MAD-X's names, such as "
+        "'betx=10,bety=4,dx=0.1', a twiss table, or the name of a BETA0 block in the "
+        "script (default: the first row if FILE is a twiss table and there is no --start, "
+        "otherwise the periodic solution)",
     )
-    add("--start", metavar="NAME", help="the first element, by name or index")
-    add("--end", metavar="NAME", help="the last element, by name or index")
-    add("--out", metavar="OUT", help="write the per-element table: .csv, .tfs or .json")
+    add("--start", metavar="NAME", help="the first element of the range, by name or index")
+    add("--end", metavar="NAME", help="the last element of the range, by name or index")
+    add(
+        "--out",
+        metavar="OUT",
+        help="write a table with a row for each element (.csv, .tfs or .json)",
+    )
 
-    add = command("rank", "the elements and families that give most to an integral").add_argument
-    add("--integral", default="i5b", help="i0 to i6b (default: i5b, the vertical emittance)")
-    add("--by", choices=("element", "name", "family", "kind"), help="default: family and element")
-    add("--top", type=int, default=10, metavar="N", help="how many to list (default: 10)")
+    purpose = "list the elements and families that contribute most to a radiation integral"
+    add = command("rank", purpose).add_argument
+    add(
+        "--integral",
+        default="i5b",
+        help="the radiation integral to rank by, from i0 to i6b (default: i5b, which drives "
+        "the vertical emittance)",
+    )
+    add(
+        "--by",
+        choices=("element", "name", "family", "kind"),
+        help="list single elements, or add up those of one name, family or kind; a family has "
+        "names that differ only in their digits (default: one list by family and one by "
+        "element)",
+    )
+    add("--top", type=int, default=10, metavar="N", help="the number of rows to list (default: 10)")
 
-    add = command("plot", "draw the optics, the beam or the integrals along the ring").add_argument
+    purpose = "plot the optics, the beam sizes or the radiation integrals along the ring"
+    add = command("plot", purpose).add_argument
     kinds = "optics modes coupling orbit sizes emittances curly_h integrals sawtooth".split()
-    add("--kind", choices=kinds, default="optics", help="default: optics")
-    add("--range", nargs=2, type=float, metavar=("FROM", "TO"), help="of s, in m")
-    add("--out", required=True, metavar="OUT", help=".png, .pdf or .svg")
+    add("--kind", choices=kinds, default="optics", help="what to plot (default: optics)")
+    add(
+        "--range",
+        nargs=2,
+        type=float,
+        metavar=("FROM", "TO"),
+        help="plot only this range of s, in m",
+    )
+    add("--out", required=True, metavar="OUT", help="the file for the plot (.png, .pdf or .svg)")
 
-    purpose = "write the per-element table, the optics, or the lattice for Bmad to a file"
+    purpose = "write a table of optics and integrals, or write the lattice as a Bmad file"
     add = command("export", purpose).add_argument
-    add("--out", required=True, metavar="OUT", help=".csv, .tfs or .json; .bmad for the lattice")
-    add("--table", choices=("elements", "contributions", "optics"), default="elements")
-    add("--step", type=float, metavar="M", help="a finer grid for the optics")
+    add(
+        "--out",
+        required=True,
+        metavar="OUT",
+        help="the file to write: .csv, .tfs or .json for a table, or .bmad for the lattice",
+    )
+    add(
+        "--table",
+        choices=("elements", "contributions", "optics"),
+        default="elements",
+        help="'contributions' is each element's part of the radiation integrals, 'optics' is "
+        "the lattice functions and beam sizes, and 'elements', the default, is both",
+    )
+    add(
+        "--step",
+        type=float,
+        metavar="M",
+        help="with --table optics, also sample inside the elements at this step, in m",
+    )
