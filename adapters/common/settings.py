@@ -56,8 +56,8 @@ def written_anew(names: Iterable[str], code: str) -> Notice:
     """What to say when the changes do not fit into the user's own elements."""
     return Notice(
         "written-anew",
-        f"{name_list(names)}: {code} cannot take these changes on the source's own elements, so "
-        "the settings are the whole matched ring, written anew",
+        f"{name_list(names)}: {code} cannot apply these changes to the original elements, so the "
+        "settings hold the whole matched ring in place of the changes alone",
     )
 
 

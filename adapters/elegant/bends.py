@@ -47,7 +47,7 @@ def sector(given: Definition, setting: Setting) -> list[Element]:
     row = Element(given.name, "bend", length, columns)
     into, out = offset_maps(given, faces, h)
     if into[0, 6] or out[0, 6]:
-        text = "the orbit offset of the soft faces counts, as in elegant's tracking; "
+        text = "the orbit offset of the soft fringe fields is included, as in elegant's tracking; "
         given.remark(text + "its twiss_output leaves it out without TRACKING_MATRIX", "face-offset")
         row = framed(row, into, out)
     return [placed(row, given)]

@@ -64,7 +64,7 @@ class _Magnet:
                 return setting
             slopes = [(self.misses(setting + probe)[free] - misses) / 1e-7 for probe in probes]
             setting[free] -= np.linalg.solve(np.transpose(slopes), misses)
-        raise InputError("no strength and place let this CCBEND bend by its angle")
+        raise InputError("no field strength and offset let this CCBEND bend by its angle")
 
 
 @lru_cache(maxsize=256)  # a ring has many copies of one magnet, under names of their own

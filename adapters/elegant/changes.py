@@ -52,8 +52,8 @@ _OF_PLAIN_RF = (
     "track_for_frequency"
 )
 _MIXED = (
-    "a wildcard of &load_parameters that fits several types. radint sets the named parameter in "
-    "each, but elegant may set another one; give each type its own row"
+    "this wildcard of &load_parameters matches elements of several types. radint sets the named "
+    "parameter in each, but elegant may set another one; give each type its own row"
 )
 _MODES = ("absolute", "differential", "fractional", "ignore")
 
@@ -176,7 +176,7 @@ def exchange(line: Beamline, command: Command, deck: Deck) -> list[Notice]:
         added.append(deck.definition(text, command.where, must_be_new=True))
     rows = _places(line, command, [name] if name else [], is_idle=False)
     line.put(dict.fromkeys(rows, added))
-    return [] if rows else [Notice("left-out", f"{command.where}: no element fits")]
+    return [] if rows else [Notice("left-out", f"{command.where}: no element matches")]
 
 
 def set_cavities(line: Beamline, command: Command, speed: float) -> bool:
@@ -246,7 +246,7 @@ def load(line: Beamline, command: Command, page: Page) -> list[Notice]:
         listed = name_list(missing)
         raise InputError(f"{page.file_name} names elements that the line lacks: {listed}")
     return [
-        *about("left-out", missing, f"in {page.file_name}, and not in the line"),
+        *about("left-out", missing, f"these are named in {page.file_name}, but not in the line"),
         *about("left-out", lowered, f"not in capitals in {page.file_name}, so elegant skips it"),
         *about("mixed-types", mixed, _MIXED),
     ]

@@ -107,7 +107,9 @@ def _start_of_ring(
     start = int(np.argmax(types == "RECIRC"))
     passed = [definitions[number] for number in dict.fromkeys(index[:start].tolist())]
     names = [given.name for given in passed if given.type in _MODELS or "L" in given.values]
-    notices += about("left-out", names, "before RECIRC, so no part of the ring")
+    notices += about(
+        "left-out", names, "before RECIRC the beam passes only once, so these elements are left out"
+    )
     return start
 
 

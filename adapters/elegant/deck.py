@@ -132,7 +132,7 @@ class Deck:
     @property
     def notices(self) -> list[Notice]:
         """What was passed over, and what elegant reads in another way."""
-        reason = "no statement of elegant, so it is skipped, as elegant does; is an & missing?"
+        reason = "this is not a statement, so it is skipped, as elegant does; is an & missing?"
         copy = (
             "a copy of an RBEN stays rectangular in radint, but elegant 2026.3 makes it an SBEN "
             "without the half angle at each edge; write its definition out"

@@ -26,13 +26,13 @@ def _given_map(
     if np.linalg.matrix_rank(linear[:4, :4]) < 4:
         raise InputError("the matrix is singular; each of its entries is 0 unless it is given")
     if offset[5] or (linear[5] != np.eye(6)[5]).any() or linear[:4, 4].any():
-        given.remark("what the matrix does to the energy, or by the time of arrival, is left out")
+        given.remark("the terms that change the energy or depend on the arrival time are left out")
     full = np.eye(7)
     full[np.ix_(_PLACE, _PLACE)] = linear
     full[4], full[:, 5] = np.eye(7)[4], np.eye(7)[5]
     full[:4, 6] = offset[:4]
     full[1:4:2, 4] += offset[1:4:2]  # a change of slope is one of momentum, times 1 + delta
-    given.remark("a given matrix does not radiate", "given-map")
+    given.remark("this element is a transfer matrix, so it does not radiate", "given-map")
     columns = {"matrix": full, "second_order": _second_order(full, terms)}
     return [placed(Element(given.name, "matrix", length, columns), given)]
 

@@ -144,7 +144,11 @@ class Run:
             wanted = sequence or setup.text("use_beamline")
             file = self.files.named(self._with_root(name))
         unknown = setup.unknown(_OF_SETUP)
-        self._notices += about("left-out", unknown, f"no field that radint knows in {setup.where}")
+        self._notices += about(
+            "left-out",
+            unknown,
+            f"no field of this name is known in {setup.where}, so it is ignored",
+        )
         deck = Deck(file, wanted, self.files, self._calculator, self._transmuted)
         with blaming(setup.where):
             wanted = wanted or deck.used or next(reversed(deck.lines), "")  # as in elegant

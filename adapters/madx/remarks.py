@@ -23,9 +23,9 @@ def periodicity_notices(sequence: Sequence, periodicity: int) -> list[Notice]:
     return about(
         "cell-harmonic",
         sequence.names[rows],
-        f"HARMON={harmon:g} is taken as the waves in this cell, as MAD-X takes it, and VOLT as "
-        f"each cell's: the ring's harmonic number is {harmon * periodicity:g}. If it is "
-        f"{harmon:g}, give FREQ in place of HARMON",
+        f"HARMON={harmon:g} is taken as the number of RF wavelengths in one cell, as in MAD-X, "
+        "and VOLT as the voltage in each cell, so the ring's harmonic number is "
+        f"{harmon * periodicity:g}. If it is {harmon:g}, give FREQ in place of HARMON",
     )
 
 
@@ -41,7 +41,11 @@ def _unmodelled(sequence: Sequence) -> list[Notice]:
     return [
         *about("left-out", unknown, "radint has no model of this element and leaves its field out"),
         *about("left-out", wires, "the field of the wire is left out"),
-        *about("given-map", names[list(sequence.matrices)], "a given matrix does not radiate"),
+        *about(
+            "given-map",
+            names[list(sequence.matrices)],
+            "this element is a transfer matrix, so it does not radiate",
+        ),
         *about(
             "madx-ignores",
             names[(sequence["ex_l"] != 0) | (sequence["ey_l"] != 0)],
@@ -94,8 +98,8 @@ def faults_of_twiss(sequence: Sequence) -> list[Notice]:
         ),
         *named(
             sequence.of_type(*BENDS) & (angle != 0) & (sequence.bv < 0 and _has_errors(sequence)),
-            "keeps the sign of the second-order terms of a bend's faces under BV=-1, which changes "
-            "the vertical dispersion on an orbit; in radint they follow the field",
+            "keeps the sign of the second-order terms of a bend's pole faces under BV=-1, which "
+            "changes the vertical dispersion on an orbit; in radint they follow the field",
         ),
         *named(
             lopsided,
@@ -104,12 +108,12 @@ def faults_of_twiss(sequence: Sequence) -> list[Notice]:
         ),
         *named(
             tilted & ~curved & askew & (error != 0),
-            "turns the dipole error of a multipole with a TILT toward its design field, and "
+            "rotates the dipole error of a multipole with a TILT toward its design field, and "
             "drops the sign; radint keeps the error as it is given",
         ),
         *named(
             tilted & curved & ((dipole != 0) | (error != 0)),
-            "does not turn the dipole field by the TILT under THIN_CF; radint does",
+            "does not rotate the dipole field by the TILT under THIN_CF; radint does",
         ),
         *named(
             (np.abs(excess) > 1e-4 * np.abs(sequence["angle"])) & ~curved,
@@ -118,7 +122,7 @@ def faults_of_twiss(sequence: Sequence) -> list[Notice]:
         ),
         *named(
             focuses & slanted,
-            "drops the part of a slanted thin bend's focusing that couples x and y; radint has it",
+            "drops the part of a tilted thin bend's focusing that couples x and y; radint keeps it",
         ),
         *named(
             (sequence["ey"] < 0) & (sequence["ex"] == 0),

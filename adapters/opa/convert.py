@@ -49,7 +49,7 @@ def to_lattice(deck: Deck, energy: float | None = None, sequence: str | None = N
     notices += [*losses[:_MOST_LOSSES], *notices_of(used, ())]
     if len(losses) > _MOST_LOSSES:
         more = len(losses) - _MOST_LOSSES
-        notices.append(Notice("opa-loses", f"OPA loses something in {more} more places"))
+        notices.append(Notice("opa-loses", f"OPA drops or misreads input in {more} more places"))
     try:
         lattice = assembled(models, order, energy)
     except InputError as error:

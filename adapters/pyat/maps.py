@@ -68,7 +68,7 @@ def given_maps(
     notices += about(
         "given-map",
         ring.names[matrices[(maps[matrices] != np.eye(7)).any(axis=(1, 2))]],
-        "a given matrix does not radiate",
+        "this element is a transfer matrix, so it does not radiate",
     )
     if other.size:
         maps[other], orbits = _linearised(source, other, delta, start)

@@ -43,7 +43,8 @@ def to_lattice(
     notices: list[Notice] = []
     if (rows := ring.rows(Tracks.LEFT_OUT)).size:
         reason = (
-            "left out: collective, time-dependent and lumped radiation elements have no integrals"
+            "these elements are left out, as the radiation integrals have no term for collective "
+            "effects, time-dependent fields or lumped radiation"
         )
         notices += about("left-out", ring.names[rows], reason)
     strengths = magnets.multipoles(ring, notices)

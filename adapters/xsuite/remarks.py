@@ -44,7 +44,7 @@ def remarks(line: Elements) -> Iterator[Notice]:
     yield from about(
         "left-out",
         line.names[(line["mult_rot_x_rad"] != 0) | (line["mult_rot_y_rad"] != 0)],
-        "the turn of a solenoid's multipoles against its axis is left out",
+        "the rotation of a solenoid's multipoles against its axis is left out",
     )
     yield from about(
         "left-out",

@@ -228,7 +228,7 @@ def _side_effects(before: Equilibrium, after: Equilibrium, targets: Table) -> It
     if moved:
         yield Notice(
             "side-effects",
-            f"the match has also changed {' and '.join(moved)}; add targets to hold what matters",
+            f"the match has also changed {' and '.join(moved)}; add targets to keep them fixed",
         )
 
 

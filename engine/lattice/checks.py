@@ -88,7 +88,7 @@ def _check_axial_fields(lattice: Lattice) -> None:
         _refuse(
             lattice,
             lattice.wiggler.astype(bool) & ((lattice.angle != 0) | lattice.multipoles.any(axis=1)),
-            "a wiggler cannot hold other fields; give them an element of their own",
+            "a wiggler cannot have other fields; give them an element of their own",
         )
 
 

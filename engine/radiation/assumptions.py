@@ -45,15 +45,15 @@ def line_notices(solved: Transport) -> Iterator[Notice]:
             "integrals leave it out",
         )
     if lattice.matrix is not None:
-        yield from _unbalanced_map_notices(lattice, "the modes assume it is")
+        yield from _unbalanced_map_notices(lattice, "the normal modes assume that it is")
         yield from about(
             "synchro-betatron-map",
             lattice.name[timed_maps(lattice)],
-            "the given map depends on the arrival time or changes the energy; that part is "
-            "left out",
+            "the transfer matrix depends on the arrival time or changes the energy; that part is "
+            "left out of the integrals",
         )
     if np.count_nonzero(stepping := energy_steps(lattice)):
-        reason = "its fixed step in the energy is left out"
+        reason = "this element changes the energy by a fixed step, which the integrals leave out"
         yield from about("energy-step", lattice.name[stepping], reason)
 
 
@@ -74,8 +74,8 @@ def _orbit_notices(solved: Transport) -> Iterator[Notice]:
         yield from about(
             "thin-lens",
             lattice.name[rows[lattice.multipoles[rows].any(axis=1)]],
-            f"no longer than {THIN_LENS_LENGTH * 1e3:g} mm, so taken as thin lenses that do not "
-            "radiate",
+            f"these magnets are no longer than {THIN_LENS_LENGTH * 1e3:g} mm, so they are taken as "
+            "thin lenses that do not radiate",
         )
     if not solved.on_axis and np.abs(solved.body_start.orbit.ravel()[1::2]).max() > _STEEP_ORBIT:
         paraxial = ~(lattice.column("exact") | is_straight(lattice))[solved.line.slices.element]
@@ -95,7 +95,9 @@ def _orbit_notices(solved: Transport) -> Iterator[Notice]:
 
 def _unbalanced_map_notices(lattice: Lattice, consequence: str) -> list[Notice]:
     rows, defect = unbalanced_maps(lattice)
-    reason = f"the given map is not symplectic (by {defect.max(initial=0):.2g}); {consequence}"
+    reason = (
+        f"the transfer matrix is not symplectic (by {defect.max(initial=0):.2g}); {consequence}"
+    )
     return about("not-symplectic", lattice.name[rows], reason)
 
 
@@ -141,8 +143,8 @@ def _given_map_notices(lattice: Lattice) -> Iterator[Notice]:
     yield from about(
         "second-order-map",
         lattice.name[rows[np.array(timed, bool)]],
-        "terms of second order in the given map depend on the arrival time or change the energy; "
-        "those are left out",
+        "terms of second order in this Taylor map depend on the arrival time or change the "
+        "energy; those terms are left out",
     )
 
 
@@ -157,7 +159,8 @@ def _false_damping_notices(solved: Transport, ring: Mapping[str, Any]) -> Iterat
             "false-damping",
             lattice.name[rows],
             "the model of the pole faces is not symplectic on this orbit, which in tracking shifts "
-            f"a partition number by {shift:.2g}; that is no radiation, and is left out here",
+            f"a partition number by {shift:.2g}; that shift does not come from radiation, and is "
+            "left out here",
         )
 
 

@@ -54,7 +54,7 @@ class Miss:
 
     def notices(self) -> list[Notice]:
         """What to tell with a result of the integrals."""
-        advice = "the equilibrium by the default method is right here, as it is the envelope's"
+        advice = "the default method includes this effect, as it takes the envelope for this ring"
         return [Notice(self.kind, f"{self}; {advice}")] if self.matters else []
 
 
@@ -69,7 +69,7 @@ def needs_6d_orbit(lattice: Lattice) -> str | None:
         if is_tapered(with_taper_marked(lattice)):
             return "the source radiates and is tapered"
         if names := name_list(lattice.name[unbalanced_maps(lattice)[0]]):
-            return f"the given map of {names} is not symplectic, and damps"
+            return f"the transfer matrix of {names} is not symplectic, and damps"
     if not lattice.rf_on:
         return None
     if lattice.rf is None and not lattice.column("matrix")[:, 4, 5].any():

@@ -128,7 +128,7 @@ def taper_notices(lattice: Lattice) -> list[Notice]:
         text += f"; the {common:+.2g} that their fields have in common stays"
     if abs(mean) > _NOTABLE_MEAN:
         text += (
-            f"; so is its mean of {mean:+.2g}, which shifts the beam's energy by as much and the "
-            "emittances by twice that"
+            f"; the taper is left out with its mean of {mean:+.2g}, which shifts the beam's energy "
+            "by as much and the emittances by twice that"
         )
     return [Notice("tapered", text)]

@@ -103,8 +103,8 @@ class Acceptance:
             return []
         text = (
             f"the table of the acceptance covers {100 * share:.2g} % of the lattice, from s = "
-            f"{self.s[0]:g} to {self.s[-1]:g} m; over the rest it runs straight from its last "
-            "value to its first"
+            f"{self.s[0]:g} to {self.s[-1]:g} m; over the rest the acceptance is interpolated "
+            "linearly between its last value and its first"
         )
         return [Notice("acceptance-gap", text)]
 

@@ -185,7 +185,7 @@ def _with_least_emittance(
         text = (
             f"the lattice gives mode {name} an emittance of {has}, so the photons' opening angle "
             f"({format_quantity(limit, 'm', 3)}) and the scattering set it; a real ring has more, "
-            "which emittance_b can give"
+            "so give its value as emittance_b"
         )
         return damping.settling_at({mode: limit}), (Notice("opening-angle", text),)
     text = f"the given emittance_b takes the place of the lattice's own emittance {name} of {has}"

@@ -68,8 +68,8 @@ def opaque_notices(ring: Equilibrium) -> list[Notice]:
     return about(
         "scattering-in-map",
         lattice.name[opaque],
-        f"given as maps, over {share:.2g} % of the ring; the beam inside is not known, and is "
-        "taken to scatter as at their entrance",
+        f"these elements are transfer matrices, and cover {share:.2g} % of the ring; the beam "
+        "inside them is not known, and is taken to scatter as at their entrance",
     )
 
 

@@ -155,7 +155,8 @@ def scatter(ring: Equilibrium, filling: Filling, acceptance: Acceptance | None) 
     )
     if last.coulomb_log < _SMALL_LOG and growth.max() > 1.01:
         text = (
-            f"the Coulomb logarithm is only {last.coulomb_log:.2g}; the rates hold for a large one"
+            f"the Coulomb logarithm is only {last.coulomb_log:.2g}; the formulas of intrabeam "
+            "scattering assume a large one, so the growth rates are rough"
         )
         notices += (Notice("coulomb-log", text),)
     return replace(last, zero_current=replace(first, notices=notices), notices=notices)
@@ -243,7 +244,9 @@ def _acceptance_notices(
                 "rf-limits", f"the given acceptance is cut at the RF bucket, {_span(bucket)}"
             )
     elif bucket is None:
-        yield Notice("no-acceptance", "without RF or a given acceptance there is no lifetime")
+        yield Notice(
+            "no-acceptance", "without RF or a given acceptance no lifetime can be computed"
+        )
     else:
         yield Notice(
             "rf-acceptance-alone",

@@ -47,7 +47,7 @@ class Slicer:
         """For a momentum offset; the design momentum stands in for one that is yet to be found."""
         if not lattice.field_scale.min() > 0:
             name = lattice.name[lattice.field_scale.argmin()]
-            raise InputError(f"{name}: field scale not positive")
+            raise InputError(f"{name}: the field scale is not positive")
         momentum, rare = (1 + first_offset(offset)) / lattice.field_scale, rare_elements(lattice)
         if kernel.runs() and rare is None:
             phase, largest, steers = kernel.compiled.body_phases(lattice, momentum)

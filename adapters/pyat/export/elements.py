@@ -255,4 +255,4 @@ def _wiggler(at: Any, name: str, length: float, device: Any) -> Any:
     try:
         return at.Wiggler(name, length, device.period, 1.0, By=by, Bx=bx)
     except ValueError as error:
-        raise FrameworkError(f"{name}: pyAT cannot hold this wiggler ({error})") from None
+        raise FrameworkError(f"{name}: pyAT cannot represent this wiggler ({error})") from None

@@ -177,7 +177,7 @@ class _Search:
 def _loss_message(lattice: Lattice, loss: float, orbit: Array) -> str:
     text = "the ring has a closed orbit at constant energy, but no stable one with its "
     if (rf := lattice.rf) is None:
-        return text + "loss; check the sign with which the given maps change the energy"
+        return text + "loss; check the sign with which the transfer matrices change the energy"
     return text + (
         f"energy sawtooth of +-{np.ptp(orbit[:, MOMENTUM]) / 2:.2g}; taper the magnets, or raise "
         f"the RF voltage, which is {rf.peak / loss:.4g} times the loss"
