@@ -104,7 +104,8 @@ class Correction:
 
     def _for_design(self, design: Lattice) -> "Correction":
         other = object.__new__(Correction)
-        other.__setstate__((uuid.uuid4().hex, design, self.system.settings))
+        other._period, other._token = design, uuid.uuid4().hex
+        other.system = System(other.design, self.system.settings)
         return other
 
     def __getstate__(self) -> tuple[str, Lattice, Settings]:

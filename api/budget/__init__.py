@@ -58,7 +58,7 @@ def error_budget(
     system = correct.system if correct else None
     unraised = (lambda ring: correct._run(ring, raising=False).lattice) if correct else None
     model = LinearModel(lattice, families, delta, system, unraised)
-    added, distortion = model.emittances(), Distortion.of(model)
+    added, distortion = model.emittances, Distortion.of(model)
     notices = (*model.ring.notices, *budget_notices(model, distortion, float(added.sum())))
     for notice in notices:
         warnings.warn(notice.text, RadintNotice, stacklevel=2)

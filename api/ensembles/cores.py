@@ -15,15 +15,15 @@ def capacity(executor: Any) -> int:
     """How many tasks run at once: a Dask cluster's threads, a pool's workers, or else the cores."""
     if hasattr(executor, "nthreads"):
         return max(int(sum(executor.nthreads().values())), 1)
-    if executor is None and is_worker():
-        return 1
     return int(getattr(executor, "_max_workers", None) or allotted_cores())
 
 
 def is_worker() -> bool:
-    """Whether this is a process or a thread of a pool, which shares the cores with others."""
-    is_child = multiprocessing.parent_process() is not None
-    return is_child or threading.current_thread() is not threading.main_thread()
+    """Whether this process or thread belongs to a pool, and so shares the cores with others."""
+    process = multiprocessing.current_process()
+    # The pools of Python, Dask and joblib all run a function whose name ends so.
+    runs = (getattr(each, "_target", None) for each in (process, threading.current_thread()))
+    return process.daemon or any(getattr(run, "__name__", "").endswith("worker") for run in runs)
 
 
 def allotted_cores() -> int:

@@ -93,10 +93,10 @@ class Job:
             self.correct.matched(ring)
         elif self.correct is not None:  # a function may add what the ring lacks
             return
-        if self.method == "envelope":
-            # It needs RF. A ring without a beam passes: its errors may still give it one.
+        if self.method == "envelope" or self.measures.filling:
+            # Both need RF. A ring without a beam passes: its errors may still give it one.
             with contextlib.suppress(ClosedOrbitError, UnstableError):
-                self._solved(ring)
+                self.measures.beam(self._solved(ring))
 
     def corrected(self, machine: Lattice) -> Lattice:
         """The machine after the correction, if there is one."""

@@ -21,7 +21,11 @@ PERCENTILES = (5, 25, 50, 75, 95)
 _SHOWN = "emittance_a emittance_b emittance_limit_b tune_a tune_b j_a j_b energy_spread".split()
 _AT_CURRENT = ("zero_current_emittance_a", "zero_current_emittance_b", "touschek_lifetime")
 _SHOWN_FAILURES, _SHOWN_SIZES = 10, 8
-_LIMIT = "The photons' opening angle adds emittance_limit_b to emittance_b."
+#: By whether the beam scatters.
+_LIMIT = {
+    False: "The photons' opening angle adds emittance_limit_b to emittance_b.",
+    True: "The photons' opening angle gives emittance_limit_b; no emittance b is taken below it.",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,6 +92,10 @@ class ErrorStudy:
             cells.append([name, *(format_quantity(value, spread.units[name]) for value in values)])
         return cells
 
+    @property
+    def _limit(self) -> str:
+        return _LIMIT[self._job.measures.filling is not None]
+
     def _count(self) -> str:
         ending = ", ended early" if self.interrupted else ""
         return f"{self.table.row_count} seeds, {len(self.failed)} failed{ending}"
@@ -95,7 +103,7 @@ class ErrorStudy:
     def summary(self) -> str:
         """The percentiles of the main figures and the failed seeds, as text."""
         failures = [f"seed {seed}: {why}" for seed, why in self.failed.items()]
-        lines = [self._count(), aligned(self._cells()), _LIMIT, *failures[:_SHOWN_FAILURES]]
+        lines = [self._count(), aligned(self._cells()), self._limit, *failures[:_SHOWN_FAILURES]]
         if len(failures) > _SHOWN_FAILURES:
             lines.append(f"and {len(failures) - _SHOWN_FAILURES} more")
         return "\n".join(lines)
@@ -105,7 +113,7 @@ class ErrorStudy:
 
     def _repr_html_(self) -> str:
         notices = "".join(f"<p>Notice: {html.escape(n.text)}</p>" for n in self.notices)
-        return f"<p>{self._count()}</p>{html_table(self._cells())}<p>{_LIMIT}</p>{notices}"
+        return f"<p>{self._count()}</p>{html_table(self._cells())}<p>{self._limit}</p>{notices}"
 
 
 def check_count(name: str, value: Any, least: int) -> None:

@@ -50,9 +50,9 @@ def run_tasks(
     Raises:
         BrokenExecutor: if the workers cannot be replaced, or die without a seed to solve.
     """
-    if executor is None and (workers == 1 or multiprocessing.current_process().daemon):
+    if executor is None and (workers == 1 or is_worker()):
         with one_blas_thread() if is_worker() else contextlib.nullcontext():
-            yield from map(job, tasks)  # a daemon may not start processes
+            yield from map(job, tasks)
         return
     with one_blas_thread(), contextlib.closing(_Pool(job, executor, workers)) as pool:
         while tasks:

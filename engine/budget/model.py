@@ -1,7 +1,8 @@
 """A ring with its errors and its correction, to first order in the errors."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
@@ -63,20 +64,20 @@ class LinearModel:
         self.errors = self.linear.response(self._changes)
 
         self.correctors: Response | None = None
-        #: (variable, corrector) the strengths that the correction sets for a unit of each variable,
-        #: for each set of dead BPMs.
-        self._strengths = [np.zeros((len(self.variance), 0))]
         self._with_dead = _with_dead_bpms(lattice, families)
+        #: (variable, corrector) the strengths that the correction sets for a unit of each variable,
+        #: with the first set of dead BPMs.
+        self.strengths = np.zeros((len(self.variance), 0))
         if system is not None and system.fits:
             self.correctors = self.linear.response(_corrector_changes(system))
-            self._strengths = self._corrections(system, self.correctors)
-        self.strengths = self._strengths[0]
+            self._settings = self._corrections(system, self.correctors)
+            self.strengths = next(self._settings)
 
     def _solved(self, machine: Lattice) -> Equilibrium:
         return solve(machine if self._correct is None else self._correct(machine), self._delta)
 
-    def _corrections(self, system: System, correctors: Response) -> list[Array]:
-        """The strengths at which the correction settles, with the true response of the ring."""
+    def _corrections(self, system: System, correctors: Response) -> Iterator[Array]:
+        """For each set of dead BPMs, the strengths at which the correction truly settles."""
         linear, errors = self.linear, self.errors
         if self._delta is not None:  # the correction works at the ring's own momentum
             own = solve(self.ring.lattice)
@@ -85,38 +86,33 @@ class LinearModel:
             correctors = linear.response(_corrector_changes(system))
         solved, carried = linear.ring.solved, linear.carried(system.bpms.places)
 
-        systems, bpms = [system.for_machine(ring) for ring in self._with_dead], system.bpms
-
-        def pulls(readings: Array, tunes: Array) -> Array:
-            """(variable, set of dead BPMs, corrector)"""
-            return np.stack([each.pull(readings, tunes) for each in systems], axis=1)
-
-        by_corrector = pulls(bpms.response(solved, correctors, carried), correctors.tunes)
-        by_error = np.concatenate(
-            [pulls(bpms.response(solved, part, carried), part.tunes) for part in errors.parts()]
-        )
-        for (family, name), own_rows in zip(self.groups, self.split(by_error), strict=True):
-            if name.startswith(("gain", "noise")):
-                owner = family.bodies.owners(self._lattice)
-                chosen = np.arange(len(own_rows))[:, None] == owner[bpms.places.element]
-                readings = bpms.error_response(solved, name, chosen)
-                own_rows += pulls(readings, np.zeros((len(own_rows), 2)))
-        return [
-            -np.linalg.solve(by_corrector[:, n].T + np.diag(each.penalty), by_error[:, n].T).T
-            for n, each in enumerate(systems)
-        ]
+        bpms = system.bpms
+        for each in map(system.for_machine, self._with_dead):
+            by_corrector = each.pull(bpms.response(solved, correctors, carried), correctors.tunes)
+            by_error = np.concatenate(
+                [each.pull(bpms.response(solved, p, carried), p.tunes) for p in errors.parts()]
+            )
+            for (family, name), own_rows in zip(self.groups, self.split(by_error), strict=True):
+                if name.startswith(("gain", "noise")):
+                    owner = family.bodies.owners(self._lattice)
+                    chosen = np.arange(len(own_rows))[:, None] == owner[bpms.places.element]
+                    readings = bpms.error_response(solved, name, chosen)
+                    own_rows += each.pull(readings, np.zeros((len(own_rows), 2)))
+            yield -np.linalg.solve(by_corrector.T + np.diag(each.penalty), by_error.T).T
 
     def split(self, values: Array) -> list[Array]:
         """Values with a row for each variable, as a view for each of ``groups``."""
         return np.split(values, np.cumsum(self.counts)[:-1])
 
+    @cached_property
     def emittances(self) -> Array:
         """[m] what each variable adds to the mean of emittance b."""
         added = self._form.of_each(self.errors.jumps)
         if self.correctors is not None:
             jumps = self.correctors.jumps
             mixed, own = (self._form.of_pairs(first, jumps) for first in (self.errors.jumps, jumps))
-            added += np.mean([((2 * mixed + s @ own) * s).sum(1) for s in self._strengths], axis=0)
+            settings = chain([self.strengths], self._settings)
+            added += np.mean([((2 * mixed + s @ own) * s).sum(1) for s in settings], axis=0)
         mean = self.variance * added
         return np.where(mean > _ROUNDING * (self.ring.emittance_a or 0.0), mean, 0.0)
 

@@ -20,14 +20,13 @@ from ..tracking.energy_offset import chosen_offset
 from .failure import why_lost
 from .system import System
 
-#: The shares of its errors at which a machine is tried, until it is linear.
+#: The share of its errors at which a ramp starts, and those that are tried for a sensitive ring.
 _STARTS = np.logspace(-3, -10, 8)
-#: It is if its one-turn map has changed by less than this share of the way to a resonance.
+#: A machine is linear if its one-turn map has gone less than this share of the way to a resonance.
 _LINEAR = 0.01
-#: On the way, the correction takes so many steps at most, and needs to settle only this well.
-_STEPS_ON_THE_WAY, _SETTLED_ON_THE_WAY = 10, 0.01
-#: The ramp is given up when the share can no longer grow by this factor.
-_LEAST_GROWTH = 1.03
+#: The steps of the correction at each share on the way, in a quick ramp and in a careful one.
+_STEPS_ON_THE_WAY = {False: 3, True: 10}
+_SMALLEST_RISE = 1 / 32
 #: So many steps are mixed into the next.
 _MEMORY = 6
 #: The strengths have settled when a step changes each kind by less than this share of its rms,
@@ -53,48 +52,47 @@ class Progress:
 def corrected_strengths(system: System, machine: Lattice) -> Progress:
     """Correct a machine that has the design's elements. It need not have a closed orbit."""
     machine = without_taper(machine)  # as the design is: a taper is no error to be ramped
-    progress, reached = _linear_estimate(system, machine)
-    growth = np.inf
+    with contextlib.suppress(ClosedOrbitError, UnstableError):
+        return _ramped(system, machine, _STARTS[0], careful=False)
+    return _ramped(system, machine, _linear_share(system, machine), careful=True)
+
+
+def _ramped(system: System, machine: Lattice, start: float, careful: bool) -> Progress:
+    """From a small share of the errors to all of them, at once if the beam survives that."""
+    progress, steps = _linear_estimate(system, machine, start), _STEPS_ON_THE_WAY[careful]
+    if careful:  # in a sensitive ring, even 1 % of the uncorrected orbit would lose the beam
+        progress = _settled(system, machine, start, progress, steps)
+    reached, rise = 0.0, 1.0
     while reached < 1:
-        share = min(reached * growth, 1.0)
+        share = min(reached + rise, 1.0)
         try:
-            progress = _settled(system, machine, share, progress)
+            progress, reached = _settled(system, machine, share, progress, steps), share
+            rise *= 1 + careful
         except (ClosedOrbitError, UnstableError) as error:
-            # Half the errors will often do; otherwise the scale of the trouble is unknown.
-            growth = max((share / reached) ** 0.5, 0.5 / reached if np.isinf(growth) else 0.0)
-            if growth < _LEAST_GROWTH:
+            rise, held = (share - reached) / 2, max(reached, start)
+            if rise < _SMALLEST_RISE * (held if careful else 1.0):
                 assert progress.solved is not None
-                raise why_lost(
-                    system, progress.solved, progress.strengths, reached, error
-                ) from None
-        else:
-            reached, growth = share, growth**1.5
+                raise why_lost(system, progress.solved, progress.strengths, held, error) from None
     return progress
 
 
-def _linear_estimate(system: System, machine: Lattice) -> tuple[Progress, float]:
-    """The strengths of a linear machine, and the share of the errors at which it is one.
+def _linear_estimate(system: System, machine: Lattice, share: float) -> Progress:
+    """The strengths of a linear machine: the orbit's, then those of the optics on that orbit."""
+    ring = _part_way(system.design.lattice, machine, share)
+    strengths, solved = np.zeros(len(system.kinds)), None
+    for fit, own in system.fits:
+        solved = _solved(system.powered(ring, share * strengths), solved)
+        readings, tunes = system.bpms.read(solved)
+        strengths[own] = fit.step(strengths[own], readings / share, tunes / share)
+    return Progress(strengths, solved or system.design.solved)
 
-    First come the strengths for the orbit, then those for the optics on that orbit.
-    """
+
+def _linear_share(system: System, machine: Lattice) -> float:
+    """The largest share of its errors at which the uncorrected machine is linear."""
     for share in _STARTS.tolist():
-        ring, strengths = (
-            _part_way(system.design.lattice, machine, share),
-            np.zeros(len(system.kinds)),
-        )
         with contextlib.suppress(ClosedOrbitError, UnstableError):
-            if not _is_linear(system, solved := _solved(ring, None)):
-                continue
-            for number, (fit, own) in enumerate(system.fits):
-                if number:
-                    solved = _solved(system.powered(ring, share * strengths), solved)
-                readings, tunes = system.bpms.read(solved)
-                strengths[own] = fit.step(strengths[own], readings / share, tunes / share)
-            estimate = Progress(strengths, solved)
-            # In a sensitive ring, even 1 % of the uncorrected orbit would lose the beam.
-            return _settled(system, machine, share, estimate) if share < _STARTS[
-                0
-            ] else estimate, share
+            if _is_linear(system, _solved(_part_way(system.design.lattice, machine, share), None)):
+                return float(share)
     raise UnstableError(
         f"the machine is far from its design even at {_STARTS[-1]:g} of its errors; check their "
         "sizes, and move the design's tunes away from the resonances"
@@ -110,17 +108,19 @@ def _is_linear(system: System, solved: Transport) -> bool:
     return bool(np.abs(change).max() < _LINEAR * 2 * np.pi * min(distances))
 
 
-def _settled(system: System, machine: Lattice, share: float, progress: Progress) -> Progress:
+def _settled(
+    system: System, machine: Lattice, share: float, progress: Progress, steps: int
+) -> Progress:
     """Read and correct in turn, at one share of the errors."""
     ring = machine if share == 1 else _part_way(system.design.lattice, machine, share)
     tried, proposed = [progress.strengths], []
-    for _ in range(system.settings.iterations if share == 1 else _STEPS_ON_THE_WAY):
+    for _ in range(system.settings.iterations if share == 1 else steps):
         solved = _solved(system.powered(ring, share * tried[-1]), progress.solved)
         new = system.step(tried[-1], solved, share)
         step, size = _rms_by_kind(system.kinds, new - tried[-1]), _rms_by_kind(system.kinds, new)
         size = np.maximum(size, _ROUNDING / _SETTLED)
         progress = Progress(new, solved, float((step / size).max()))
-        if progress.change < (_SETTLED if share == 1 else _SETTLED_ON_THE_WAY):
+        if progress.has_settled:
             break
         proposed.append(new)
         mixed = _mixed(np.array(tried[-_MEMORY:]), np.array(proposed[-_MEMORY:]), size)

@@ -16,6 +16,7 @@ OPTICS_UNITS = {
     **dict.fromkeys(("beta_beating_a", "beta_beating_b"), ""),
     **dict.fromkeys(("dispersion_x", "dispersion_y"), "m"),
 }
+_CHROMATICITIES = ("chromaticity_a", "chromaticity_b")
 
 
 def of_optics(found: Equilibrium, design: Equilibrium | None) -> dict[str, float]:
@@ -52,18 +53,20 @@ def record_units(system: System | None) -> dict[str, str]:
     if system is None:
         return OPTICS_UNITS
     units = OPTICS_UNITS | {"reading_x": "m", "reading_y": "m"}
+    units |= dict.fromkeys(_CHROMATICITIES if system.settings.chromaticity else (), "")
     for kind in dict.fromkeys(system.kinds.tolist()):
         units |= {f"{kind}_rms": UNITS[kind], f"{kind}_max": UNITS[kind]}
     return units
 
 
 def of_readings(system: System, found: Equilibrium, design: Equilibrium | None) -> dict[str, float]:
-    """The rms orbit that the BPMs read, less that of the design, solved in the same way."""
+    """The rms orbit that the BPMs read, less the design's; and a chromaticity that is restored."""
     if design is None:
         return {}
     real, ideal = (system.bpms.read(ring.solved)[0] for ring in (found, design))
     live = system.live & system.bpms.live(found.lattice)
-    return {
+    restored = _CHROMATICITIES if system.settings.chromaticity else ()
+    return {name: getattr(found, name) for name in restored} | {
         f"reading_{plane}": _rms((real - ideal)[live[:, n], n])
         for n, plane in enumerate("xy")
         if live[:, n].any()

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from ..equilibrium import Equilibrium
 from ..errors import InputError
 from ..lattice import Where
@@ -45,7 +47,8 @@ class Measurement:
         if self.rf_step is not None:
             _check("rf_step", self.rf_step, 1e-3, 1e8, "the step of the frequency in Hz, as 100")
         _check("kick_amplitude", self.kick_amplitude, 1e-9, 0.1, "an amplitude in m, as 5e-4")
-        _check("turns", self.turns, 2, 1e9, "how many turns are recorded, as 256")
+        if not (isinstance(self.turns, Integral) and self.turns > 1):
+            raise InputError(f"turns is {self.turns!r}; give a whole number from 2 up, as 256")
 
     def momentum_step(self, design: Equilibrium) -> float:
         """The relative change of momentum that the RF step makes."""
@@ -54,7 +57,9 @@ class Measurement:
         if design.lattice.rf is None:
             raise InputError("rf_step needs a powered cavity; leave it out for 0.4 % of momentum")
         slip = design.momentum_compaction - (design.lattice.particle.mass / design.energy) ** 2
-        return self.rf_step / (design.lattice.rf.main_frequency * abs(slip))
+        if (step := self.rf_step / (design.lattice.rf.main_frequency * abs(slip))) > 0.1:
+            raise InputError(f"rf_step would change the momentum by {step:.0%}; give a smaller one")
+        return step
 
 
 @dataclass(frozen=True)
@@ -98,7 +103,7 @@ class Settings:
         correctors = {kind: where for kind, where in chosen if where is not None}
         supplies = _two_families("tunes", tunes, "Q")
         sextupoles = _two_families("chromaticity", chromaticity, "S")
-        if rf not in (True, False):
+        if not isinstance(rf, Integral | np.bool_):
             raise InputError(f"rf is {rf!r}; give True to let the correction change the frequency")
         if not (correctors or supplies or sextupoles or rf):
             raise InputError("nothing to correct with; give steerers, tunes, quadrupoles or skews")

@@ -151,12 +151,14 @@ class System:
         weights, names = self._weights(by_kind), [GROUPS.get(each.kind, "rf") for each in free]
         groups = np.repeat(np.arange(len(free)), [len(family) for family in free])
         for number, family in enumerate(free):
-            largest = np.abs(readings[groups == number]).max(axis=0)
-            if not (largest * weights * self.live).max() > 1e-9:
+            plane = family.kind.removeprefix("steerer_")
+            if plane in ("x", "y") and not self.live[:, NAMES.index(plane)].any():
                 raise InputError(
-                    f"no weighted reading answers to the {names[number]} ({family.kind}); check "
-                    "that the BPMs read their plane"
+                    f"no BPM reads the orbit in {plane}, which these steerers are to correct; "
+                    "check that the BPMs read their plane, and are not all dead"
                 )
+            if not (np.abs(readings[groups == number]).max(0) * weights * self.live).max() > 1e-9:
+                raise InputError(f"no weighted reading answers to the {names[number]}")
         penalties = self.settings.regularisation | {"rf": _RF_REGULARISATION}
         regularisation = np.array([penalties[name] for name in names])[groups]
         limits = np.array([self.settings.limits.get(name, np.inf) for name in names])[groups]

@@ -44,8 +44,8 @@ class Errors:
         girder: ``(first, last)``, two choices of elements. A girder runs from each ``first`` to
             the next ``last``, and moves those of the elements ``where`` that it carries as one
             rigid body.
-        noise: [m] of one orbit reading of a BPM. A ``Correction`` works out what that does to its
-            measurements of the dispersion, the phases and the coupling.
+        noise: [m] of one orbit reading of a BPM, and of each turn of its turn-by-turn data. A
+            ``Correction`` works out what that does to its dispersion, phases and coupling.
         dead: the share of these BPMs that read nothing; other ones in each seed.
     """
 

@@ -146,7 +146,7 @@ def test_hmonitor_and_vmonitor_read_their_own_plane():
     blind = design.misaligned("h", dy=1e-3).misaligned("v", dx=1e-3)
     assert correct.run(blind).strengths.strength == close(0, abs=1e-12)
     with pytest.raises(radint.InputError, match="check that the BPMs read their plane"):
-        radint.Correction(design, "h", "q?")
+        radint.Correction(design.tilted("qf", 0.01), "h", "q?")
 
 
 def test_elegant_has_such_monitors_too(tmp_path):

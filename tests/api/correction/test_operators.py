@@ -123,6 +123,7 @@ def test_a_ring_that_is_not_linear_at_a_thousandth_of_its_errors():
             {"steerers": "q?", "limits": {"steerers": 1e-4}},
             "correctors are at their limit",
         ),
+        (radint.Errors("bpm", noise=1.0), studies.WINDINGS, "the BPMs have a noise of"),
         (radint.Errors("q?", dx=0.05, dy=0.05), {"tunes": ("qf", "qd")}, "give steerers"),
     ],
 )

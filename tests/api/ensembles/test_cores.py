@@ -58,7 +58,7 @@ def test_a_study_inside_a_worker_runs_there(hooks):
     with multiprocessing.Pool(1) as pool:
         found = pool.map(hooks.told, [None, 2])
     with ProcessPoolExecutor(1) as processes:
-        found.append(processes.submit(hooks.told).result())
+        found.append(processes.submit(hooks.told, 2).result())
     for process, seeds in found:
         assert seeds == {(process, 1)}
     with Client(processes=False, dashboard_address=None) as cluster:

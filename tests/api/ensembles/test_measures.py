@@ -85,6 +85,11 @@ def test_bad_requests_are_refused_before_any_seed(given, words):
         radint.error_study(cell(), ROLLS, 1, workers=1, **given)
 
 
+def test_a_bunch_without_rf_is_refused_once():
+    with pytest.raises(radint.InputError, match="bunch_length"):
+        radint.error_study(studies.ring(), ROLLS, 1, workers=1, population=1e10)
+
+
 def test_the_command_takes_all_of_it(tmp_path):
     flags = """--steerers kind:sextupole --skews kind:sextupole --rf --chromaticity SF* SD*
     --emittance-b 5pm --rf-step 100 --kick-amplitude 1mm --turns 500 --current 0.2mA --acceptance 3%
@@ -94,4 +99,4 @@ def test_the_command_takes_all_of_it(tmp_path):
     assert ran.status == 0, ran.err
     table = radint.load_json(tmp_path / "s.json")[1]
     assert table.zero_current_emittance_b == close(5e-12, 0.02)  # with the opening angle
-    assert {"rf_max", "sextupole_max", "sigma_y_idmarker_32"} <= set(table)
+    assert {"rf_max", "chromaticity_b", "sextupole_max", "sigma_y_idmarker_32"} <= set(table)
