@@ -34,8 +34,8 @@ def compare(
     """Put radint beside the framework's own output, and explain where they differ.
 
     The frameworks run on copies, at radint's momentum offset. With ``across`` the lattice is also
-    written out for the other frameworks. Their integrals are held against radint's integrals and
-    their envelopes against its envelope; ``method`` chooses the result's ``equilibrium``. The
+    written out for the other frameworks. Their integrals are compared with radint's integrals and
+    their envelopes with its envelope; ``method`` chooses the result's ``equilibrium``. The
     other arguments are those of ``equilibrium``.
     """
     with progress_display.steps(progress) as step:

@@ -61,7 +61,7 @@ def equilibrium(
             the source tracks it; the result's ``method`` and ``method_reason`` say which and why.
             "integrals" are those at constant energy. "envelope" is the 6D beam matrix with the
             energy sawtooth and synchro-betatron coupling, and needs RF.
-        check: whether to hold the optics against the framework's own (notice "departs") and
+        check: whether to compare the optics with the framework's own (notice "departs") and
             mode b against that of complete bends ("bend-model").
         **options: ``periodicity``, ``errors``, ``curvature_terms``, ``taper`` and ``timeout``.
 

@@ -35,7 +35,7 @@ def _departure_notices(source: Source, found: Equilibrium) -> Iterator[Notice]:
         yield Notice("departs", f"radint solves this ring and its framework does not: {error}")
         return
     except RadintError as error:
-        yield Notice("unchecked", f"the optics could not be held against the framework's: {error}")
+        yield Notice("unchecked", f"the optics could not be compared with the framework's: {error}")
         return
     departure = Departure.of(found, theirs)
     if departure.notable.any():

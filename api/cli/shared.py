@@ -59,6 +59,7 @@ def _with_what_they_read(inputs: Sequence[str]) -> Iterator[Path]:
 
 
 def notify(notices: Iterable[Notice | str]) -> None:
-    """Print notices on standard error."""
+    """Print notices on standard error, each with the code by which the manual lists it."""
     for notice in notices:
-        print(f"notice: {notice}", file=sys.stderr)
+        text = notice if isinstance(notice, str) else "{text} [{code}]".format_map(vars(notice))
+        print(f"notice: {text}", file=sys.stderr)

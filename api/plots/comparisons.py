@@ -32,7 +32,7 @@ _PANELS = (
 
 
 def draw_deviations(checks: Sequence[Check], ax: Any) -> None:
-    """For each main figure, how far each code is from radint before and after its experiments."""
+    """For each main figure, how far each code is from radint with and without known causes."""
     checks = [check for check in checks if any(map(_is_drawn, check.rows))]
     drawn = {row.quantity for check in checks for row in check.rows if _is_drawn(row)}
     names, bands = [name for name in MAIN if name in drawn], {}

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -44,11 +43,7 @@ def _bpm_rows(ring: Lattice, where: Where) -> Array:
 
 
 def _check_apart(response: Array, families: Sequence[Where], what: str, remark: str) -> None:
-    if (
-        not abs(np.linalg.det(response))
-        > _PARALLEL * np.linalg.norm(response, axis=1).prod()
-        > 1e-6
-    ):
+    if not abs(np.linalg.det(response)) > _PARALLEL * np.linalg.norm(response, axis=1).prod():
         raise InputError(
             f"{families[0]} and {families[1]} move the two {what} alike; choose one family"
             f"{remark} where beta a is large and one where beta b is"
@@ -82,7 +77,7 @@ class System:
             self._check_modes()
         #: The fit of the orbit and that of the optics, each with its part of the strengths.
         self.fits = self._fits(self.response)
-        self._kept_response = cache(lambda *numbers: self.response(numbers))
+        self._kept: dict[range, _Responses] = {}  #: only once a machine has dead BPMs
         self._sextupoles = self._per_chromaticity(sextupoles) if sextupoles else None
 
     @property
@@ -103,8 +98,13 @@ class System:
             return self
         other = copy.copy(self)
         other.live = live
-        other.fits = other._fits(lambda numbers: self._kept_response(*numbers))
+        other.fits = other._fits(self._kept_response)
         return other
+
+    def _kept_response(self, numbers: range) -> _Responses:
+        if numbers not in self._kept:
+            self._kept[numbers] = self.response(numbers)
+        return self._kept[numbers]
 
     def response(self, numbers: Sequence[int]) -> _Responses:
         """The design's response to these of the ``families``."""
@@ -170,7 +170,7 @@ class System:
         wanted = chromaticities(design.solved)
         rings = (family.powered(design.lattice, np.full(1, step)) for family in families)
         found = [chromaticities(transport(r, design.delta, guess=design.solved)) for r in rings]
-        response = (np.array(found) - wanted) / step
+        response = np.round(np.array(found) - wanted, 6) / step  # the rest is rounding
         _check_apart(response, self.settings.chromaticity, "chromaticities", ", with dispersion,")
         return wanted, np.linalg.inv(response)
 

@@ -43,7 +43,7 @@ def spiral(progress: Progress) -> Example:
         "Example 1: a stacked spiral ring",
         "Three turns at 430 MeV, with the paper's rolls of -7.69, four times 3.86, and -7.69 "
         "degrees. The paper's lattice is not published. This one is our own design and only like "
-        "it, so it is held against the frameworks, not against the paper's 3.43 and 0.23 nm.",
+        "it, so it is compared with the frameworks, not with the paper's 3.43 and 0.23 nm.",
         (),
         found,
         _against_both(found, "spiral ring", progress),
