@@ -61,7 +61,9 @@ def test_links(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         headings = re.findall("^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
-        assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], name
+        assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], (
+            name
+        )
 
 
 def test_the_select_line_is_the_one_that_radint_prints():

@@ -11,8 +11,6 @@ from radint.engine.lattice import Lattice
 from radint.engine.optics.transport import line_map
 from radint.engine.particle import SPEED_OF_LIGHT
 
-from . import fitting
-
 #: The rolls of the paper's spiral ring [rad]: -beta, four times alpha, -beta.
 SPIRAL_ROLLS = tuple(map(math.radians, (-7.69, 3.86, 3.86, 3.86, 3.86, -7.69)))
 
@@ -33,6 +31,14 @@ def demo() -> Lattice:
     return ring.misaligned(ring.select("qd")[12], roll=5e-3)
 
 
+def _root(miss: Callable[[Array], Array], guess: Array) -> Array:
+    """The strengths near ``guess`` at which ``miss`` is least."""
+    from scipy.optimize import least_squares  # here, as the demo is to start without SciPy
+
+    strengths: Array = least_squares(miss, guess, xtol=1e-15, gtol=1e-15, max_nfev=80).x
+    return strengths
+
+
 def _lens(name: str, strength: float) -> el.Element:
     return el.multipole(name, knl=[0, strength])
 
@@ -50,7 +56,7 @@ def _matched_cell(cell: Callable[[float, float], el.Line], tunes: tuple[float, f
         traces = np.array([turn[0, 0] + turn[1, 1], turn[2, 2] + turn[3, 3]])
         return np.asarray(traces / 2 - np.cos(2 * np.pi * np.array(tunes)))
 
-    return cell(*fitting.root(miss, np.full(2, 0.28)))
+    return cell(*_root(miss, np.full(2, 0.28)))
 
 
 def moebius_racetrack(excitation: float = 1.0) -> Lattice:
@@ -101,7 +107,7 @@ def spiral() -> Lattice:
     def dispersion_slope(centre: Array) -> Array:
         return line_map(el.build(half_cell(centre[0]), 1e9), np.zeros(4))[1][1:2, 4]
 
-    half = half_cell(fitting.root(dispersion_slope, np.array([12.0]))[0])
+    half = half_cell(_root(dispersion_slope, np.array([12.0]))[0])
     cell = [half, half[::-1]]
     arcs: list[el.Line] = [
         [cell, half, el.rotation("roll", roll), half[::-1], cell] for roll in SPIRAL_ROLLS

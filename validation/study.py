@@ -33,8 +33,8 @@ def _table() -> dict[str, list[str]]:
 class Cause:
     """A row of ``causes.md``, and how it is tested.
 
-    With a ``lattice``, ``shares`` or ``sums``, radint imitates it. Otherwise the code is run again,
-    and its study knows by the key what to change.
+    With a ``lattice``, ``shares``, a ``formula`` or ``sums``, radint imitates it. Otherwise the
+    code is run again, and its study knows by the key what to change.
     """
 
     name: str
@@ -43,6 +43,7 @@ class Cause:
     #: How radint imitates it: with another lattice, or with other shares of the integrals.
     lattice: Callable[[Any, Lattice], Lattice] | None = None
     shares: Callable[[Any, Equilibrium, Shares], Shares] | None = None
+    formula: Callable[[Equilibrium, Shares], Shares] | None = None  #: the same, without the study
     at_design_energy: bool = False  #: whether the figures of those shares ignore the offset
     sums: Callable[[Values], Values] | None = None  #: or how the code's own sums are put right
     refines: str = ""  #: what is doubled until the code's figures converge
@@ -59,7 +60,10 @@ class Cause:
     @property
     def reruns(self) -> bool:
         """Whether the code is run again."""
-        return not (self.lattice or self.shares or self.sums) or self.test().favours == NEITHER
+        return (
+            not (self.lattice or self.shares or self.formula or self.sums)
+            or self.test().favours == NEITHER
+        )
 
     def test(self, code: str = "", names: str = "some elements") -> Experiment:
         """Its texts for one function and some elements, as yet without advice."""
@@ -136,6 +140,7 @@ class Study:
         shares = found.integrals.shares
         for cause in active:
             shares = shares | cause.shares(self, found, shares) if cause.shares else shares
+            shares = shares | cause.formula(found, shares) if cause.formula else shares
         totals = {name: float(share.sum()) * found.periods for name, share in shares.items()}
         if not totals["i2"] > 0:
             raise FrameworkError("nothing in this ring radiates by that formula")

@@ -8,23 +8,20 @@ from itertools import chain
 import numpy as np
 
 from radint.adapters.common.copies import on_its_orbit
-from radint.adapters.madx import export, remarks, results
+from radint.adapters.madx import export, formulas, remarks, results
 from radint.adapters.madx.convert import as_twiss_tracks
 from radint.adapters.madx.origins import InMadx
 from radint.adapters.madx.sequence import KICKERS
 from radint.adapters.madx.splitting import design_tilts, one_field_each, solenoids_as_maps
 from radint.adapters.madx.tables.check import TwissTable
 from radint.engine import classical
-from radint.engine.arrays import Array, dot, position_and_slope, ratio
 from radint.engine.classical import Shares
 from radint.engine.departure import Departure
 from radint.engine.equilibrium import Equilibrium, solve
 from radint.engine.errors import FrameworkError
-from radint.engine.lattice import Lattice
-from radint.engine.radiation.field import LocalField, radiating
 
 from .. import causes
-from ..causes import DAMPING, EXCITATION, SLICED, resampled, stretch
+from ..causes import SLICED
 from ..locating import unlike
 from ..methods import Methods, stable_delay
 from ..pairing import Pairing
@@ -35,10 +32,6 @@ from ..study import Active, Cause, Study
 _MOST_SLICES = 100_000
 
 
-def _without_skew(_: Study, lattice: Lattice) -> Lattice:
-    return lattice.replace(multipoles=as_twiss_tracks(lattice).multipoles)
-
-
 def _has_skew(study: "_MadxStudy") -> bool:
     lattice = study.found.lattice
     return bool(
@@ -46,7 +39,9 @@ def _has_skew(study: "_MadxStudy") -> bool:
     )
 
 
-_NO_SKEW = Cause("no-skew", _has_skew, _without_skew)
+_NO_SKEW = Cause(
+    "no-skew", _has_skew, lambda _, old: old.replace(multipoles=as_twiss_tracks(old).multipoles)
+)
 _UNMODELLED = Cause(
     "unmodelled", lambda study: study.has_own and [*chain(*remarks.left_out(study.sequence))]
 )
@@ -140,26 +135,14 @@ class Twiss(_MadxStudy):
             replace(classical.Magnets.of(lattice), gradient_factor=2 - (SLICED in self.active))
         ]
         if self.sequence and not _is_copied(self.active):
-            choices = [self._as_given(lattice, chord) for chord in (False, True)]
+            choices = [
+                formulas.twiss_bends(self.sequence, lattice, chord) for chord in (False, True)
+            ]
         # OPTION, RBARC says whether an RBEND's L is its chord. A table lacks it, but I2 shows it.
         twiss, given = of_mode(found, self.swapped), self.given().get("i2", 0.0) / found.periods
         tried = [classical.shares(found, magnets, twiss) for magnets in choices]
         shares = min(tried, key=lambda each: abs(each["i2"].sum() - given))
         return classical.in_place_of_ours(found, shares, self.swapped)
-
-    def _as_given(self, lattice: Lattice, chord: bool) -> classical.Magnets:
-        """The thick bends by the attributes that TWISS reads for its integrals."""
-        sequence, rows = self.sequence, np.flatnonzero((lattice.angle != 0) & (lattice.length > 0))
-        assert sequence is not None
-        # TWISS counts a misaligned bend at its two frame changes as well as in its body.
-        misaligned = rows[sequence.alignment[rows].any(axis=1)]
-        places, rows = np.r_[rows, misaligned, misaligned + 1], np.r_[rows, misaligned, misaligned]
-        taper = 1.0 if lattice.taper_removed else 1 + sequence["ktap"]
-        gradient, angle = (sequence["k1"] * taper)[rows], (sequence["angle"] * taper)[rows]
-        shortened = chord & (sequence.keyword[rows] == "rbend")
-        length = lattice.length[rows] * np.sinc(shortened * lattice.angle[rows] / (2 * np.pi))
-        faces = lattice.edge_angle[rows] * np.sign(angle * lattice.angle[rows])[:, None]
-        return classical.Magnets(places, length, angle, gradient, faces, gradient_factor=2)
 
     causes = (
         *causes.BEND_MODEL,
@@ -191,42 +174,9 @@ class Twiss(_MadxStudy):
         return {name: value for name, value in figures.items() if name not in lost}
 
 
-def _thin_magnets(lattice: Lattice) -> Array:
-    mask: Array = (lattice.length == 0) & radiating(lattice) & (lattice.solenoid == 0)
-    mask &= lattice.multipoles[:, 1:].any(axis=1)
-    return mask
-
-
-def _half_the_gradient_term(_: Study, found: Equilibrium, shares: Shares) -> Shares:
-    thin = _thin_magnets(found.lattice)
-
-    def change(field: LocalField) -> LocalField:
-        h, chosen = field.curvature, thin[field.element] & (not field.is_edge)
-        halved = (field.by_position + h * dot(h, h) * field.path) / 2
-        return replace(field, by_position=np.where(chosen, halved, field.by_position))
-
-    return resampled(found, shares, change, DAMPING)
-
-
-def _photons_on_design_path(_: Study, found: Equilibrium, shares: Shares) -> Shares:
-    return resampled(
-        found, shares, lambda f: replace(f, path=f.path / stretch(found, f)), EXCITATION
-    )
-
-
-def _kickers(lattice: Lattice) -> Array:
-    mask: Array = (lattice.angle == 0) & (lattice.multipoles[:, 0] != 0) & radiating(lattice)
-    mask &= ~lattice.multipoles[:, 1:].any(axis=1) & ~lattice.edge_curvature.any(axis=1)
-    return mask
-
-
 def _most_from_solenoids(study: Study, _: Active) -> tuple[str, bool]:
     """EMIT is at fault if the solenoids cannot radiate much, whatever the model of that."""
-    lattice, solved = study.found.lattice, study.found.solved
-    z, slope = position_and_slope(solved.body_start.orbit[solved.line.slices.first])
-    ks = np.abs(ratio(lattice.solenoid, lattice.field_length))
-    most = (ks * (np.abs(slope) + ks * np.abs(z) / 2)) ** 2 @ lattice.field_length
-    share = most * lattice.periodicity / study.found.i2
+    share = formulas.most_loss_in_solenoids(study.found)
     is_small = share < RELATIVE["energy_loss"]
     return f"On this orbit they give at most {share:.1g} of the loss", is_small
 
@@ -253,24 +203,22 @@ class Emit(_MadxStudy):
         ),
         Cause(
             "thin (EMIT)",
-            lambda study: _thin_magnets(study.found.lattice).any(),
-            shares=_half_the_gradient_term,
+            lambda study: formulas.thin_magnets(study.found.lattice).any(),
+            formula=formulas.half_the_gradient_term,
         ),
         SLICED,
         causes.EDGES,
         causes.CANONICAL,
         Cause(
             "undamped",
-            lambda study: study.found.lattice.name[_kickers(study.found.lattice)],
-            shares=lambda _, found, shares: causes.scaled(
-                shares, ~_kickers(found.lattice), ("i2", *DAMPING)
-            ),
+            lambda study: study.found.lattice.name[formulas.kickers(study.found.lattice)],
+            formula=formulas.with_undamped_kickers,
         ),
         Cause(
             "arc (EMIT)",
-            lambda study: not study.found.solved.on_axis,
+            causes.has_orbit,
             lambda _, lattice: lattice.replace(slope_terms=False),
-            _photons_on_design_path,
+            formula=formulas.photons_on_design_path,
         ),
         causes.SUM_RULE,
         causes.WEAK,

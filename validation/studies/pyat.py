@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from radint.adapters.pyat import results
+from radint.adapters.common.formulas import DAMPING, EXCITATION, scaled
+from radint.adapters.pyat import formulas, results
 from radint.adapters.pyat.attributes import Attributes
 from radint.adapters.pyat.framework import PyatRing
 from radint.adapters.pyat.optics import start_of
 from radint.adapters.pyat.pass_methods import Tracks
-from radint.engine import classical
 from radint.engine.arrays import Array
 from radint.engine.classical import Shares
 from radint.engine.equilibrium import Equilibrium
 from radint.engine.lattice import Lattice
 from radint.engine.particle import SPEED_OF_LIGHT
-from radint.engine.radiation.field import LocalField, radiating
+from radint.engine.radiation.field import radiating
 
 from .. import causes
-from ..causes import DAMPING, EXCITATION, scaled
 from ..convergence import plateau
 from ..methods import Methods, stable_delay
 from ..pairing import Pairing
@@ -42,11 +41,6 @@ class _PyatStudy(Study):
         return [0.5] * results.can_halve_steps(self.origin.ring) + [*super().levels(cause)]
 
 
-def _whole_harmonics(_: Study, lattice: Lattice) -> Lattice:
-    turns = lattice.particle.beta(lattice.energy) * SPEED_OF_LIGHT / lattice.length.sum()
-    return lattice.replace(rf_frequency=np.rint(lattice.rf_frequency / turns) * turns)
-
-
 class RadiationParameters(_PyatStudy):
     """pyAT's classical integrals."""
 
@@ -64,18 +58,7 @@ class RadiationParameters(_PyatStudy):
         return lattice.replace(rf_voltage=voltage * first, rf_frequency=frequency * first)
 
     def _flat(self, found: Equilibrium, _: Shares) -> Shares:
-        """Dipoles count by their design angle, and quadrupoles by the orbit's horizontal kick."""
-        lattice, dipole = found.lattice, results.of_class(self.origin.ring, "Dipole")
-        angle = np.where(dipole, lattice.angle, -np.diff(found.optics().xp))
-        is_magnet = dipole | results.of_class(self.origin.ring, "Quadrupole")
-        magnets = classical.Magnets.of(lattice, is_magnet & (np.abs(angle) >= 1e-7), angle)
-        twiss = classical.projected_twiss(found, self.swapped)
-        shares = classical.shares(found, magnets, twiss, 1 + found.delta, from_ends=True)
-        shares["i2"] += lattice.energy_loss / lattice.loss_per_i2
-        if (wigglers := np.flatnonzero(lattice.column("wiggler"))).size:
-            estimates = results.element_integrals(self._copy(), found.delta, wigglers)
-            shares = {name: share + estimates[name] for name, share in shares.items()}
-        return classical.in_place_of_ours(found, shares, self.swapped)
+        return formulas.flat(found, self.still.ring, self.swapped)
 
     causes = (
         *causes.BEND_MODEL,
@@ -100,14 +83,6 @@ class RadiationParameters(_PyatStudy):
 def _at_unscaled_energy(study: Study, _: Equilibrium, shares: Shares) -> Shares:
     scale = study.source.lattice.field_scale
     return scaled(shares, scale**-3, ("i2", *DAMPING)) | scaled(shares, scale**-7, EXCITATION)
-
-
-def _plain_wigglers(_: Study, found: Equilibrium, shares: Shares) -> Shares:
-    def change(field: LocalField) -> LocalField:  # a block of samples is of one kind
-        is_wiggler = found.lattice.differs_in(["wiggler"])[field.element].any()
-        return causes.canonical(field) if is_wiggler else field
-
-    return causes.resampled(found, shares, change, EXCITATION)
 
 
 class OhmiEnvelope(_PyatStudy):
@@ -181,12 +156,16 @@ class OhmiEnvelope(_PyatStudy):
                 + found.lattice.length * (found.lattice.particle.mass / found.energy) ** 2
             },
         ),
-        Cause("harmonic", lambda study: study.open & _OF_THE_RF, _whole_harmonics),
+        Cause(
+            "harmonic",
+            lambda study: study.open & _OF_THE_RF,
+            lambda _, lattice: formulas.with_whole_harmonics(lattice),
+        ),
         Cause("eigenvalues"),
         Cause(
             "wigglers",
             lambda study: study.found.lattice.name[study.found.lattice.differs_in(["wiggler"])],
-            shares=_plain_wigglers,
+            formula=formulas.with_plain_wigglers,
             proof=_growth_in_wigglers,
         ),
         Cause("tilts (pyAT)", lambda study: study._envelope(frozenset(), 1).turned_magnets().size),

@@ -6,18 +6,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from radint.adapters.xsuite import results
+from radint.adapters.common.formulas import EXCITATION, scaled
+from radint.adapters.xsuite import formulas, results
 from radint.adapters.xsuite.framework import XsuiteLine
-from radint.engine import classical
-from radint.engine.arrays import Array, dot, position_and_slope, ratio
+from radint.engine.arrays import Array
 from radint.engine.classical import Shares
 from radint.engine.equilibrium import Equilibrium
-from radint.engine.lattice.models import CHORD, TURN
-from radint.engine.optics.mode_dispersion import ModeDispersion
-from radint.engine.optics.transport import States
 
 from .. import causes
-from ..causes import EXCITATION, SLICED, STEPS
+from ..causes import SLICED, STEPS
 from ..methods import Methods
 from ..quantities import Values
 from ..study import Active, Cause, Study
@@ -46,17 +43,6 @@ class _XsuiteStudy(Study):
         return levels[:4] if cause is STEPS else levels
 
 
-def _projected_curly_h(states: States, mode: int, plane: int, delta: float) -> Array:
-    """[m] of the dispersion in a plane, with the canonical beta functions of one mode there."""
-    momentum, orbit_slope = 1 + delta, states.orbit[:, plane + 1]
-    block = states.optics[:, plane : plane + 2, 2 * mode : 2 * mode + 2]
-    position, slope = block.transpose(1, 2, 0)
-    d = states.dispersion[:, plane] / momentum
-    d_slope = (states.dispersion[:, plane + 1] + orbit_slope) * (1 - delta) - momentum * orbit_slope
-    curly_h: Array = ((momentum * slope * d - position * d_slope) ** 2).sum(axis=0) / momentum
-    return curly_h
-
-
 class RadiationIntegrals(_XsuiteStudy):
     """``twiss4d(radiation_integrals=True)``."""
 
@@ -64,30 +50,7 @@ class RadiationIntegrals(_XsuiteStudy):
     whose_shares = "those of Xsuite's formulas"
 
     def _sampled(self, found: Equilibrium, _: Shares, planes: bool = False) -> Shares:
-        """Xsuite's sums on radint's optics, with the orbit's mean curvature in each element."""
-        classical.check_flat_limit(found)
-        (length, design, gradient), states = self._design, found.solved.at_elements()
-        z, slope = position_and_slope(states.orbit)
-        stretch = 1 + dot(design, z[:-1])
-        h = design / stretch - np.diff(slope) * ratio(1.0, length) / stretch**2
-        # In the slices of a straight bend, Xsuite's orbit holds the deflection.
-        into, out = np.tan(found.lattice.column("straight")[:, TURN].T) * (design == 0)
-        h += ratio(into + out, length) / (1 + (into - out) ** 2 / 4) ** 1.5
-        entering = states.at(np.arange(len(length)))
-        dispersion = entering.dispersion / (1 + found.delta)
-        by_position = (design * dot(h, h) + 2 * gradient * h.conj()) * length
-        shares = {"i2": dot(h, h) * length, "i3": np.abs(h) ** 3 * length}
-        shares["i1"] = dot(design, position_and_slope(dispersion)[0]) * length
-        modes = ModeDispersion.of(entering.optics, dispersion)
-        for mode, name in enumerate("ab"):
-            curly_h, x, y = modes.curly_h[mode], modes.share(0)[mode], modes.share(2)[mode]
-            if planes:
-                vertical = bool(mode) != self.swapped
-                curly_h = _projected_curly_h(entering, mode, 2 if vertical else 0, found.delta)
-                x, y = (0.0, dispersion[:, 2]) if vertical else (dispersion[:, 0], 0.0)
-            shares[f"i4{name}"] = by_position.real * x + by_position.imag * y
-            shares[f"i5{name}"] = curly_h * shares["i3"]
-        return shares
+        return formulas.sampled(found, self._design, planes, self.swapped)
 
     causes = (
         *causes.BEND_MODEL,
@@ -111,16 +74,14 @@ class RadiationAnalysis(_XsuiteStudy):
     function, is_envelope = "radiation_analysis", True
 
     def _over_the_arc(self, found: Equilibrium, shares: Shares) -> Shares:
-        chord, arc = found.lattice.column("straight")[:, CHORD], self._design[0]
-        factor = ratio(chord**3, arc**2 * found.lattice.length)
-        return causes.scaled(shares, np.where(chord != 0, factor, 1.0), EXCITATION)
+        return formulas.over_the_arc(found, shares, self._design)
 
     causes = (
         *causes.BEND_MODEL,
         Cause(
             "momentum",
             lambda study: study.claimed["delta"],
-            shares=lambda study, _, shares: causes.scaled(
+            shares=lambda study, _, shares: scaled(
                 shares, (1 + study.claimed["delta"]) ** -3, EXCITATION
             ),
         ),
