@@ -34,7 +34,7 @@ def insert(lattice: Lattice, element: elements.Element, at: float | str) -> Latt
 
 def add_wiggler(
     lattice: Lattice,
-    at: float | str | Sequence[str],
+    at: float | str | Sequence[str] | Sequence[float],
     *,
     length: float | None = None,
     period: float,
@@ -42,7 +42,7 @@ def add_wiggler(
     plane: str = "x",
     name: str = "wiggler",
 ) -> Lattice:
-    """A copy with a wiggler of peak ``field`` [T] centred at s [m], or at each named element.
+    """A copy with a wiggler of peak ``field`` [T] centred at each s [m] or named element.
 
     A device may reach across the ends of the lattice. It is cut into parts there, at a thin cavity,
     and at the markers of a name that stands for several. Other markers move to its end. The optics
@@ -55,8 +55,9 @@ def add_wiggler(
         raise InputError("add_wiggler takes a Lattice; give it radint.read_lattice(ring)")
     if isinstance(at, list | tuple) and all(isinstance(each, str) for each in at):
         at = ",".join(at)
-    if (not isinstance(at, str) and np.asarray(at).dtype.kind not in "iuf") or np.ndim(at):
-        raise InputError(f"a wiggler is placed at a position s or at named elements, not at {at!r}")
+    places = np.ravel(at)
+    if not (isinstance(at, str) or (places.dtype.kind in "iuf" and places.size)):
+        raise InputError(f"a wiggler is placed at positions s or at named elements, not at {at!r}")
     rows = lattice.select(at) if isinstance(at, str) else np.zeros(0, int)
     is_map = (lattice.column("matrix")[rows, 6, 6] != 0) & (lattice.length[rows] > 0)
     if is_map.any():
@@ -71,9 +72,10 @@ def add_wiggler(
     if length is None:
         raise InputError("a wiggler needs a length, unless it takes the place of a kick map")
     device = elements.wiggler(name, length, period, field, plane=plane)
-    s, centres = lattice.s, _middles(lattice, rows) if isinstance(at, str) else np.array([at])
-    if not (length <= s[-1] and -_TOLERANCE <= centres[0] <= s[-1] + _TOLERANCE):
-        raise InputError(f"{name} at s = {centres[0]:g} m reaches past the end of the lattice")
+    s, centres = lattice.s, _middles(lattice, rows) if isinstance(at, str) else places
+    for centre in centres.tolist():
+        if not (length <= s[-1] and -_TOLERANCE <= centre <= s[-1] + _TOLERANCE):
+            raise InputError(f"{name} at s = {centre:g} m reaches past the end of the lattice")
     stay = (lattice.length == 0) & (lattice.rf_voltage != 0)
     stay[rows[lattice.length[rows] == 0]] |= len(rows) > 1
     starts, ends = _parts(centres, length, s[:-1][stay], s[-1])
@@ -118,7 +120,7 @@ def _with_stretches(lattice: Lattice, added: Lattice, starts: Array) -> Lattice:
         covered = (s[1:] > start + _TOLERANCE) & (s[:-1] < end - _TOLERANCE)
         if (blocked := covered & ~is_free).any():
             raise InputError(
-                f"{added.name[number]} from s = {start:g} to {end:g} m overlaps "
+                f"between s = {start:g} and {end:g} m, {added.name[number]} overlaps "
                 f"{name_list(lattice.name[blocked])}; choose a longer straight or a shorter device"
             )
         # The row in which a new element starts stands twice: for the length before it and after it.

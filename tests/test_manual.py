@@ -32,6 +32,7 @@ def commands(page):
 def folder(tmp_path, monkeypatch):
     for example in (ROOT / "docs" / "examples" / "ring.madx", MACHINE_DATA / "hmba.mat"):
         shutil.copy(example, tmp_path)
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     yield tmp_path

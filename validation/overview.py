@@ -28,6 +28,8 @@ _MARKS = {
 _SIZES = ("emittance_a", "emittance_b", "energy_spread")
 #: The envelope is the better number once the integrals miss it by so many tolerances.
 _NOTABLE = 2
+#: A smaller relative difference between the two goes unsaid.
+_VISIBLE = 0.005
 
 
 def cells(methods: Mapping[str, Equilibrium], checks: Sequence[Check]) -> list[list[str]]:
@@ -131,8 +133,13 @@ def _choice(methods: Mapping[str, Equilibrium]) -> str:
         for name in _SIZES:
             if (better := envelope[name]) and better > floor:
                 misses[name] = abs((integrals[name] or 0.0) / better - 1) / RELATIVE[name]
-        if max(misses.values(), default=0.0) > _NOTABLE:
-            name = max(misses, key=misses.__getitem__)
+        name = max(misses, key=misses.__getitem__, default="emittance_a")
+        if _NOTABLE >= (miss := misses.get(name, 0.0)) > _VISIBLE / RELATIVE[name]:
+            return (
+                f"Use radint's figures. Its two methods differ by {miss * RELATIVE[name]:.1%} in "
+                f"the {in_words(name)}, as the integrals are for a constant energy."
+            )
+        if miss > _NOTABLE:
             label, unit = Equilibrium.labels()[name]
             return (
                 f"Use radint's envelope (--method envelope): {label.lower()} is "
@@ -160,7 +167,7 @@ def _support(main: Sequence[tuple[Check, Row]]) -> str:
     text = f"The furthest off is {check.name}, by {row.difference()} in {in_words(row.quantity)}"
     cause, left = row.closing_steps[0].experiment.cause, row.difference(row.steps[-1])
     cause = cause.replace(check.name, "it", 1)
-    return f"{text}, mostly because {cause}. Without the known causes, the difference is {left}."
+    return f"{text}, mostly because {cause}. After the tests, the difference is {left}."
 
 
 def _favours_radint(row: Row) -> bool:

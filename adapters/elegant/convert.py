@@ -52,7 +52,7 @@ def to_lattice(deck: Deck, energy: float | None, sequence: str | None = None) ->
     if energy is None:
         raise InputError(
             "an elegant lattice states no energy; give its command file, "
-            "or one as in --energy 2.7GeV"
+            'or the energy: --energy 2.7GeV, or energy="2.7GeV" in Python'
         )
     return assemble(Setting(deck, energy), definitions, index, is_reversed, notices)
 

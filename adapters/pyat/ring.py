@@ -37,7 +37,7 @@ def to_lattice(
     """
     energy = energy or float(source.energy)
     if energy == 0:
-        raise InputError("the ring states no energy; give one, as in --energy 2.7GeV")
+        raise InputError('the ring states no energy; give --energy 2.7GeV, or energy="2.7GeV"')
     ring = Attributes(source)
     _leave_oddities_to_pyat(ring)
     notices: list[Notice] = []

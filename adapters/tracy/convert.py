@@ -47,7 +47,7 @@ def to_lattice(deck: Deck, energy: float | None = None, sequence: str | None = N
     index, is_reversed = lines.expand(name)
     stated = deck.variables.get("ENERGY", 0.0) * 1e9
     if not (energy := energy or stated):
-        raise InputError("the file states no energy; give one, as in --energy 2.7GeV")
+        raise InputError('the file states no energy; give --energy 2.7GeV, or energy="2.7GeV"')
     cases, order = np.unique(2 * index + is_reversed, return_inverse=True)
     rigidity = ELECTRON.rigidity(max(stated, ELECTRON.mass) if stated else energy)
     models = [[_model(definitions[c // 2], c % 2 == 1, rigidity)] for c in cases.tolist()]

@@ -55,6 +55,7 @@ def _draw_figures(
 ) -> float:
     """Draw the figures of one unit on the left axis, and those of a second on the right.
 
+    Two figures of very different size get an axis each too.
     Returns the factor by which the horizontal axis is scaled.
     """
     labels = Scattering.labels()
@@ -64,9 +65,12 @@ def _draw_figures(
             "the figures of one plot need the same unit or two; draw others on their own"
         )
     x_factor, x_unit = scale_for(np.abs(table[along]).max(), label[1])
-    for unit in units:
-        axis = ax if unit == units[0] else ax.twinx()
-        names = [name for name in figures if labels[name][1] == unit]
+    groups = [[name for name in figures if labels[name][1] == unit] for unit in units]
+    least, most = np.sort([np.nan_to_num(np.abs(table[name])).max() for name in figures])[[0, -1]]
+    if len(figures) == 2 and 10 * least < most < 1e8 * least:  # as the emittances of a flat beam
+        groups = [[name] for name in figures]
+    for names in groups:
+        axis, unit = ax if names is groups[0] else ax.twinx(), labels[names[0]][1]
         sizes = [np.nan_to_num(np.abs(table[name])).max() for name in names]
         factor, scaled = scale_for(max(sizes), unit)
         for name in names:
@@ -75,6 +79,7 @@ def _draw_figures(
         shared = ", ".join(
             dict.fromkeys(re.sub(r" [abce]$", "", labels[name][0]) for name in names)
         )
+        shared = labels[names[0]][0] if len(groups) > len(units) else shared
         axis.set_ylabel(f"{shared} [{scaled}]" if scaled else shared)
         if len(units) > 1 and all(np.nanmin(table[name], initial=np.inf) > 0 for name in names):
             spread = max(sizes) / min(np.nanmin(table[name], initial=np.inf) for name in names)

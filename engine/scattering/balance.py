@@ -52,7 +52,7 @@ class StoredBunch:
             )
             if ring.energy_spread is None:
                 why = "mode e is anti-damped"
-            raise InputError(f"the scattering needs a bunch length: {why}; or give bunch_length")
+            raise InputError(f"the scattering needs a bunch length: {why}; give bunch_length in m")
         length = ring.linear_bunch_length if _is_one_wave(ring) else ring.bunch_length
         ratio = (filling.bunch_length or length or 1.0) / (ring.energy_spread or 1e-3)
         gamma = lattice.particle.energy_at(lattice.energy, ring.delta) / lattice.particle.mass

@@ -9,8 +9,6 @@ from pathlib import Path
 
 import matplotlib
 
-from support.lattices import MACHINE_DATA
-
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 TUTORIAL = DOCS / "tutorial.md"
 #: A block of Python, and the block that shows what it prints.
@@ -19,7 +17,6 @@ STEP = re.compile(r"(^```python\n(.*?)^```\n\n```text\n)(.*?)(?=^```)", re.MULTI
 
 def run_tutorial(folder):
     """What each step prints."""
-    shutil.copy(MACHINE_DATA / "hmba.mat", folder)
     names, printed = {}, []
     matplotlib.use("agg")
     with contextlib.chdir(folder), matplotlib.rc_context({"savefig.dpi": 80}):

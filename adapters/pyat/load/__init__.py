@@ -74,5 +74,5 @@ def _reason(error: Exception) -> str:
     if isinstance(error, KeyError):
         return f"an element or the ring lacks the entry {error}"
     if "energy" in str(error).lower() and "not defined" in str(error):
-        return "the ring states no energy; give one, as in --energy 2.7GeV"
+        return 'the ring states no energy; give --energy 2.7GeV, or energy="2.7GeV"'
     return " ".join(str(error).split())[:200]

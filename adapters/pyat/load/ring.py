@@ -20,7 +20,7 @@ def build_ring(
     records = [_present(record, number) for number, record in enumerate(records, 1)]
     if energy is None and not any(_states_energy(record) for record in records):
         if not stated:
-            raise InputError("the ring states no energy; give one, as in --energy 2.7GeV")
+            raise InputError('the ring states no energy; give --energy 2.7GeV, or energy="2.7GeV"')
         energy = stated
     _give_cavities_an_energy(records, energy)
     elements = [build_element(at, record, number) for number, record in enumerate(records, 1)]

@@ -193,3 +193,10 @@ def test_the_energy_and_the_field_are_knobs():
     assert radint.scan(lattice, "w:field", fields).table.i2 == close(right, 1e-6)
     with pytest.raises(radint.InputError, match="rest energy"):
         radint.scan(lattice, "energy", [1.0, 2.0])
+
+
+def test_several_positions_give_a_device_at_each():
+    ring, device = rings.ring(), {"length": 0.3, "period": 0.05, "field": 1.5}
+    both = radint.add_wiggler(ring, [0.65, 6.05], **device)
+    in_turn = radint.add_wiggler(radint.add_wiggler(ring, 0.65, **device), 6.05, **device)
+    assert radint.equilibrium(both).i5a == close(radint.equilibrium(in_turn).i5a)
