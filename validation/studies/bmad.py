@@ -18,9 +18,9 @@ from ..pairing import Pairing
 from ..quantities import Values
 from ..study import Active, Cause, Study
 
-#: A magnet with less of the largest one's loss is not sliced.
+#: A magnet with less of the largest one's loss gets a quarter of the slices, and with less than the
+#: square none. The damping of a quadrupole is linear in the orbit, where its loss is quadratic.
 _FAINT = 1e-3
-
 
 _WIGGLE = Cause("wiggle", lambda study: study.found.lattice.waves, formula=formulas.without_wiggle)
 _FIRST_ORDER = Cause("first-order")
@@ -99,6 +99,8 @@ class Emit6d(Study):
         lattice = on_its_orbit(self.methods.bunched, self.found)
         turn = 2 * np.pi * lattice.rf_frequency * stable_delay(lattice, self.found)
         loss, slices = self.found.integrals.shares["i2"], np.ones(len(lattice), int)
-        slices[-len(loss) :][loss > _FAINT * loss.max()] = level  # an added cavity comes first
+        own = slices[-len(loss) :]  # an added cavity comes first
+        own[loss > _FAINT**2 * loss.max()] = max(level // 4, 1)
+        own[loss > _FAINT * loss.max()] = level
         phased = lattice.replace(rf_phase=lattice.rf_phase - turn)
         return results.emit_6d(phased, self.origin.timeout, slices)
