@@ -2,6 +2,7 @@
 
 import json
 
+import at
 import numpy as np
 import pytest
 
@@ -194,6 +195,18 @@ def test_emit_6d_damps_too_little_where_a_turn_loses_much():
     check = run_study(Emit6d(pairing), lambda _: None)
     assert check.verdict == "explained"
     assert "first-order" in causes(check, "tau_e")
+
+
+def test_emit_6d_needs_slices_also_in_quadrupoles_that_hardly_radiate():
+    need_bmad()
+    ring = at.load_lattice(str(MACHINE_DATA / "hmba.mat"))
+    for number, quadrupole in enumerate(ring[at.Quadrupole]):
+        at.shift_elem(quadrupole, 1e-4 * np.sin(number**2))
+    lattice = radint.read_lattice(ring)
+    pairing = Pairing.exported("Bmad", read_source(lattice), Methods(lattice, solve(lattice)))
+    check = run_study(Emit6d(pairing), lambda _: None)
+    assert check.verdict == "explained"
+    assert "sliced" in causes(check, "j_a")
 
 
 def test_the_cavities_hold_the_momentum_offset_of_the_source():
