@@ -61,7 +61,8 @@ def test_files_of_a_line_and_of_an_environment(ring, solved, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
     assert xt.settings.print_mode == "print"
     ran = cli("summary", tmp_path / "env.json", "--sequence", "ring")
-    assert (ran.status, ran.err) == (0, "".join(f"notice: {each}\n" for each in solved.notices))
+    notices = "".join(f"notice: {each} [{each.code}]\n" for each in solved.notices)
+    assert (ran.status, ran.err) == (0, notices)
 
 
 def test_a_sliced_line_in_a_file(solved, tmp_path):
