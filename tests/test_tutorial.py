@@ -11,6 +11,7 @@ import radint
 from support import studies
 from support.checks import close
 from support.manual import DOCS, STEP, TUTORIAL, run_tutorial
+from support.marks import long
 
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]\d+)?")
 #: The match finds its least change to a few per cent, and the later steps build on it.
@@ -23,6 +24,7 @@ def ran(tmp_path_factory):
     return folder, run_tutorial(folder)
 
 
+@long
 def test_each_step_prints_what_the_page_shows(ran):
     text = TUTORIAL.read_text()
     assert len(ran[1]) == text.count("```python")
@@ -32,6 +34,7 @@ def test_each_step_prints_what_the_page_shows(ran):
         assert found == close(quoted, SAME), shown
 
 
+@long
 def test_the_figures_in_its_sentences_are_among_those_printed(ran):
     prose = re.sub("```.*?```", "", TUTORIAL.read_text(), flags=re.DOTALL)
     printed = [float(n) for n in NUMBER.findall("".join(ran[1]))]
@@ -42,11 +45,13 @@ def test_the_figures_in_its_sentences_are_among_those_printed(ran):
         assert close(float(figure), SAME) in printed, figure
 
 
+@long
 def test_it_saves_each_picture_that_it_shows(ran):
     shown = re.findall(r"\(tutorial/(\w+.png)\)", TUTORIAL.read_text())
     assert sorted(shown) == sorted(path.name for path in ran[0].glob("*.png"))
 
 
+@long
 def test_the_notebook_runs_and_shows_tables_and_pictures(tmp_path, monkeypatch):
     """Its own assertions hold it to the closed form for a round beam, and to pyAT."""
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

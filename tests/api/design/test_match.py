@@ -16,6 +16,7 @@ from support.checks import assert_same_ring, close, codes, notice
 from support.cli import cli
 from support.envelopes import invariants, radiating
 from support.lattices import MACHINE_DATA, machine, shared
+from support.marks import long
 from support.scattering import ebs, on_resonance
 from support.xsuite import fodo_ring
 
@@ -90,6 +91,7 @@ def test_a_mode_is_followed_through_a_flip():
 
 
 @pytest.mark.parametrize("variables", [Vary("skew", "k1sl"), Vary("sf,sd", "k1sl", each=True)])
+@long
 def test_on_the_difference_resonance(variables):
     ring = on_resonance(0.0)
     natural = radint.equilibrium(ring)

@@ -9,6 +9,7 @@ import radint
 from support import rings
 from support.checks import close, notice
 from support.envelopes import invariants, radiating
+from support.marks import long
 from support.scattering import BEAM, ebs, figures, on_resonance
 
 START = {"emittance_a": 1e-7, "emittance_b": 2e-8, "energy_spread": 2e-3}
@@ -103,6 +104,7 @@ def test_a_boosters_ramp(field):
 
 
 @pytest.mark.parametrize("skew", [2e-6, 2e-5])
+@long
 def test_the_modes_trade_their_emittances_on_the_resonance_as_in_pyat(skew):
     ring = radiating(on_resonance(skew))
     settled, turn = ring.ohmi_envelope()[0].r66, ring.find_m66()[0]

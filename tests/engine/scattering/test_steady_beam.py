@@ -15,6 +15,7 @@ from support import rings
 from support.checks import close, codes, notice
 from support.envelopes import invariants, radiating
 from support.lattices import machine, shared
+from support.marks import long
 from support.scattering import (
     BEAM,
     RATES,
@@ -28,6 +29,7 @@ from support.scattering import (
 @pytest.mark.parametrize(
     ("skew", "distance"), [(5e-7, 0.0), (5e-6, 2e-6), (1e-3, 0.0), (0.02, 0.1)]
 )
+@long
 def test_against_pyats_matrices_from_weak_to_full_coupling(skew, distance):
     ring = radiating(on_resonance(skew, distance))
     sigma = steady_beam_by_pyat(ring, 3e15, 10)
@@ -42,6 +44,7 @@ def test_against_pyats_matrices_from_weak_to_full_coupling(skew, distance):
     assert sizes == close(np.sqrt(np.einsum("nii->ni", sigma)), 2e-3)
 
 
+@long
 def test_the_resonance_with_the_rf_off(skew=5e-6):
     """The RF and the sawtooth move the tunes, so pyAT's ring is put on its resonance anew."""
     phases = np.sort(np.angle(np.linalg.eigvals(radiating(on_resonance(0.0, 1e-3)).find_m66()[0])))

@@ -9,6 +9,7 @@ from radint.validation.paper import examples
 from support.checks import close
 from support.cli import cli
 from support.lattices import MACHINE_DATA, shared
+from support.marks import long
 
 
 def quiet(_):
@@ -20,6 +21,7 @@ def sls2():
     return read_source(shared("sls2.madx"), "2.7GeV")
 
 
+@long
 def test_the_built_in_examples_agree_with_both_frameworks(tmp_path):
     ran = cli("validate", "--html", tmp_path / "report.html")
     assert ran.status == 0

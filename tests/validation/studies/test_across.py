@@ -8,6 +8,7 @@ from radint.adapters.xsuite.export import to_line
 from support import madx as mad
 from support import random_madx, random_pyat, rings
 from support.compared import assert_settled, causes
+from support.marks import long
 
 FUNCTIONS = {
     "pyAT": ["radiation_parameters", "ohmi_envelope"],
@@ -49,6 +50,7 @@ def test_random_madx_rings(seed):
         assert_settled(radint.compare(madx))
 
 
+@long
 def test_a_random_xsuite_line_in_all_three_codes():
     comparison = radint.compare(to_line(rings.random_ring(0)), across=True)
     assert [check.code for check in comparison.checks] == codes("Xsuite", "pyAT", "MAD-X")

@@ -19,6 +19,7 @@ from support import rings
 from support.bmad import need_bmad
 from support.checks import close
 from support.compared import row
+from support.marks import long
 
 
 def drawn(seed):
@@ -56,6 +57,7 @@ def test_the_code_finds_the_original_in_its_copy(code, seed):
         assert states[:, plane] == close(expected, 0, 0.005 * np.abs(expected).max()), column
 
 
+@long
 def test_a_fault_in_an_export_is_called_ours(monkeypatch):
     right = madx_export.to_script
 
