@@ -50,6 +50,13 @@ def left_out(counted: Callable[[Any, Lattice], Array]) -> Cause:
     return Cause("left-out", dark, shares=without)
 
 
+def arc(name: str, formula: Callable[[Equilibrium, Shares], Shares]) -> Cause:
+    """The cause that a code takes the design path for the orbit's, in a formula of its own."""
+    return Cause(
+        name, has_orbit, lambda _, lattice: lattice.replace(slope_terms=False), formula=formula
+    )
+
+
 #: The user's choice of a model for the bends is undone.
 BEND_MODEL = (
     Cause("curved (on)", lambda study: study.source.asked.curvature_terms, _as_read),

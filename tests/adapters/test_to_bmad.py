@@ -33,6 +33,11 @@ def shown_by_tao(text, command="show radiation_integrals"):
     return results._figures(output, results._SINGLE, 1)
 
 
+def beside_emit_6d(lattice, found):
+    pairing = Pairing.exported("Bmad", read_source(lattice), Methods(lattice, found))
+    return run_study(Emit6d(pairing), lambda _: None)
+
+
 def from_madx(*changes):
     with mad.session(mad.RING, mad.BEAM, mad.USE, *changes) as madx:
         return radint.read_lattice(madx)
@@ -181,9 +186,7 @@ def test_radint_and_its_export_meet_bmads_recorded_integrals(case):
 def test_with_radints_bends_bmad_has_the_emittance_b_of_a_vertical_orbit():
     need_bmad()
     lattice = sls("sls2_corrector.str")
-    source, found = read_source(lattice), radint.equilibrium(lattice)
-    pairing = Pairing.exported("Bmad", source, Methods(lattice, found))
-    check = run_study(Emit6d(pairing), lambda _: None)
+    check = beside_emit_6d(lattice, radint.equilibrium(lattice))
     assert row(check, "emittance_b").verdict == "agrees"  # Bmad's own bends give 23 % more
     assert set(causes(check)) <= {"first-order", "sliced"}
 
@@ -191,8 +194,7 @@ def test_with_radints_bends_bmad_has_the_emittance_b_of_a_vertical_orbit():
 def test_emit_6d_damps_too_little_where_a_turn_loses_much():
     need_bmad()
     lattice = rings.with_rf(rings.ring(energy=5e9), 4e7, 8)
-    pairing = Pairing.exported("Bmad", read_source(lattice), Methods(lattice, solve(lattice)))
-    check = run_study(Emit6d(pairing), lambda _: None)
+    check = beside_emit_6d(lattice, solve(lattice))
     assert check.verdict == "explained"
     assert "first-order" in causes(check, "tau_e")
 
@@ -203,8 +205,7 @@ def test_emit_6d_needs_slices_also_in_quadrupoles_that_hardly_radiate():
     for number, quadrupole in enumerate(ring[at.Quadrupole]):
         at.shift_elem(quadrupole, 1e-4 * np.sin(number**2))
     lattice = radint.read_lattice(ring)
-    pairing = Pairing.exported("Bmad", read_source(lattice), Methods(lattice, solve(lattice)))
-    check = run_study(Emit6d(pairing), lambda _: None)
+    check = beside_emit_6d(lattice, solve(lattice))
     assert check.verdict == "explained"
     assert "sliced" in causes(check, "j_a")
 

@@ -36,12 +36,7 @@ class RadInt(Study):
         causes.left_out(lambda _, lattice: formulas.counted(lattice)),
         _WIGGLE,
         replace(causes.CANONICAL, formula=formulas.canonical_in_ring_frame),
-        Cause(
-            "arc (Bmad)",
-            causes.has_orbit,
-            lambda _, lattice: lattice.replace(slope_terms=False),
-            formula=formulas.along_design_path,
-        ),
+        causes.arc("arc (Bmad)", formulas.along_design_path),
         causes.STEPS,
         _RESTS,
     )

@@ -214,12 +214,7 @@ class Emit(_MadxStudy):
             lambda study: study.found.lattice.name[formulas.kickers(study.found.lattice)],
             formula=formulas.with_undamped_kickers,
         ),
-        Cause(
-            "arc (EMIT)",
-            causes.has_orbit,
-            lambda _, lattice: lattice.replace(slope_terms=False),
-            formula=formulas.photons_on_design_path,
-        ),
+        causes.arc("arc (EMIT)", formulas.photons_on_design_path),
         causes.SUM_RULE,
         causes.WEAK,
     )
